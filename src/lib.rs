@@ -1,0 +1,4 @@
+//! An embeddable, crash-safe index for databases.
+
+mod cpu;
+mod steps;
