@@ -1,4 +1,6 @@
 //! An embeddable, crash-safe index for databases.
 
 mod cpu;
+mod many_sets;
 mod steps;
+pub mod trie;

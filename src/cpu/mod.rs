@@ -1,5 +1,11 @@
 //! The processor's own instructions, each with a portable twin under the same tests.
 
+mod carryless;
+mod extract;
+mod lanes;
 mod prefetch;
 
+pub(crate) use carryless::carryless_multiply;
+pub(crate) use extract::extract_bits;
+pub(crate) use lanes::match_u16x8;
 pub(crate) use prefetch::prefetch;

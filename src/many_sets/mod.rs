@@ -1,0 +1,102 @@
+//! The in-memory half of §6.2's solution to the many-sets problem: a skeleton for each tail, random
+//! bits shared by category and group, and one backyard for whatever a skeleton cannot hold.
+
+mod backyard;
+mod skeleton;
+#[cfg(test)]
+mod tests;
+mod whole_key;
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use self::backyard::Backyard;
+pub(crate) use self::skeleton::Skeleton;
+pub(crate) use self::whole_key::WholeKey;
+use crate::trie::SeededBits;
+use crate::trie::bits::Purpose;
+use crate::trie::budget::Families;
+
+/// The fanout of a frozen body's nodes.
+const FROZEN_FANOUT: usize = 16;
+
+/// Which of the paper's two succinct dictionaries (§6) holds an index's recent updates.
+///
+/// Both give the same answers in the same space. They differ in the backyard, which holds the few
+/// keys that a skeleton cannot, and in how many skeletons share their random bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Construction {
+    /// The least chance of a slow operation: the backyard is an amplified rotated trie.
+    #[default]
+    Amplified,
+    /// The fewest random bits: the backyard is a budget rotated trie.
+    Budget,
+}
+
+impl Construction {
+    /// The paper's t_j = (log log n)² · log(1/p) / j, for n = 2^32.
+    fn groups(self, category: u32) -> u32 {
+        let log_inverse_failure: u32 = match self {
+            // No seed of 256 bits can do better.
+            Self::Amplified => 256,
+            Self::Budget => 32,
+        };
+        (25 * log_inverse_failure).div_ceil(category)
+    }
+}
+
+/// What the tails of one index share.
+pub(crate) struct ManySets {
+    seed: [u8; 32],
+    construction: Construction,
+    /// The skeletons built so far in each category.
+    built: [AtomicU32; usize::BITS as usize],
+    frozen_families: OnceLock<Families>,
+    backyard: OnceLock<Box<Backyard>>,
+}
+
+impl ManySets {
+    pub(crate) fn new(seed: [u8; 32], construction: Construction) -> Arc<Self> {
+        Arc::new(Self {
+            seed,
+            construction,
+            built: std::array::from_fn(|_| AtomicU32::new(0)),
+            frozen_families: OnceLock::new(),
+            backyard: OnceLock::new(),
+        })
+    }
+
+    pub(crate) fn backyard_entries(&self) -> usize {
+        self.backyard.get().map_or(0, |backyard| backyard.len())
+    }
+
+    pub(crate) fn backyard_bytes(&self) -> usize {
+        self.backyard.get().map_or(0, |backyard| backyard.bytes())
+    }
+
+    /// The rotations a < 16 and b < `group_bins` of a node of a frozen body, from §5's families.
+    pub(crate) fn frozen_rotation(&self, node: u32, group_bins: u32) -> (u8, u32) {
+        let families = self.frozen_families.get_or_init(|| {
+            Families::draw_widest(&mut SeededBits::stream(self.seed, Purpose::FrozenBodies))
+        });
+        let (a, b) = families.rotation(node, FROZEN_FANOUT, group_bins);
+        (a as u8, b)
+    }
+
+    fn backyard(&self) -> &Backyard {
+        self.backyard.get_or_init(|| {
+            let bits = SeededBits::stream(self.seed, Purpose::Backyard);
+            Box::new(Backyard::new(bits, self.construction))
+        })
+    }
+
+    /// The paper's R_{j,k} for a new skeleton. Those of a category have one size, so dealing them
+    /// out in turn keeps its groups even.
+    fn group_bits(&self, skeletal_size: usize) -> SeededBits {
+        let category = skeletal_size.ilog2();
+        let turn = self.built[category as usize].fetch_add(1, Relaxed);
+        let group = turn % self.construction.groups(category);
+        SeededBits::stream(self.seed, Purpose::Group { category, group })
+    }
+}

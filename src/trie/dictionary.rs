@@ -1,0 +1,267 @@
+//! §2's reduction: a dictionary that grows, shrinks and removes, from tables that only insert.
+
+use std::iter::FusedIterator;
+
+use super::TrieStats;
+use super::bins::Bins;
+use super::meter::{MostSteps, Steps};
+use super::pages::{Arena, Paged};
+use super::phases::Phases;
+
+const MIN_CAPACITY: usize = 256;
+const MAX_LEN: usize = 1 << 30;
+
+/// One phase's trie, which maps keys to slots of a storage array.
+pub(crate) trait Table: Paged {
+    /// The only slot that may hold `key`.
+    fn candidate(&self, key: u64, steps: &mut Steps) -> Option<u32>;
+
+    fn bins(&self) -> &Bins;
+
+    /// The fields that describe the table's shape.
+    fn stats(&self) -> TrieStats;
+}
+
+/// One of the paper's constructions, with the random bits that all its phases share.
+pub(crate) trait Design {
+    type Table: Table;
+
+    /// An empty table for `capacity` keys, a power of two, in constant time.
+    fn table(&mut self, capacity: usize) -> Self::Table;
+
+    /// Returns the slot of `key` if it has one, and otherwise gives it `slot`.
+    fn insert(
+        &mut self,
+        table: &mut Self::Table,
+        key: u64,
+        slot: u32,
+        key_at: impl Fn(u32) -> u64,
+        steps: &mut Steps,
+    ) -> Option<u32>;
+
+    /// Drops some of the bits that no table for `capacity` keys can need.
+    fn forget_bits(&mut self, _capacity: usize, _steps: &mut Steps) {}
+
+    fn bits_drawn(&self) -> u64;
+
+    /// Bytes on the heap.
+    fn bytes(&self) -> usize {
+        0
+    }
+}
+
+/// A key and its value, or a tombstone.
+type Storage<V> = Arena<(u64, Option<V>), 64>;
+
+struct Phase<T, V> {
+    table: T,
+    storage: Storage<V>,
+    capacity: usize,
+}
+
+impl<T: Table, V> Phase<T, V> {
+    fn new(design: &mut impl Design<Table = T>, capacity: usize) -> Self {
+        // A phase may outlast its capacity while the table before it is freed.
+        Self { table: design.table(capacity), storage: Arena::new(2 * capacity), capacity }
+    }
+
+    /// The slot of `key`, unless it is absent or a tombstone.
+    #[inline]
+    fn live_slot(&self, key: u64, steps: &mut Steps) -> Option<u32> {
+        let slot = self.table.candidate(key, steps)?;
+        steps.add(1);
+        let (held, value) = &self.storage[slot];
+        (*held == key && value.is_some()).then_some(slot)
+    }
+
+    #[inline]
+    fn get(&self, key: u64, steps: &mut Steps) -> Option<&V> {
+        self.storage[self.live_slot(key, steps)?].1.as_ref()
+    }
+
+    fn live_mut(&mut self, key: u64, steps: &mut Steps) -> Option<&mut Option<V>> {
+        self.live_slot(key, steps).map(|slot| &mut self.storage[slot].1)
+    }
+
+    /// The place for the value of `key`, made if need be.
+    fn place(
+        &mut self,
+        design: &mut impl Design<Table = T>,
+        key: u64,
+        steps: &mut Steps,
+    ) -> &mut Option<V> {
+        let Self { table, storage, .. } = self;
+        let held = design.insert(table, key, storage.len(), |slot| storage[slot].0, steps);
+        let slot = held.unwrap_or_else(|| storage.push((key, None)));
+        steps.add(1);
+        &mut storage[slot].1
+    }
+}
+
+impl<T: Paged, V> Paged for Phase<T, V> {
+    fn bytes(&self) -> usize {
+        self.table.bytes() + self.storage.bytes()
+    }
+
+    fn free_page(&mut self, steps: &mut Steps) -> bool {
+        self.storage.free_page(steps) || self.table.free_page(steps)
+    }
+}
+
+/// What [`Dictionary::update`] does about a key that is absent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum IfAbsent {
+    MakePlace,
+    Skip,
+}
+
+/// A map from words to values. A key is live in at most one of the two phases.
+pub(crate) struct Dictionary<D: Design, V> {
+    design: D,
+    phases: Phases<Phase<D::Table, V>>,
+    len: usize,
+    rebuilds: u64,
+    most_steps: MostSteps,
+}
+
+impl<D: Design, V> Dictionary<D, V> {
+    pub(crate) fn new(mut design: D) -> Self {
+        let phases = Phases::new(Phase::new(&mut design, MIN_CAPACITY));
+        Self { design, phases, len: 0, rebuilds: 0, most_steps: MostSteps::default() }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Shows the value of `key` to `read`, whose own steps count as part of the operation.
+    #[inline]
+    pub(crate) fn read<'a, T>(
+        &'a self,
+        key: u64,
+        read: impl FnOnce(&'a V, &mut Steps) -> Option<T>,
+    ) -> Option<T> {
+        let mut steps = Steps::default();
+        let current = self.phases.current.get(key, &mut steps);
+        let value = current.or_else(|| self.phases.draining()?.get(key, &mut steps));
+        let result = value.and_then(|value| read(value, &mut steps));
+        self.most_steps.record(steps);
+        result
+    }
+
+    /// Lets `change` set, alter or take the value of `key`, and does a share of the rebuilding.
+    pub(crate) fn update<T>(
+        &mut self,
+        key: u64,
+        if_absent: IfAbsent,
+        change: impl FnOnce(&mut Option<V>, &mut Steps) -> Option<T>,
+    ) -> Option<T> {
+        assert!(if_absent == IfAbsent::Skip || self.len < MAX_LEN, "a trie holds 2^30 keys");
+        let mut steps = Steps::default();
+        let unmoved = self.phases.draining_mut().and_then(|old| old.live_mut(key, &mut steps));
+        let place = match (unmoved, if_absent) {
+            (Some(place), _) => Some(place),
+            (None, IfAbsent::Skip) => self.phases.current.live_mut(key, &mut steps),
+            (None, IfAbsent::MakePlace) => {
+                Some(self.phases.current.place(&mut self.design, key, &mut steps))
+            }
+        };
+        let result = place.and_then(|place| {
+            let was_live = place.is_some();
+            let result = change(place, &mut steps);
+            self.len = self.len + usize::from(place.is_some()) - usize::from(was_live);
+            result
+        });
+        self.rebuild_a_little(&mut steps);
+        self.most_steps.record(steps);
+        result
+    }
+
+    fn rebuild_a_little(&mut self, steps: &mut Steps) {
+        let Self { design, phases, .. } = self;
+        let (slots, capacity) = (phases.current.storage.len(), phases.current.capacity);
+        design.forget_bits(capacity, steps);
+        if !phases.is_settled() {
+            phases.advance(steps, |old, new, slot, steps| {
+                let (key, value) = &mut old.storage[slot];
+                let Some(value) = value.take() else { return false };
+                *new.place(design, *key, steps) = Some(value);
+                true
+            });
+        } else if slots as usize > capacity || (self.len < capacity / 8 && capacity > MIN_CAPACITY)
+        {
+            // This leaves room for the insertions that can arrive before the last key has moved.
+            let capacity = (self.len + self.len * 3 / 4).next_power_of_two().max(MIN_CAPACITY);
+            phases.begin(Phase::new(design, capacity), slots);
+            self.rebuilds += 1;
+            steps.add(1);
+        }
+    }
+
+    pub(crate) fn entries(&self) -> Entries<'_, V> {
+        let storage = &self.phases.current.storage;
+        let then = self.phases.draining().map(|old| &old.storage);
+        Entries { storage, slot: 0, then, remaining: self.len }
+    }
+
+    pub(crate) fn stats(&self) -> TrieStats {
+        TrieStats {
+            random_bits: self.design.bits_drawn(),
+            bytes: self.phases.bytes() + self.design.bytes(),
+            most_steps: self.most_steps.get(),
+            rebuilds: self.rebuilds,
+            capacity: self.phases.current.capacity,
+            ..self.phases.current.table.stats()
+        }
+    }
+
+    pub(crate) fn bin_loads(&self) -> Vec<usize> {
+        self.phases.current.table.bins().histogram()
+    }
+}
+
+/// The live entries of both phases.
+pub(crate) struct Entries<'a, V> {
+    storage: &'a Storage<V>,
+    slot: u32,
+    then: Option<&'a Storage<V>>,
+    remaining: usize,
+}
+
+impl<'a, V> Iterator for Entries<'a, V> {
+    type Item = (u64, &'a V);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.remaining = self.remaining.checked_sub(1)?;
+        loop {
+            if self.slot == self.storage.len() {
+                (self.storage, self.slot) = (self.then.take()?, 0);
+            }
+            let (key, value) = &self.storage[self.slot];
+            self.slot += 1;
+            if let Some(value) = value {
+                return Some((*key, value));
+            }
+        }
+    }
+}
+
+/// The entries of a trie with `u64` keys, in no particular order.
+#[must_use = "an iterator does nothing unless it is consumed"]
+pub struct Iter<'a, V>(pub(super) Entries<'a, V>);
+
+impl<V: Copy> Iterator for Iter<'_, V> {
+    type Item = (u64, V);
+
+    fn next(&mut self) -> Option<(u64, V)> {
+        self.0.next().map(|(key, &value)| (key, value))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.0.remaining, Some(self.0.remaining))
+    }
+}
+
+impl<V: Copy> ExactSizeIterator for Iter<'_, V> {}
+
+impl<V: Copy> FusedIterator for Iter<'_, V> {}
