@@ -1,6 +1,28 @@
-//! The byte layouts of rotrie's file and log. The crate's README is the specification.
+//! The byte layouts of rotrie's file and log, over borrowed slices. Nothing here does I/O, and no
+//! input makes it panic. The crate's README is the specification.
+//!
+//! This crate serves `rotrie` and its tool. The format is stable; this Rust interface is not.
 #![forbid(unsafe_code)]
 
+pub mod bits;
+pub mod body;
+pub mod directory;
+mod fields;
+pub mod header;
+pub mod log;
 mod psi;
+mod row;
+mod schema;
+mod units;
 
+pub use fields::Malformed;
 pub use psi::psi;
+pub use row::Row;
+pub use schema::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, UnknownType, ValueType};
+pub use units::{Extent, Generation, PAGE_BYTES, PageNo, Seq, pages_for};
+
+/// The checksum of every structure: CRC-32 as in zlib.
+#[must_use]
+pub fn checksum(bytes: &[u8]) -> u32 {
+    crc32fast::hash(bytes)
+}

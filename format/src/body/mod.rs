@@ -1,0 +1,136 @@
+//! A frozen body: a skeleton region and a storage region, each of whole pages.
+
+mod skeleton;
+mod storage;
+
+pub use skeleton::{BIN_BYTES, BIN_SLOTS, Ball, Bin, ELL, FANOUT, NO_NODE, Node, Skeleton};
+pub use storage::Storage;
+
+use crate::bits::{SLACK_BYTES, Word};
+use crate::directory::word_fits;
+use crate::fields::require;
+use crate::{Malformed, PAGE_BYTES, Schema, pages_for};
+
+/// The most pages that a storage region has.
+pub const MAX_STORAGE_PAGES: usize = 320;
+
+/// The counts and widths from which every offset in a body follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Layout {
+    /// Subtracted from each word. The difference is the root's digit, then the suffix.
+    pub least_word: u128,
+    /// Subtracted from each value.
+    pub least_value: u64,
+    /// The rows' bytes, in all.
+    pub heap_bytes: u32,
+    /// How many rows.
+    pub rows: u16,
+    /// The root's fanout.
+    pub root_balls: u16,
+    /// How many nodes lie below the root.
+    pub nodes: u16,
+    /// How many bins each of ψ's [`FANOUT`] groups has.
+    pub group_bins: u16,
+    /// The bits of a word that a row stores.
+    pub suffix_bits: u8,
+    /// The bits of a value that a row stores.
+    pub value_bits: u8,
+    /// Whether this is a pending run, whose rows may be tombstones.
+    pub is_run: bool,
+}
+
+impl Layout {
+    /// The bits that say where a row's bytes end.
+    #[inline]
+    #[must_use]
+    pub fn end_bits(&self) -> u32 {
+        u64::from(self.heap_bytes).bit_len()
+    }
+
+    /// The width of a row.
+    #[inline]
+    #[must_use]
+    pub fn row_bits(&self) -> usize {
+        let fixed = usize::from(self.suffix_bits) + usize::from(self.value_bits);
+        fixed + usize::from(self.is_run) + self.end_bits() as usize
+    }
+
+    /// Where the rows' bytes start in the storage region.
+    #[inline]
+    #[must_use]
+    pub fn heap_at(&self) -> usize {
+        (usize::from(self.rows) * self.row_bits()).div_ceil(8) + SLACK_BYTES
+    }
+
+    /// The storage region's size, without padding.
+    #[must_use]
+    pub fn storage_bytes(&self) -> usize {
+        self.heap_at().saturating_add(self.heap_bytes as usize)
+    }
+
+    /// The storage region's pages.
+    #[must_use]
+    pub fn storage_pages(&self) -> usize {
+        pages_for(self.storage_bytes())
+    }
+
+    /// Where the storage pages' checksums start in the skeleton region, after the root.
+    #[inline]
+    #[must_use]
+    pub fn checksums_at(&self) -> usize {
+        (usize::from(self.root_balls) + 1) * 2
+    }
+
+    /// Where the table of the root's child nodes starts.
+    #[must_use]
+    pub fn children_at(&self) -> usize {
+        self.checksums_at() + self.storage_pages() * 4
+    }
+
+    /// Where the nodes start.
+    #[must_use]
+    pub fn nodes_at(&self) -> usize {
+        let children = if self.nodes == 0 { 0 } else { usize::from(self.rows).div_ceil(ELL) };
+        self.children_at() + children * 2
+    }
+
+    /// Where the bins start.
+    #[must_use]
+    pub fn bins_at(&self) -> usize {
+        self.nodes_at() + usize::from(self.nodes) * 4
+    }
+
+    /// The skeleton region's size, without padding.
+    #[must_use]
+    pub fn skeleton_bytes(&self) -> usize {
+        self.bins_at() + FANOUT * usize::from(self.group_bins) * BIN_BYTES
+    }
+
+    /// The skeleton region's pages.
+    #[must_use]
+    pub fn skeleton_pages(&self) -> usize {
+        pages_for(self.skeleton_bytes())
+    }
+
+    /// Where the storage region starts in the body.
+    #[must_use]
+    pub fn storage_at(&self) -> usize {
+        self.skeleton_pages() * PAGE_BYTES
+    }
+
+    /// The pages of both regions.
+    #[must_use]
+    pub fn pages(&self) -> usize {
+        self.skeleton_pages() + self.storage_pages()
+    }
+
+    pub(crate) fn validate(&self, schema: Schema) -> Result<(), Malformed> {
+        require(self.rows > 0 && self.root_balls > 0, "a body has no rows or no root")?;
+        require(word_fits(self.least_word, schema), "a body's least word is too wide")?;
+        let suffix_fits = usize::from(self.suffix_bits) < schema.word_bytes() * 8;
+        require(suffix_fits && self.value_bits <= 64, "a body's rows are too wide")?;
+        require(schema.has_bytes() || self.heap_bytes == 0, "integer rows have bytes")?;
+        require(self.group_bins <= self.nodes, "a body has more bins than its nodes can use")?;
+        require(self.storage_pages() <= MAX_STORAGE_PAGES, "a body is too large")
+    }
+}

@@ -1,0 +1,117 @@
+//! The directory: one record for each set, in key order.
+
+use crate::body::Layout;
+use crate::fields::{Fields, require};
+use crate::{Extent, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PageNo, Row, Schema, Seq};
+
+/// A body or a pending run in the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BodyRef {
+    /// The first page of the skeleton region. The storage region follows it.
+    pub first: PageNo,
+    /// The checksum of the skeleton region's pages.
+    pub checksum: u32,
+    /// All else that a reader needs.
+    pub layout: Layout,
+}
+
+impl BodyRef {
+    /// The pages of both regions.
+    #[must_use]
+    pub fn extent(&self) -> Extent {
+        Extent { first: self.first, pages: self.layout.pages() as u32 }
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        let layout = &self.layout;
+        out.extend(self.first.0.to_le_bytes());
+        out.extend(self.checksum.to_le_bytes());
+        out.extend(layout.least_word.to_le_bytes());
+        out.extend(layout.least_value.to_le_bytes());
+        out.extend(layout.heap_bytes.to_le_bytes());
+        for count in [layout.rows, layout.root_balls, layout.nodes, layout.group_bins] {
+            out.extend(count.to_le_bytes());
+        }
+        out.extend([layout.suffix_bits, layout.value_bits]);
+    }
+
+    fn decode(fields: &mut Fields<'_>, schema: Schema, is_run: bool) -> Result<Self, Malformed> {
+        let body = Self {
+            first: PageNo(fields.u32()?),
+            checksum: fields.u32()?,
+            layout: Layout {
+                least_word: fields.u128()?,
+                least_value: fields.u64()?,
+                heap_bytes: fields.u32()?,
+                rows: fields.u16()?,
+                root_balls: fields.u16()?,
+                nodes: fields.u16()?,
+                group_bins: fields.u16()?,
+                suffix_bits: fields.u8()?,
+                value_bits: fields.u8()?,
+                is_run,
+            },
+        };
+        body.layout.validate(schema)?;
+        require(body.extent().is_placeable(), "a body is out of place")?;
+        Ok(body)
+    }
+}
+
+/// One set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SetRecord<'a> {
+    /// The least row that the set may hold. Its range ends below the next set's fence.
+    pub fence: Row<'a>,
+    /// The last commit that the body and the run hold in full.
+    pub through: Seq,
+    /// The frozen entries, unless there are none.
+    pub body: Option<BodyRef>,
+    /// Updates newer than the body, left by a close.
+    pub run: Option<BodyRef>,
+}
+
+impl<'a> SetRecord<'a> {
+    /// Appends the record to `out`.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        out.extend(self.fence.word.to_le_bytes());
+        out.extend(self.fence.value.to_le_bytes());
+        out.extend((self.fence.bytes.len() as u16).to_le_bytes());
+        out.extend(self.fence.bytes);
+        out.extend(self.through.0.to_le_bytes());
+        for part in [&self.body, &self.run] {
+            out.push(part.is_some().into());
+            part.iter().for_each(|part| part.encode(out));
+        }
+    }
+
+    fn decode(fields: &mut Fields<'a>, schema: Schema) -> Result<Self, Malformed> {
+        let (word, value, len) = (fields.u128()?, fields.u64()?, fields.u16()?.into());
+        let longest = if schema.has_bytes() { MAX_KEY_BYTES + MAX_VALUE_BYTES } else { 0 };
+        require(len <= longest, "a fence is too long")?;
+        require(word_fits(word, schema), "a fence is wider than the keys")?;
+        let fence = Row { word, value, bytes: fields.bytes(len)? };
+        let through = Seq(fields.counter()?);
+        let mut part =
+            |is_run| fields.flag()?.then(|| BodyRef::decode(fields, schema, is_run)).transpose();
+        Ok(Self { fence, through, body: part(false)?, run: part(true)? })
+    }
+}
+
+pub(crate) fn word_fits(word: u128, schema: Schema) -> bool {
+    128 - word.leading_zeros() as usize <= schema.word_bytes() * 8
+}
+
+/// Reads a whole directory, whose checksum the caller has verified.
+pub fn decode(bytes: &[u8], schema: Schema) -> Result<Vec<SetRecord<'_>>, Malformed> {
+    let mut fields = Fields(bytes);
+    let mut sets = vec![SetRecord::decode(&mut fields, schema)?];
+    require(sets[0].fence == Row::default(), "the first fence is not the least row")?;
+    while !fields.0.is_empty() {
+        let set = SetRecord::decode(&mut fields, schema)?;
+        let ascends = sets[sets.len() - 1].fence.compare(set.fence, schema).is_lt();
+        require(ascends, "the fences are out of order")?;
+        sets.push(set);
+    }
+    Ok(sets)
+}
