@@ -88,6 +88,15 @@ impl Skeleton {
         }
     }
 
+    /// Starts the one miss that [`Self::prefetch`] waits for. A batch gains by calling this for all
+    /// its keys first.
+    #[inline]
+    pub(crate) fn prefetch_start(&self, key: WholeKey<'_>) {
+        if let Some(trie) = &self.phases.current.trie {
+            trie.table.prefetch_start(trie.reduce(key));
+        }
+    }
+
     /// Bytes on the heap, apart from the backyard's.
     pub(crate) fn bytes(&self) -> usize {
         self.phases.bytes()

@@ -29,6 +29,7 @@ impl<'a> Tail<'a> {
     fn insert(&mut self, key: WholeKey<'a>) {
         let slot = self.storage.len() as u32;
         self.storage.push(key);
+        self.skeleton.prefetch_start(key);
         self.skeleton.prefetch(key);
         let before = steps_taken();
         let previous = self.skeleton.insert(key, slot, |slot| self.storage[slot as usize]);

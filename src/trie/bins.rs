@@ -69,6 +69,14 @@ impl Bins {
         self.forest.get(&bin.0, seat.source, steps).unwrap_or_default()
     }
 
+    #[inline]
+    pub(crate) fn prefetch(&self, bin: usize) {
+        if let Some(bin) = self.bins.get(bin) {
+            prefetch(bin);
+            prefetch(std::ptr::from_ref(bin).wrapping_byte_add(64));
+        }
+    }
+
     pub(crate) fn get_mut(&mut self, seat: Seat, steps: &mut Steps) -> Option<&mut Ball> {
         self.forest.get_mut(&mut self.bins.get_mut(seat.bin).0, seat.source, steps)
     }

@@ -231,6 +231,21 @@ impl<P: Proxies> BudgetTable<P> {
 }
 
 impl BudgetTable<ShortProxies> {
+    /// Starts fetching the first proxy and the first bin on the path of `key`, and reads neither.
+    #[inline]
+    pub(crate) fn prefetch_start(&self, key: u64) {
+        let mut digits = Digits::new(key, self.shape.digit_bits);
+        let ball = self.root[digits.next_child()];
+        if matches!(ball.kind(), Kind::Proxy | Kind::Node) {
+            self.proxies.prefetch(ball.pointer);
+        }
+        if ball.kind() == Kind::Node
+            && let Place::Bin(seat) = self.below(ball, digits.next_child())
+        {
+            self.bins.prefetch(seat.bin);
+        }
+    }
+
     /// Reads the balls on the path of `key`, and starts fetching their proxies.
     #[inline]
     pub(crate) fn prefetch(&self, key: u64) {
