@@ -212,3 +212,30 @@ impl Drop for Build {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::many_sets::Construction;
+
+    #[test]
+    fn keys_whose_bin_is_full_go_to_the_backyard() {
+        let shared = ManySets::new([1; 32], Construction::Budget);
+        let mut build = Build::new(&shared, 1 << 16);
+        // With one bin a group, the first 64 nodes fill them all.
+        let families = Families::draw(&mut shared.group_bits(1 << 16), 0);
+        build.trie.as_mut().unwrap().table = BudgetTable::new(Shape::new(1 << 16, 16), families);
+
+        let keys = 20_000;
+        let key = |n: u32| WholeKey { word: n.into(), minor: 0, key: &[], data: &[] };
+        let key_at = |slot| key(slot % keys);
+        let steps = &mut Steps::default();
+        for slot in 0..2 * keys {
+            assert_eq!(build.insert(key_at(slot), slot, &key_at, steps), slot.checked_sub(keys));
+        }
+        assert!(shared.backyard_entries() > 1000, "{}", shared.backyard_entries());
+        for n in 0..2 * keys {
+            assert_eq!(build.get(key(n), &key_at, steps), (n < keys).then_some(n + keys));
+        }
+    }
+}

@@ -4,8 +4,7 @@ use super::TrieStats;
 use super::ball::Ball;
 use super::fusion::{Forest, Tree};
 use super::meter::Steps;
-use super::pages::{LazyArray, Paged};
-use crate::cpu::prefetch;
+use super::pages::{LazyArray, Paged, fetched};
 
 /// The paper's ℓ for bins: the balls that a bin holds in at most three levels of fusion nodes.
 pub const BIN_CAPACITY: usize = 64;
@@ -65,16 +64,12 @@ impl Bins {
             steps.add(1);
             return Ball::default();
         };
-        prefetch(std::ptr::from_ref(bin).wrapping_byte_add(64));
-        self.forest.get(&bin.0, seat.source, steps).unwrap_or_default()
+        self.forest.get(&fetched(bin).0, seat.source, steps).unwrap_or_default()
     }
 
     #[inline]
     pub(crate) fn prefetch(&self, bin: usize) {
-        if let Some(bin) = self.bins.get(bin) {
-            prefetch(bin);
-            prefetch(std::ptr::from_ref(bin).wrapping_byte_add(64));
-        }
+        self.bins.get(bin).map(fetched);
     }
 
     pub(crate) fn get_mut(&mut self, seat: Seat, steps: &mut Steps) -> Option<&mut Ball> {

@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::meter::Steps;
+use crate::cpu::prefetch;
 
 /// Memory that can be measured in constant time and given back in steps.
 pub(crate) trait Paged {
@@ -11,6 +12,17 @@ pub(crate) trait Paged {
 
     /// Frees one page, or returns false if there is none. After this, only freeing is allowed.
     fn free_page(&mut self, steps: &mut Steps) -> bool;
+}
+
+/// Asks for all of an item's cache lines at once, so that reading it waits for one miss.
+#[inline(always)]
+pub(crate) fn fetched<T>(item: &T) -> &T {
+    let start = std::ptr::from_ref(item);
+    (0..size_of::<T>()).step_by(64).for_each(|offset| prefetch(start.wrapping_byte_add(offset)));
+    if align_of::<T>() < 64 {
+        prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
+    }
+    item
 }
 
 #[cold]

@@ -4,7 +4,7 @@ use super::families::{Evaluation, MOST_EVALUATION_STEPS};
 use crate::cpu::prefetch;
 use crate::trie::fusion::{Forest, ShortNode, Tree};
 use crate::trie::meter::Steps;
-use crate::trie::pages::{Arena, Paged};
+use crate::trie::pages::{Arena, Paged, fetched};
 
 /// The paper's ℓ for proxies.
 pub(super) const PROXY_CAPACITY: usize = 32;
@@ -23,6 +23,8 @@ pub(crate) trait Proxies: Paged {
 
     /// Makes an empty proxy, and returns its number.
     fn open(&mut self) -> u32;
+
+    fn prefetch(&self, proxy: u32);
 
     fn get(&self, proxy: u32, rest: u64, steps: &mut Steps) -> Option<u32>;
 
@@ -49,6 +51,11 @@ impl Proxies for WordProxies {
 
     fn open(&mut self) -> u32 {
         self.roots.push(Default::default())
+    }
+
+    #[inline]
+    fn prefetch(&self, proxy: u32) {
+        fetched(&self.roots[proxy].0);
     }
 
     #[inline]
@@ -104,16 +111,6 @@ fn is_wide(proxy: u32) -> bool {
 }
 
 impl ShortProxies {
-    #[inline]
-    pub(super) fn prefetch(&self, proxy: u32) {
-        let node: *const u8 = match is_wide(proxy) {
-            true => std::ptr::from_ref(&self.wide[proxy / 2].0).cast(),
-            false => std::ptr::from_ref(&self.narrow[proxy / 2]).cast(),
-        };
-        prefetch(node);
-        prefetch(node.wrapping_add(if is_wide(proxy) { 64 } else { 48 }));
-    }
-
     fn widen(&mut self, proxy: u32) -> u32 {
         let left_behind = &mut self.narrow[proxy / 2];
         let wide = self.wide.push((left_behind.widened(), Evaluation::default()));
@@ -138,6 +135,16 @@ impl Proxies for ShortProxies {
         let Some(proxy) = self.vacant else { return 2 * self.narrow.push(ShortNode::default()) };
         self.vacant = std::mem::take(&mut self.narrow[proxy / 2]).get(0);
         proxy
+    }
+
+    #[inline]
+    fn prefetch(&self, proxy: u32) {
+        let node: *const u8 = match is_wide(proxy) {
+            true => std::ptr::from_ref(&self.wide[proxy / 2].0).cast(),
+            false => std::ptr::from_ref(&self.narrow[proxy / 2]).cast(),
+        };
+        prefetch(node);
+        prefetch(node.wrapping_add(if is_wide(proxy) { 64 } else { 48 }));
     }
 
     #[inline(always)]

@@ -103,6 +103,19 @@ impl<P: Proxies> BudgetTable<P> {
         }
     }
 
+    /// Starts fetching what follows a ball: its proxy and, for a node, the next ball.
+    #[inline(always)]
+    fn prefetch_after(&self, ball: Ball, mut digits: Digits) {
+        if matches!(ball.kind(), Kind::Proxy | Kind::Node) {
+            self.proxies.prefetch(ball.pointer);
+        }
+        if ball.kind() == Kind::Node
+            && let Place::Bin(seat) = self.below(ball, digits.next_child())
+        {
+            self.bins.prefetch(seat.bin);
+        }
+    }
+
     fn replace(&mut self, place: Place, ball: Ball, steps: &mut Steps) {
         match place {
             Place::Root(child) => self.root[child] = ball,
@@ -129,7 +142,7 @@ impl<P: Proxies> BudgetTable<P> {
                     return Probe::Match(ball.pointer);
                 }
                 Kind::Null | Kind::Leaf => return Probe::Absent,
-                Kind::Proxy | Kind::Node => {}
+                Kind::Proxy | Kind::Node => self.prefetch_after(ball, digits),
             }
             // A full proxy keeps its keys, so each one on the path is searched.
             if let Some(slot) = self.proxies.get(ball.pointer, digits.rest(), steps) {
@@ -175,7 +188,7 @@ impl<P: Proxies> BudgetTable<P> {
                     }
                     return Probe::Match(held);
                 }
-                Kind::Proxy | Kind::Node => {}
+                Kind::Proxy | Kind::Node => self.prefetch_after(ball, digits),
             }
             if let Some(held) = self.proxies.get_mut(ball.pointer, rest, steps) {
                 return Probe::Match(std::mem::replace(held, on_match(*held)));
@@ -236,14 +249,7 @@ impl BudgetTable<ShortProxies> {
     pub(crate) fn prefetch_start(&self, key: u64) {
         let mut digits = Digits::new(key, self.shape.digit_bits);
         let ball = self.root[digits.next_child()];
-        if matches!(ball.kind(), Kind::Proxy | Kind::Node) {
-            self.proxies.prefetch(ball.pointer);
-        }
-        if ball.kind() == Kind::Node
-            && let Place::Bin(seat) = self.below(ball, digits.next_child())
-        {
-            self.bins.prefetch(seat.bin);
-        }
+        self.prefetch_after(ball, digits);
     }
 
     /// Reads the balls on the path of `key`, and starts fetching their proxies.

@@ -5,7 +5,7 @@
 
 use super::sketched::{CAPACITY, Sketched, Word};
 use crate::trie::meter::Steps;
-use crate::trie::pages::{Arena, Paged};
+use crate::trie::pages::{Arena, Paged, fetched};
 
 /// A value that can also stand for a link to a child.
 pub(crate) trait Link: Copy + Default + From<u32> + Into<u32> {}
@@ -59,7 +59,10 @@ impl<K: Word, V: Link> Forest<K, V> {
     }
 
     fn descend(&self, tree: &Tree<K, V>, key: K) -> u32 {
-        (1..tree.height).fold(child_for(&tree.root, key), |at, _| child_for(&self.nodes[at], key))
+        let below = |at, _| child_for(fetched(&self.nodes[at]), key);
+        let leaf = (1..tree.height).fold(child_for(&tree.root, key), below);
+        fetched(&self.nodes[leaf]);
+        leaf
     }
 
     #[inline(always)]
@@ -97,7 +100,7 @@ impl<K: Word, V: Link> Forest<K, V> {
         let mut at = None;
         for _ in 0..tree.height {
             let mut child = child_for(self.node_mut(tree, at), key);
-            if self.nodes[child].is_full() {
+            if fetched(&self.nodes[child]).is_full() {
                 let (fence, upper) = self.split(child, steps);
                 self.node_mut(tree, at).insert(fence, upper.into());
                 if key >= fence {

@@ -104,13 +104,17 @@ impl RotatedTable {
         let (mut node, mut child, ball) = self.descend(&mut digits, steps);
         if ball.kind() == Kind::Leaf {
             steps.add(1);
-            let other_key = key_at(ball.pointer);
-            if other_key == key {
+            if ball.may_hold(digits.rest(), 64) && key_at(ball.pointer) == key {
                 return Some(ball.pointer);
             }
-            // Both leaves go down to the first digit at which they differ.
-            let mut other = digits.of(other_key);
+            // Both leaves go down to the first digit at which they differ. That is likely the next,
+            // so its bins are fetched along with the other key.
             let below = self.new_node(&mut random_bits);
+            for rest in [digits.rest(), ball.start_of_rest()] {
+                let child = Digits::new(rest, self.digit_bits).next_child();
+                self.bins.prefetch(self.phi(below, child).bin);
+            }
+            let mut other = digits.of(key_at(ball.pointer));
             self.replace(node, child, below, steps);
             node = below;
             loop {
