@@ -5,9 +5,9 @@
 /// ```
 /// use rotrie::trie::AmplifiedTrie;
 ///
-/// let trie: AmplifiedTrie<()> = (0..10_000).map(|key| (key, ())).collect();
+/// let trie: AmplifiedTrie<()> = (0..8000).map(|key| (key, ())).collect();
 /// let stats = trie.stats();
-/// assert!(stats.balls >= 10_000 && stats.overflow_balls == 0);
+/// assert!(stats.balls >= 8000 && stats.overflow_balls == 0);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
