@@ -54,6 +54,12 @@ impl Ball {
         }
     }
 
+    /// The slot of a leaf.
+    #[inline]
+    pub(crate) fn slot(self) -> Option<u32> {
+        (self.kind() == Kind::Leaf).then_some(self.pointer)
+    }
+
     #[inline]
     pub(crate) fn rotation(self) -> u32 {
         self.kind_and_detail & ((1 << DETAIL_BITS) - 1)

@@ -1,18 +1,41 @@
 //! §2's reduction: a dictionary that grows, shrinks and removes, from tables that only insert.
 
 use std::iter::FusedIterator;
+use std::ops::ControlFlow;
+
+use smallvec::SmallVec;
 
 use super::TrieStats;
 use super::bins::Bins;
 use super::meter::{MostSteps, Steps};
-use super::pages::{Arena, Paged};
+use super::pages::{Arena, Paged, fetched};
 use super::phases::Phases;
 
 const MIN_CAPACITY: usize = 256;
 const MAX_LEN: usize = 1 << 30;
 
+/// The keys whose cache misses are overlapped, and the least capacity at which that pays.
+const BATCH: usize = 16;
+const UNCACHED_CAPACITY: usize = 1 << 16;
+
+/// The capacity of the phase that follows one of `capacity` and starts with `len` keys.
+fn next_capacity(len: usize, capacity: usize) -> usize {
+    // Moving a key costs as much as inserting it, so a table that only grew grows fourfold. Any
+    // other leaves room for the insertions that can arrive before the last key has moved.
+    let wanted = if len > capacity { capacity.saturating_mul(4) } else { len + len * 3 / 4 };
+    wanted.clamp(MIN_CAPACITY, 2 * MAX_LEN).next_power_of_two()
+}
+
 /// One phase's trie, which maps keys to slots of a storage array.
 pub(crate) trait Table: Paged {
+    /// A place on a key's path, whose memory has been asked for.
+    type Walk;
+
+    fn start_walk(&self, key: u64) -> Self::Walk;
+
+    /// Goes one level down and asks for the next. Ends with the slot of a leaf, if it meets one.
+    fn walk_on(&self, walk: &mut Self::Walk, steps: &mut Steps) -> ControlFlow<Option<u32>>;
+
     /// The only slot that may hold `key`.
     fn candidate(&self, key: u64, steps: &mut Steps) -> Option<u32>;
 
@@ -62,7 +85,11 @@ struct Phase<T, V> {
 impl<T: Table, V> Phase<T, V> {
     fn new(design: &mut impl Design<Table = T>, capacity: usize) -> Self {
         // A phase may outlast its capacity while the table before it is freed.
-        Self { table: design.table(capacity), storage: Arena::new(2 * capacity), capacity }
+        Self {
+            table: design.table(capacity),
+            storage: Arena::new(capacity + capacity / 2),
+            capacity,
+        }
     }
 
     /// The slot of `key`, unless it is absent or a tombstone.
@@ -81,6 +108,27 @@ impl<T: Table, V> Phase<T, V> {
 
     fn live_mut(&mut self, key: u64, steps: &mut Steps) -> Option<&mut Option<V>> {
         self.live_slot(key, steps).map(|slot| &mut self.storage[slot].1)
+    }
+
+    /// Walks the paths of several keys side by side, so that their cache misses overlap.
+    fn fetch_paths(&self, keys: impl Iterator<Item = u64>, steps: &mut Steps) {
+        if self.capacity < UNCACHED_CAPACITY {
+            return;
+        }
+        let mut keys: SmallVec<[u64; BATCH]> = keys.collect();
+        // Close keys share a path, and a lone walk has nothing to overlap with.
+        keys.dedup_by_key(|key| *key >> 8);
+        let mut walks: SmallVec<[T::Walk; BATCH]> =
+            keys.iter().map(|&key| self.table.start_walk(key)).collect();
+        while walks.len() > 1 {
+            walks.retain(|walk| {
+                let progress = self.table.walk_on(walk, steps);
+                if let ControlFlow::Break(Some(slot)) = progress {
+                    fetched(&self.storage[slot]);
+                }
+                progress.is_continue()
+            });
+        }
     }
 
     /// The place for the value of `key`, made if need be.
@@ -177,11 +225,36 @@ impl<D: Design, V> Dictionary<D, V> {
         result
     }
 
+    pub(crate) fn insert(&mut self, key: u64, value: V) -> Option<V> {
+        self.update(key, IfAbsent::MakePlace, |place, _| place.replace(value))
+    }
+
+    pub(crate) fn extend(&mut self, entries: impl Iterator<Item = (u64, V)>) {
+        let mut entries = entries.fuse();
+        loop {
+            let batch: SmallVec<[(u64, V); BATCH]> = entries.by_ref().take(BATCH).collect();
+            if batch.is_empty() {
+                return;
+            }
+            for phase in [&self.phases.current].into_iter().chain(self.phases.draining()) {
+                phase.fetch_paths(batch.iter().map(|entry| entry.0), &mut Steps::default());
+            }
+            for (key, value) in batch {
+                self.insert(key, value);
+            }
+        }
+    }
+
     fn rebuild_a_little(&mut self, steps: &mut Steps) {
         let Self { design, phases, .. } = self;
         let (slots, capacity) = (phases.current.storage.len(), phases.current.capacity);
         design.forget_bits(capacity, steps);
         if !phases.is_settled() {
+            let moving = phases.upcoming(|old, slot| {
+                let (key, value) = &old.storage[slot];
+                value.is_some().then_some(*key)
+            });
+            phases.current.fetch_paths(moving, steps);
             phases.advance(steps, |old, new, slot, steps| {
                 let (key, value) = &mut old.storage[slot];
                 let Some(value) = value.take() else { return false };
@@ -190,9 +263,7 @@ impl<D: Design, V> Dictionary<D, V> {
             });
         } else if slots as usize > capacity || (self.len < capacity / 8 && capacity > MIN_CAPACITY)
         {
-            // This leaves room for the insertions that can arrive before the last key has moved.
-            let capacity = (self.len + self.len * 3 / 4).next_power_of_two().max(MIN_CAPACITY);
-            phases.begin(Phase::new(design, capacity), slots);
+            phases.begin(Phase::new(design, next_capacity(self.len, capacity)), slots);
             self.rebuilds += 1;
             steps.add(1);
         }

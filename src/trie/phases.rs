@@ -22,6 +22,12 @@ struct Previous<T> {
     unmoved: u32,
 }
 
+impl<T> Previous<T> {
+    fn next_slots(&self) -> impl Iterator<Item = u32> + use<T> {
+        (0..self.unmoved).rev().take(SLOTS_SCANNED)
+    }
+}
+
 impl<T: Paged> Phases<T> {
     pub(crate) fn new(first: T) -> Self {
         Self { current: first, previous: None }
@@ -51,6 +57,15 @@ impl<T: Paged> Phases<T> {
         self.previous = Some(Box::new(Previous { table, unmoved: slots }));
     }
 
+    /// What `peek` makes of the slots that the next [`Self::advance`] will move.
+    pub(crate) fn upcoming<K>(
+        &self,
+        peek: impl Fn(&T, u32) -> Option<K>,
+    ) -> impl Iterator<Item = K> {
+        let slots = self.previous.iter().flat_map(|old| old.next_slots().map(|s| (&old.table, s)));
+        slots.filter_map(move |(table, slot)| peek(table, slot)).take(MOVES)
+    }
+
     /// Does one update's share of the rebuild. `move_slot(old, new, slot, steps)` is called for
     /// each slot, newest first, and returns false for a tombstone.
     pub(crate) fn advance(
@@ -66,7 +81,7 @@ impl<T: Paged> Phases<T> {
             return;
         }
         let mut moves = 0;
-        for slot in (0..old.unmoved).rev().take(SLOTS_SCANNED) {
+        for slot in old.next_slots() {
             old.unmoved = slot;
             steps.add(1);
             moves += usize::from(move_slot(&mut old.table, &mut self.current, slot, steps));

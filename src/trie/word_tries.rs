@@ -117,7 +117,7 @@ macro_rules! map_interface {
             ///
             /// If the trie already holds 2^30 keys.
             pub fn insert(&mut self, key: u64, value: V) -> Option<V> {
-                self.0.update(key, IfAbsent::MakePlace, |place, _| place.replace(value))
+                self.0.insert(key, value)
             }
 
             /// Removes `key`, and returns its value. It leaves a tombstone until the next rebuild,
@@ -149,11 +149,10 @@ macro_rules! map_interface {
             }
         }
 
+        /// Faster than one insertion at a time, because the keys' cache misses overlap.
         impl<V: Copy, R: RandomBits> Extend<(u64, V)> for $Trie<V, R> {
             fn extend<I: IntoIterator<Item = (u64, V)>>(&mut self, entries: I) {
-                for (key, value) in entries {
-                    self.insert(key, value);
-                }
+                self.0.extend(entries.into_iter());
             }
         }
 

@@ -55,6 +55,18 @@ fn a_budget_trie_is_right_when_zero_bits_overfill_its_bins() {
 }
 
 #[test]
+fn extending_a_large_trie_is_inserting_in_order() {
+    for (_, shape) in SHAPES {
+        let entries = || (0..70_001).map(|n| (shape(n * 7 % 40_000), n));
+        let model: BTreeMap<_, _> = entries().collect();
+        let amplified: AmplifiedTrie<_> = entries().collect();
+        let budget: BudgetTrie<_> = entries().collect();
+        assert_eq!(amplified.iter().collect::<BTreeMap<_, _>>(), model);
+        assert_eq!(budget.iter().collect::<BTreeMap<_, _>>(), model);
+    }
+}
+
+#[test]
 fn values_need_only_be_copy() {
     #[derive(Clone, Copy, Debug, PartialEq)]
     struct Label<'a>(&'a str, f64);

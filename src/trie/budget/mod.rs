@@ -3,16 +3,16 @@
 mod families;
 mod proxies;
 mod table;
+mod walk;
 
 pub(crate) use self::families::Families;
 pub(crate) use self::proxies::ShortProxies;
 use self::proxies::WordProxies;
 pub(crate) use self::table::{BudgetTable, Probe, Shape};
-use super::bins::Bins;
+use super::RandomBits;
 use super::bits::Counted;
-use super::dictionary::{Design, Table};
+use super::dictionary::Design;
 use super::meter::Steps;
-use super::{RandomBits, TrieStats};
 
 /// A table has a bin for every this many keys of its capacity. Proxies keep balls fewer than keys.
 const KEYS_PER_BIN: usize = 8;
@@ -56,20 +56,5 @@ impl<R: RandomBits> Design for Budget<R> {
 
     fn bits_drawn(&self) -> u64 {
         self.source.bits_drawn()
-    }
-}
-
-impl Table for BudgetTable<WordProxies> {
-    #[inline]
-    fn candidate(&self, key: u64, steps: &mut Steps) -> Option<u32> {
-        self.find(key, steps).slot()
-    }
-
-    fn bins(&self) -> &Bins {
-        &self.bins
-    }
-
-    fn stats(&self) -> TrieStats {
-        TrieStats { fanout: self.shape.fanout(), nodes: self.nodes, ..self.bins.stats() }
     }
 }

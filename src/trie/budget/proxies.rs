@@ -42,6 +42,14 @@ pub(crate) struct WordProxies {
     forest: Forest<u64, u32>,
 }
 
+impl WordProxies {
+    /// Reads a proxy's root, and starts fetching the node below it that would hold `rest`.
+    #[inline]
+    pub(super) fn prefetch_leaf(&self, proxy: u32, rest: u64, steps: &mut Steps) {
+        self.forest.leaf(&self.roots[proxy].0, rest, steps);
+    }
+}
+
 impl Proxies for WordProxies {
     const KEY_BITS: u32 = 64;
 

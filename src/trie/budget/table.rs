@@ -4,7 +4,7 @@ use rotrie_format::psi;
 use smallvec::{SmallVec, smallvec};
 
 use super::families::{Families, MAX_B_BITS};
-use super::proxies::{PROXY_CAPACITY, Proxies, SETTLED_LEN, ShortProxies};
+use super::proxies::{PROXY_CAPACITY, Proxies, SETTLED_LEN};
 use crate::trie::ball::{Ball, Digits, Kind};
 use crate::trie::bins::{Bins, Seat};
 use crate::trie::meter::Steps;
@@ -14,7 +14,7 @@ use crate::trie::pages::Paged;
 #[derive(Clone, Copy)]
 pub(crate) struct Shape {
     capacity: usize,
-    digit_bits: u32,
+    pub(super) digit_bits: u32,
     b_bits: u32,
 }
 
@@ -54,7 +54,7 @@ impl Probe {
 }
 
 #[derive(Clone, Copy)]
-enum Place {
+pub(super) enum Place {
     Root(usize),
     Bin(Seat),
 }
@@ -62,9 +62,9 @@ enum Place {
 pub(crate) struct BudgetTable<P> {
     pub(super) shape: Shape,
     /// There is one root, so overlaying it would save nothing.
-    root: SmallVec<[Ball; 16]>,
+    pub(super) root: SmallVec<[Ball; 16]>,
     pub(super) bins: Bins,
-    proxies: P,
+    pub(super) proxies: P,
     pub(super) nodes: usize,
     families: Box<Families>,
 }
@@ -85,7 +85,7 @@ impl<P: Proxies> BudgetTable<P> {
     }
 
     #[inline(always)]
-    fn below(&self, node: Ball, child: usize) -> Place {
+    pub(super) fn below(&self, node: Ball, child: usize) -> Place {
         let (rotation, b_bits) = (node.rotation() as usize, self.shape.b_bits);
         let (a, b) = (rotation >> b_bits, rotation & ((1 << b_bits) - 1));
         let bin = psi(child, a, b, self.shape.fanout(), 1 << b_bits);
@@ -93,7 +93,7 @@ impl<P: Proxies> BudgetTable<P> {
     }
 
     #[inline(always)]
-    fn ball(&self, place: Place, steps: &mut Steps) -> Ball {
+    pub(super) fn ball(&self, place: Place, steps: &mut Steps) -> Ball {
         match place {
             Place::Root(child) => {
                 steps.add(1);
@@ -105,7 +105,7 @@ impl<P: Proxies> BudgetTable<P> {
 
     /// Starts fetching what follows a ball: its proxy and, for a node, the next ball.
     #[inline(always)]
-    fn prefetch_after(&self, ball: Ball, mut digits: Digits) {
+    pub(super) fn prefetch_after(&self, ball: Ball, mut digits: Digits) {
         if matches!(ball.kind(), Kind::Proxy | Kind::Node) {
             self.proxies.prefetch(ball.pointer);
         }
@@ -239,30 +239,6 @@ impl<P: Proxies> BudgetTable<P> {
             self.replace(place, Ball::node(proxy, rotation), steps);
             self.nodes += 1;
             steps.add(1);
-        }
-    }
-}
-
-impl BudgetTable<ShortProxies> {
-    /// Starts fetching the first proxy and the first bin on the path of `key`, and reads neither.
-    #[inline]
-    pub(crate) fn prefetch_start(&self, key: u64) {
-        let mut digits = Digits::new(key, self.shape.digit_bits);
-        let ball = self.root[digits.next_child()];
-        self.prefetch_after(ball, digits);
-    }
-
-    /// Reads the balls on the path of `key`, and starts fetching their proxies.
-    #[inline]
-    pub(crate) fn prefetch(&self, key: u64) {
-        let mut digits = Digits::new(key, self.shape.digit_bits);
-        let mut ball = self.root[digits.next_child()];
-        while ball.kind() == Kind::Node {
-            self.proxies.prefetch(ball.pointer);
-            ball = self.ball(self.below(ball, digits.next_child()), &mut Steps::default());
-        }
-        if ball.kind() == Kind::Proxy {
-            self.proxies.prefetch(ball.pointer);
         }
     }
 }

@@ -51,9 +51,9 @@ impl<K: Word, V: Link> Forest<K, V> {
         Self { nodes: Arena::new(most_keys / 3) }
     }
 
-    /// The leaf for `key`, unless that is the root.
+    /// The leaf for `key`, unless that is the root. It is asked for, and not read.
     #[inline(always)]
-    fn leaf(&self, tree: &Tree<K, V>, key: K, steps: &mut Steps) -> Option<u32> {
+    pub(crate) fn leaf(&self, tree: &Tree<K, V>, key: K, steps: &mut Steps) -> Option<u32> {
         steps.add(1 + tree.height as usize);
         (tree.height > 0).then(|| self.descend(tree, key))
     }

@@ -1,5 +1,7 @@
 //! One phase of a rotated or an amplified trie.
 
+use std::ops::ControlFlow;
+
 use super::overflow::OverflowTrie;
 use crate::trie::TrieStats;
 use crate::trie::ball::{Ball, Digits, Kind};
@@ -91,6 +93,13 @@ impl RotatedTable {
         }
     }
 
+    #[inline]
+    fn walk_from(&self, node: Ball, mut digits: Digits) -> (Seat, Digits) {
+        let seat = self.phi(node, digits.next_child());
+        self.bins.prefetch(seat.bin);
+        (seat, digits)
+    }
+
     /// Returns the slot of `key` if it has one, and otherwise gives it `slot`.
     pub(super) fn insert(
         &mut self,
@@ -111,8 +120,7 @@ impl RotatedTable {
             // so its bins are fetched along with the other key.
             let below = self.new_node(&mut random_bits);
             for rest in [digits.rest(), ball.start_of_rest()] {
-                let child = Digits::new(rest, self.digit_bits).next_child();
-                self.bins.prefetch(self.phi(below, child).bin);
+                self.walk_from(below, Digits::new(rest, self.digit_bits));
             }
             let mut other = digits.of(key_at(ball.pointer));
             self.replace(node, child, below, steps);
@@ -135,11 +143,28 @@ impl RotatedTable {
 }
 
 impl Table for RotatedTable {
+    type Walk = (Seat, Digits);
+
+    #[inline]
+    fn start_walk(&self, key: u64) -> Self::Walk {
+        self.walk_from(self.root, Digits::new(key, self.digit_bits))
+    }
+
+    #[inline]
+    fn walk_on(&self, walk: &mut Self::Walk, steps: &mut Steps) -> ControlFlow<Option<u32>> {
+        let ball = self.bins.get(walk.0, steps);
+        if ball.kind() != Kind::Node {
+            return ControlFlow::Break(ball.slot());
+        }
+        *walk = self.walk_from(ball, walk.1);
+        ControlFlow::Continue(())
+    }
+
     #[inline]
     fn candidate(&self, key: u64, steps: &mut Steps) -> Option<u32> {
         let mut digits = Digits::new(key, self.digit_bits);
         let (_, _, ball) = self.descend(&mut digits, steps);
-        (ball.kind() == Kind::Leaf && ball.may_hold(digits.rest(), 64)).then_some(ball.pointer)
+        ball.slot().filter(|_| ball.may_hold(digits.rest(), 64))
     }
 
     fn bins(&self) -> &Bins {
