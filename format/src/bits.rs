@@ -11,7 +11,7 @@ pub const NARROW_BITS: u32 = 57;
 
 /// The unsigned integer that holds a row's word: `u128` for 128-bit keys, else `u64`.
 pub trait Word:
-    Copy
+    bytemuck::Pod
     + Ord
     + Default
     + Debug

@@ -118,6 +118,12 @@ pub enum SlotError {
 }
 
 impl Header {
+    /// The pages of the slots and the directory.
+    #[must_use]
+    pub fn metadata_pages(&self) -> u64 {
+        SLOTS as u64 + u64::from(self.directory.extent().pages)
+    }
+
     /// The page that holds this header.
     #[must_use]
     pub fn encode(&self) -> Vec<u8> {
@@ -196,6 +202,9 @@ fn decode_identity(fields: &mut Fields<'_>) -> Result<Identity, Malformed> {
     let schema =
         Schema::new(key, value, fields.flag()?).ok_or(Malformed("byte values need byte keys"))?;
     let allowed = if schema.has_bytes() { 1 << 46..1 << 48 } else { 0..1 };
-    require(allowed.contains(&modulus), "the modulus is out of range")?;
+    require(
+        allowed.contains(&modulus) && (modulus % 2 == 1) == schema.has_bytes(),
+        "the modulus is out of range",
+    )?;
     Ok(Identity { file_id, seed, schema, budget: fields.flag()?, modulus })
 }

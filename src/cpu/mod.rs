@@ -4,8 +4,10 @@ mod carryless;
 mod extract;
 mod lanes;
 mod prefetch;
+mod search;
 
 pub(crate) use carryless::carryless_multiply;
 pub(crate) use extract::extract_bits;
 pub(crate) use lanes::match_u16x8;
 pub(crate) use prefetch::prefetch;
+pub(crate) use search::PackedRows;

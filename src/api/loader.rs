@@ -1,0 +1,66 @@
+//! A bulk load, fed one entry at a time.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::types::{Key, Value};
+use crate::codec::Codec;
+use crate::error::Result;
+use crate::handle::Loading;
+
+/// Puts any number of entries, in any order, as one commit. Dropping it aborts the load.
+///
+/// It keeps within the memory cap by sorting in unnamed files beside the index, which take about
+/// 16 bytes an entry plus any key and value bytes; ascending integer keys need none. Each set that
+/// gets an entry is rewritten, so a few scattered entries are cheaper in a transaction.
+///
+/// ```
+/// let index = rotrie::BytesIndex::<u32>::in_memory()?;
+/// let mut loader = index.loader()?;
+/// for (line, word) in (1..).zip("to be or not to be".split(' ')) {
+///     loader.push(word.as_bytes(), line)?;
+/// }
+/// loader.commit()?;
+/// assert_eq!((index.len(), index.get(b"be")?), (4, Some(6)));
+/// # Ok::<(), rotrie::Error>(())
+/// ```
+#[must_use = "a load is aborted unless it is committed"]
+pub struct Loader<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
+    load: Box<dyn Loading>,
+    codec: Codec,
+    joined: Vec<u8>,
+    types: PhantomData<fn(&K, &V)>,
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
+    pub(super) fn new(load: Box<dyn Loading>, codec: Codec) -> Self {
+        Self { load, codec, joined: Vec::new(), types: PhantomData }
+    }
+
+    /// Adds an entry. Where keys are unique, a key's last value wins. A failure leaves the entries
+    /// pushed before as they are.
+    #[inline]
+    pub fn push(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<()> {
+        self.load.push(self.codec.entry(
+            &K::to_datum(key),
+            &V::to_datum(value),
+            &mut self.joined,
+        )?)
+    }
+
+    /// As [`Transaction::set_position`](crate::Transaction::set_position).
+    pub fn set_position(&mut self, position: u64) {
+        self.load.set_position(position);
+    }
+
+    /// Makes the entries visible and durable, as [`Transaction::commit`](crate::Transaction::commit).
+    pub fn commit(self) -> Result<()> {
+        self.load.commit()
+    }
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> fmt::Debug for Loader<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Loader").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,188 @@
+//! One committed state, for reading.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::{Bound, RangeBounds};
+use std::sync::Arc;
+
+use super::iter::Iter;
+use super::reads::{self, Span};
+use super::types::{Key, OrderedKey, Value};
+use crate::codec::Codec;
+use crate::error::Result;
+use crate::handle::Reader;
+
+/// The keys of a batch that are encoded, or prefetched, at a time.
+const PLAIN_GROUP: usize = 1024;
+const PREFETCH_GROUP: usize = 32;
+
+/// The index as of one commit. It costs a reference count to make or clone, and may be sent to
+/// another thread or outlive its index.
+///
+/// It never blocks the writer or grows the log. While it lives, the pages and tails of its state
+/// are not reused: see [`Stats::pinned_bytes`](crate::Stats::pinned_bytes). Its reads fail only on
+/// damage, or on a key that is too long.
+///
+/// ```
+/// let index = rotrie::Index::<u64, u64>::in_memory()?;
+/// index.bulk_load((0..100).map(|key| (key * 10, key)))?;
+///
+/// let now = index.snapshot();
+/// assert_eq!(now.get(420)?, Some(42));
+/// assert_eq!(now.get_many(&[10, 11])?, [Some(1), None]);
+/// assert_eq!(now.floor(425)?, Some((420, 42)));
+/// let keys: Vec<u64> = now.range(15..=40).rev().map(|entry| entry.unwrap().0).collect();
+/// assert_eq!(keys, [40, 30, 20]);
+/// # Ok::<(), rotrie::Error>(())
+/// ```
+pub struct Snapshot<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
+    reader: Arc<dyn Reader>,
+    codec: Codec,
+    types: PhantomData<fn(&K, &V)>,
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
+    pub(super) fn new(reader: Arc<dyn Reader>, codec: Codec) -> Self {
+        Self { reader, codec, types: PhantomData }
+    }
+
+    /// The key's value, or the least of its values. Bounded work, and usually one cache miss in
+    /// the skeleton and one in storage.
+    #[inline]
+    pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
+        reads::get_least::<V>(&*self.reader, self.codec.key(&K::to_datum(key))?, self.codec.schema)
+    }
+
+    /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped.
+    pub fn get_many(&self, keys: &[K::Arg<'_>]) -> Result<Vec<Option<V::Owned>>> {
+        let (schema, base) = (self.codec.schema, self.reader.base());
+        let (mut found, mut words, mut values) =
+            (Vec::with_capacity(keys.len()), Vec::new(), Vec::new());
+        for group in keys.chunks(if schema.is_plain() { PLAIN_GROUP } else { PREFETCH_GROUP }) {
+            words.clear();
+            words.reserve(group.len());
+            for key in group {
+                words.push(self.codec.key(&K::to_datum(key.clone()))?.word);
+            }
+            if schema.is_plain() {
+                values.reserve(group.len());
+                base.get_words(&words, &mut values)?;
+                found.extend(
+                    values
+                        .drain(..)
+                        .map(|value| value.map(|value| reads::integer_value::<V>(value, schema))),
+                );
+            } else {
+                base.prefetch(&words);
+                for key in group {
+                    found.push(self.get(key.clone())?);
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Whether the key has this value. One lookup, however many values the key has.
+    pub fn contains(&self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
+        let (key, mut joined) = (K::to_datum(key), Vec::new());
+        let row = self.codec.entry(&key, &V::to_datum(value), &mut joined)?;
+        reads::contains(&*self.reader, row, self.codec.schema)
+    }
+
+    fn iter_over(&self, span: Result<Span>) -> Iter<K, V> {
+        Iter::new(self.reader.clone(), self.codec.schema, span)
+    }
+
+    /// The key's entries, by ascending value.
+    pub fn values(&self, key: K::Arg<'_>) -> Iter<K, V> {
+        self.iter_over(
+            self.codec.key(&K::to_datum(key)).map(|least| Span::of_key(least, self.codec.schema)),
+        )
+    }
+
+    /// All the entries.
+    pub fn iter(&self) -> Iter<K, V> {
+        self.iter_over(Ok(Span::default()))
+    }
+
+    /// The exact number of entries, in constant time.
+    #[must_use]
+    pub fn len(&self) -> u64 {
+        self.reader.commit().entries
+    }
+
+    /// Whether there is no entry.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The position in the host's log that this state reflects: the last one given to
+    /// [`Transaction::set_position`](crate::Transaction::set_position).
+    #[must_use]
+    pub fn position(&self) -> Option<u64> {
+        self.reader.commit().host_position
+    }
+}
+
+impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
+    /// The entries whose keys are in `range`. A range that ends before it starts is empty.
+    pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
+        self.iter_over(Span::of_range::<K>(range, &self.codec))
+    }
+
+    /// The entry with the least key.
+    pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.range(..).next().transpose()
+    }
+
+    /// The entry with the greatest key.
+    pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.range(..).next_back().transpose()
+    }
+
+    /// The last entry whose key is at or below `key`.
+    pub fn floor(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
+        let span =
+            Span::of_bounds(Bound::Unbounded, Bound::Included(K::to_datum(key)), &self.codec);
+        self.iter_over(span).next_back().transpose()
+    }
+
+    /// The first entry whose key is at or above `key`.
+    pub fn ceiling(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
+        let span =
+            Span::of_bounds(Bound::Included(K::to_datum(key)), Bound::Unbounded, &self.codec);
+        self.iter_over(span).next().transpose()
+    }
+
+    /// About how many entries `range` has, for a planner. It looks into two sets at most. It is
+    /// exact when no update is pending, and otherwise off by at most about the pending updates.
+    pub fn estimate_count(&self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
+        let span = Span::of_range::<K>(range, &self.codec)?;
+        match span.is_empty(self.codec.schema) {
+            true => Ok(0),
+            false => self.reader.base().estimate(span.lower.row(), span.upper()),
+        }
+    }
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> Clone for Snapshot<K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.reader.clone(), self.codec)
+    }
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> IntoIterator for &Snapshot<K, V> {
+    type Item = Result<(K::Owned, V::Owned)>;
+    type IntoIter = Iter<K, V>;
+
+    fn into_iter(self) -> Iter<K, V> {
+        self.iter()
+    }
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> fmt::Debug for Snapshot<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot").field("len", &self.len()).finish_non_exhaustive()
+    }
+}

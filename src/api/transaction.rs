@@ -1,0 +1,228 @@
+//! Updates that take effect together or not at all.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::RangeBounds;
+
+use super::iter::Iter;
+use super::reads::{self, Span};
+use super::snapshot::Snapshot;
+use super::types::{Key, OrderedKey, Value};
+use crate::codec::Codec;
+use crate::error::Result;
+use crate::handle::Changing;
+use crate::rows::Batch;
+use crate::tuning::ROW_WEIGHT;
+
+/// What a removal of many entries reads at a time.
+const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
+
+/// The one open transaction of an index. It reads its own writes, and nobody else sees them before
+/// the commit. Dropping it aborts it.
+///
+/// Each update costs one lookup. A transaction may be of any size: one that outgrows its share of
+/// the memory cap writes its updates into new bodies as it goes, and commits by a checkpoint.
+///
+/// ```
+/// let index = rotrie::Index::<u64, u64>::in_memory()?;
+/// let mut tx = index.write()?;
+/// assert_eq!(tx.insert(42, 7)?, None);
+///
+/// let before = tx.savepoint();
+/// assert_eq!(tx.remove(42)?, Some(7));
+/// tx.rollback_to(&before)?;
+///
+/// assert_eq!(index.get(42)?, None);
+/// tx.commit()?;
+/// assert_eq!(index.get(42)?, Some(7));
+/// # Ok::<(), rotrie::Error>(())
+/// ```
+#[must_use = "a transaction is aborted unless it is committed"]
+pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
+    changes: Box<dyn Changing>,
+    codec: Codec,
+    joined: Vec<u8>,
+    types: PhantomData<fn(&K, &V)>,
+}
+
+/// A state of a [`Transaction`] that it can go back to.
+#[derive(Debug)]
+#[must_use]
+pub struct Savepoint(u64);
+
+impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
+    pub(super) fn new(changes: Box<dyn Changing>, codec: Codec) -> Self {
+        Self { changes, codec, joined: Vec::new(), types: PhantomData }
+    }
+
+    fn now(&self) -> Snapshot<K, V> {
+        Snapshot::new(self.changes.snapshot(), self.codec)
+    }
+
+    /// As [`Snapshot::get`].
+    pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
+        reads::get_least::<V>(
+            self.changes.reader(),
+            self.codec.key(&K::to_datum(key))?,
+            self.codec.schema,
+        )
+    }
+
+    /// As [`Snapshot::contains`].
+    pub fn contains(&self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
+        self.now().contains(key, value)
+    }
+
+    /// As [`Snapshot::values`]. See [`iter`](Self::iter) for writes meanwhile.
+    pub fn values(&self, key: K::Arg<'_>) -> Iter<K, V> {
+        self.now().values(key)
+    }
+
+    /// All the entries as they are now. The transaction may go on writing, which the iterator does
+    /// not see; the first such write copies the transaction's buffer.
+    pub fn iter(&self) -> Iter<K, V> {
+        self.now().iter()
+    }
+
+    /// The exact number of entries, in constant time.
+    #[must_use]
+    pub fn len(&self) -> u64 {
+        self.changes.reader().commit().entries
+    }
+
+    /// Whether there is no entry.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Gives the key this value, and returns the one that it had. Where a key may have many values,
+    /// adds this one, and returns it if the key had it already.
+    #[inline]
+    pub fn insert(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<Option<V::Owned>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
+        let before = reads::get_entry::<V>(self.changes.reader(), row, schema)?;
+        self.changes.write(row, true, before.is_some())?;
+        Ok(before)
+    }
+
+    /// Inserts only if the key has no value. Otherwise returns what [`get`](Self::get) does.
+    pub fn insert_if_absent(
+        &mut self,
+        key: K::Arg<'_>,
+        value: V::Arg<'_>,
+    ) -> Result<Option<V::Owned>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
+        let present = reads::get_least::<V>(self.changes.reader(), self.codec.key(&key)?, schema)?;
+        if present.is_none() {
+            self.changes.write(row, true, false)?;
+        }
+        Ok(present)
+    }
+
+    /// Removes the key, and returns what [`get`](Self::get) did. Where it has many values, this
+    /// removes them all, as [`remove_range`](Self::remove_range) does.
+    pub fn remove(&mut self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        let least = self.codec.key(&key)?;
+        let before = reads::get_least::<V>(self.changes.reader(), least, schema)?;
+        match before {
+            Some(_) if schema.is_multi() => drop(self.remove_span(Span::of_key(least, schema))?),
+            Some(_) => self.changes.write(least, false, true)?,
+            None => {}
+        }
+        Ok(before)
+    }
+
+    /// Removes this value from the key, and returns whether the key had it.
+    pub fn remove_entry(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
+        let key = K::to_datum(key);
+        let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
+        let is_present = reads::contains(self.changes.reader(), row, self.codec.schema)?;
+        if is_present {
+            self.changes.write(row, false, true)?;
+        }
+        Ok(is_present)
+    }
+
+    fn remove_span(&mut self, mut span: Span) -> Result<u64> {
+        let (before, mut batch) = (self.len(), Batch::new(self.codec.schema));
+        loop {
+            span.read_first(self.changes.reader(), REMOVAL_WEIGHT, &mut batch)?;
+            let Some(last) = batch.last() else { return Ok(before - self.len()) };
+            // Only a forged file can have rows out of order, and must not make this go round.
+            if last.compare(span.lower.row(), batch.schema).is_lt() {
+                return Ok(before - self.len());
+            }
+            (0..batch.len()).try_for_each(|at| self.changes.write(batch.row(at), false, true))?;
+            span.lower = last.into();
+        }
+    }
+
+    /// Removes every entry, at a cost that does not depend on their number. The commit is then made
+    /// by a checkpoint.
+    pub fn clear(&mut self) -> Result<()> {
+        self.changes.clear()
+    }
+
+    /// Marks the present state. While any savepoint is open, each update takes twice the memory.
+    pub fn savepoint(&mut self) -> Savepoint {
+        Savepoint(self.changes.savepoint())
+    }
+
+    /// Undoes all that was done since `savepoint`, which stays open. Later savepoints end.
+    pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
+        self.changes.roll_back(savepoint.0)
+    }
+
+    /// Ends `savepoint` and all later ones, and keeps the updates.
+    pub fn release(&mut self, savepoint: Savepoint) -> Result<()> {
+        self.changes.release(savepoint.0)
+    }
+
+    /// Stores a position in the host's own log with this commit. Later commits keep it until they
+    /// set another. See [`Index::durable_position`](crate::Index::durable_position).
+    pub fn set_position(&mut self, position: u64) {
+        self.changes.set_position(position);
+    }
+
+    /// Makes the updates visible and durable, with one sync.
+    ///
+    /// If it fails, the commit was not made, with one exception: when a write or a sync has failed
+    /// in a way that leaves the disk's state unknown, the handle is
+    /// [`Poisoned`](crate::ErrorKind::Poisoned), and reopening finds the commit whole or not at all.
+    pub fn commit(self) -> Result<()> {
+        self.changes.commit(true)
+    }
+
+    /// Makes the updates visible, without a sync. They survive the death of the process. A loss of
+    /// power before the next [`sync`](crate::Index::sync), durable commit or close may lose them,
+    /// but only as whole commits, and only from the end.
+    pub fn commit_deferred(self) -> Result<()> {
+        self.changes.commit(false)
+    }
+
+    /// Discards the updates, as dropping does.
+    pub fn abort(self) {}
+}
+
+impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
+    /// As [`Snapshot::range`]. See [`iter`](Self::iter) for writes meanwhile.
+    pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
+        self.now().range(range)
+    }
+
+    /// Removes the entries whose keys are in `range`, and returns how many. It costs an update for
+    /// each. If it fails, some may be gone: abort, or roll back to a savepoint.
+    pub fn remove_range(&mut self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
+        self.remove_span(Span::of_range::<K>(range, &self.codec)?)
+    }
+}
+
+impl<K: Key + ?Sized, V: Value + ?Sized> fmt::Debug for Transaction<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").field("len", &self.len()).finish_non_exhaustive()
+    }
+}

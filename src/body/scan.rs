@@ -1,0 +1,132 @@
+//! Reads a body's rows in order, either way.
+
+use std::ops::Range;
+
+use rotrie_format::PAGE_BYTES;
+use rotrie_format::bits::Word;
+
+use super::Body;
+use crate::error::Result;
+use crate::rows::{Batch, Direction, Seek, Source};
+use crate::steps;
+use crate::tuning::ROW_WEIGHT;
+
+/// A scan that asks for this many rows at a time is a long one, and worth reading ahead for.
+const LONG_SCAN_ROWS: usize = 256;
+/// How far a long scan verifies ahead, so that one system call serves many pages.
+const VERIFY_AHEAD_BYTES: usize = 8 * PAGE_BYTES;
+
+pub(crate) struct BodySource {
+    body: Body,
+    remaining: Range<usize>,
+    direction: Direction,
+    has_read_ahead: bool,
+    /// For each row of a batch, its digit if it starts a ball, else zero.
+    digits: Vec<u16>,
+}
+
+impl BodySource {
+    pub fn new<W: Word>(body: Body, seek: Seek<'_, W>) -> Result<Self> {
+        let below = seek.from.map(|from| body.rank(from)).transpose()?;
+        let rows = seek.positions(below, body.rows());
+        Ok(Self::of_rows(body, rows, seek.direction))
+    }
+
+    pub fn of_rows(body: Body, remaining: Range<usize>, direction: Direction) -> Self {
+        Self { body, remaining, direction, has_read_ahead: false, digits: Vec::new() }
+    }
+
+    fn next_rows(&self, count: usize) -> Range<usize> {
+        let Range { start, end } = self.remaining;
+        let count = count.min(end - start);
+        if self.direction == Direction::Forward { start..start + count } else { end - count..end }
+    }
+
+    /// The next rows, up to `weight` and short of any that cannot be read.
+    fn readable_rows(&self, weight: usize) -> Result<Range<usize>> {
+        let body = &self.body;
+        let mut rows = self.next_rows((weight * body.rows() / body.weight()).max(1));
+        loop {
+            let verdict = body.verify_rows(&rows);
+            // Rows that are far longer than the body's average would make too long a step.
+            let is_light = || body.storage().heap_span(&rows).len() <= 2 * weight;
+            if rows.len() == 1 || verdict.is_ok() && is_light() {
+                return verdict.map(|()| rows);
+            }
+            rows = self.next_rows(rows.len() / 2);
+        }
+    }
+
+    fn prepare_long_scan(&mut self) {
+        let body = &self.body;
+        if !std::mem::replace(&mut self.has_read_ahead, true) {
+            body.read_ahead(0..body.layout.storage_bytes());
+        }
+        let next = body.storage().span(&self.next_rows(1)).start;
+        let start = next - next % VERIFY_AHEAD_BYTES;
+        // Damage here is reported when the scan comes to it.
+        let _ = body.verify_storage(start..(start + VERIFY_AHEAD_BYTES).min(body.layout.heap_at()));
+    }
+
+    /// Marks each ball's first row with its digit. A running maximum then gives every row's digit
+    /// without a branch at the balls' ends, which cannot be predicted.
+    fn mark_balls(&mut self, rows: &Range<usize>) {
+        let skeleton = self.body.skeleton();
+        let (first, last) = (skeleton.digit_of(rows.start), skeleton.digit_of(rows.end - 1));
+        self.digits.clear();
+        self.digits.resize(rows.len(), 0);
+        for digit in first..=last {
+            if let Some(mark) =
+                self.digits.get_mut(skeleton.first_row(digit).saturating_sub(rows.start))
+            {
+                *mark = digit as u16;
+            }
+        }
+        steps::count(rows.len() + (last - first) / 8);
+    }
+
+    fn decode<W: Word>(&mut self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
+        self.mark_balls(&rows);
+        // A copy, which the compiler can see that the writes to `out` do not change.
+        let layout = self.body.layout;
+        let storage = rotrie_format::body::Storage::new(&layout, self.body.storage_bytes());
+        let mut digit = 0;
+        out.words.extend(self.digits.iter().zip(rows.clone()).map(|(&mark, row)| {
+            digit = mark.max(digit);
+            storage.word::<W>(row, digit.into())
+        }));
+        out.values.extend(rows.clone().map(|row| storage.value(row)));
+        if layout.is_run {
+            out.live.extend(rows.clone().map(|row| storage.is_live(row)));
+        } else {
+            out.live.resize(out.words.len(), true);
+        }
+        if out.schema.has_bytes() {
+            for row in rows {
+                out.push_bytes(self.body.row_bytes(row)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<W: Word> Source<W> for BodySource {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        if self.remaining.is_empty() {
+            return Ok(false);
+        }
+        self.body.verify_skeleton()?;
+        if weight >= LONG_SCAN_ROWS * ROW_WEIGHT && !self.body.verified.is_everything() {
+            self.prepare_long_scan();
+        }
+        let (rows, before) = (self.readable_rows(weight)?, out.len());
+        self.decode(rows.clone(), out).inspect_err(|_| out.truncate(before))?;
+        if self.direction == Direction::Forward {
+            self.remaining.start = rows.end;
+        } else {
+            self.remaining.end = rows.start;
+            out.reverse_from(before);
+        }
+        Ok(!self.remaining.is_empty())
+    }
+}

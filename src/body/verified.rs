@@ -1,0 +1,136 @@
+//! Verifies each page of a body when it is first touched.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use rotrie_format::body::MAX_STORAGE_PAGES;
+use rotrie_format::{PAGE_BYTES, checksum, pages_for};
+
+use super::Body;
+use crate::error::{Error, Region, Result};
+use crate::steps;
+
+/// A checksum takes about one step for this many bytes.
+pub(super) const BYTES_PER_STEP: usize = 64;
+
+/// What has passed. The bytes never change, so the flags order nothing, and a race costs only a
+/// second check.
+pub(super) struct Verified {
+    everything: AtomicBool,
+    skeleton: AtomicBool,
+    pages: [AtomicU64; MAX_STORAGE_PAGES / 64],
+}
+
+impl Verified {
+    pub fn nothing() -> Self {
+        Self { everything: false.into(), skeleton: false.into(), pages: Default::default() }
+    }
+
+    pub fn everything() -> Self {
+        Self { everything: true.into(), ..Self::nothing() }
+    }
+
+    #[inline(always)]
+    pub fn is_everything(&self) -> bool {
+        self.everything.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn has_skeleton(&self) -> bool {
+        self.is_everything() || self.skeleton.load(Relaxed)
+    }
+
+    #[inline]
+    fn has_page(&self, page: usize) -> bool {
+        self.pages.get(page / 64).is_some_and(|bits| bits.load(Relaxed) >> (page % 64) & 1 == 1)
+    }
+}
+
+impl Clone for Verified {
+    fn clone(&self) -> Self {
+        Self {
+            everything: self.is_everything().into(),
+            skeleton: self.skeleton.load(Relaxed).into(),
+            pages: self.pages.each_ref().map(|bits| bits.load(Relaxed).into()),
+        }
+    }
+}
+
+impl Body {
+    #[cold]
+    pub fn damage(&self, region: Region, at: usize, problem: impl ToString) -> Error {
+        let start = if region == Region::Storage { self.storage_at } else { 0 };
+        self.store().damage(region, self.extent().first.offset() + (start + at) as u64, problem)
+    }
+
+    /// Checks the bytes at `range` of the body, which are in memory, against `expected`.
+    fn check_sum(&self, range: Range<usize>, expected: u32) -> Result<(), &'static str> {
+        steps::count(range.len() / BYTES_PER_STEP);
+        let bytes = self.view.get(range).ok_or("the file ends before it does")?;
+        if checksum(bytes) == expected { Ok(()) } else { Err("the checksum does not match") }
+    }
+
+    #[inline(always)]
+    pub fn verify_skeleton(&self) -> Result<()> {
+        if self.verified.has_skeleton() { Ok(()) } else { self.verify_skeleton_now() }
+    }
+
+    #[cold]
+    fn verify_skeleton_now(&self) -> Result<()> {
+        let damage = |problem: &dyn ToString| self.damage(Region::Skeleton, 0, problem.to_string());
+        self.view.populate(0..self.storage_at).map_err(|error| damage(&error))?;
+        self.check_sum(0..self.storage_at, self.checksum).map_err(|problem| damage(&problem))?;
+        self.skeleton().validate().map_err(|problem| damage(&problem))?;
+        self.verified.skeleton.store(true, Relaxed);
+        Ok(())
+    }
+
+    /// The pages that hold `span` of the storage region, from the first that has not passed.
+    #[inline]
+    fn unverified_pages(&self, span: &Range<usize>) -> Option<Range<usize>> {
+        if self.verified.is_everything() || span.is_empty() {
+            return None;
+        }
+        let end = pages_for(span.end);
+        (span.start / PAGE_BYTES..end).find(|&page| !self.verified.has_page(page)).map(|at| at..end)
+    }
+
+    fn bytes_of_pages(&self, pages: &Range<usize>) -> Range<usize> {
+        self.storage_at + pages.start * PAGE_BYTES..self.storage_at + pages.end * PAGE_BYTES
+    }
+
+    /// Verifies the pages that hold `span` of the storage region. The skeleton has passed.
+    #[inline(always)]
+    pub fn verify_storage(&self, span: Range<usize>) -> Result<()> {
+        self.unverified_pages(&span).map_or(Ok(()), |pages| self.verify_pages(pages))
+    }
+
+    #[cold]
+    fn verify_pages(&self, pages: Range<usize>) -> Result<()> {
+        let all_in_memory = self.view.populate(self.bytes_of_pages(&pages)).is_ok();
+        for page in pages.filter(|&page| !self.verified.has_page(page)) {
+            let damage = |problem: String| self.damage(Region::Storage, page * PAGE_BYTES, problem);
+            let bytes = self.bytes_of_pages(&(page..page + 1));
+            if !all_in_memory {
+                self.view.populate(bytes.clone()).map_err(|error| damage(error.to_string()))?;
+            }
+            let expected = self.skeleton().page_checksum(page);
+            self.check_sum(bytes, expected).map_err(|problem| damage(problem.into()))?;
+            self.verified.pages[page / 64].fetch_or(1 << (page % 64), Relaxed);
+        }
+        let passed: u32 =
+            self.verified.pages.iter().map(|bits| bits.load(Relaxed).count_ones()).sum();
+        if passed as usize == self.layout.storage_pages() {
+            self.verified.everything.store(true, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Starts reading the pages of `span` that have not been touched yet.
+    #[inline]
+    pub fn read_ahead(&self, span: Range<usize>) {
+        if let Some(pages) = self.unverified_pages(&span) {
+            self.view.read_ahead(self.bytes_of_pages(&pages));
+        }
+    }
+}

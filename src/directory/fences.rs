@@ -1,0 +1,118 @@
+//! §6.1's radix trie: plain arrays, each with a fanout in proportion to the fences below it.
+
+use std::hint::select_unpredictable;
+
+use rotrie_format::bits::Word;
+
+use crate::steps;
+
+/// A node has at least this many cells, so each level shaves at least three bits.
+const LEAST_FANOUT: usize = 16;
+const CELLS_PER_FENCE: usize = 4;
+
+#[derive(Clone, Copy)]
+struct Node<W> {
+    least: W,
+    shift: u32,
+    first_cell: u32,
+    last_digit: u32,
+}
+
+/// A range of words that holds at most one distinct fence, or else has a node of its own.
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    /// The fences below the range.
+    below: u16,
+    /// The fences below or in it.
+    through: u16,
+    /// Zero for none: that is the root.
+    child: u16,
+}
+
+pub(super) struct FenceTrie<W> {
+    root: Node<W>,
+    nodes: Vec<Node<W>>,
+    cells: Vec<Cell>,
+    /// Ascending, not strictly.
+    pub words: Vec<W>,
+}
+
+impl<W: Word> FenceTrie<W> {
+    /// `words` is not empty.
+    pub fn new(words: Vec<W>) -> Self {
+        let root = Node { least: words[0], shift: 0, first_cell: 0, last_digit: 0 };
+        let mut trie = Self { root, nodes: Vec::new(), cells: Vec::new(), words };
+        trie.add_node(0, trie.words.len());
+        Self { root: trie.nodes[0], ..trie }
+    }
+
+    fn add_node(&mut self, start: usize, end: usize) -> u16 {
+        let least = self.words[start];
+        let span = self.words[end - 1].minus(least);
+        let fanout = ((end - start) * CELLS_PER_FENCE).max(LEAST_FANOUT);
+        let shift = span.bit_len().saturating_sub(fanout.ilog2());
+        let (first_cell, last_digit) = (self.cells.len(), (span >> shift).index());
+        let number = self.nodes.len() as u16;
+        self.nodes.push(Node {
+            least,
+            shift,
+            first_cell: first_cell as u32,
+            last_digit: last_digit as u32,
+        });
+        self.cells.resize(first_cell + last_digit + 1, Cell::default());
+        steps::count(last_digit / 4 + 1);
+        let mut below = start;
+        for digit in 0..=last_digit {
+            let is_inside = |word: &&W| (word.minus(least) >> shift).index() == digit;
+            let through = below + self.words[below..end].iter().take_while(is_inside).count();
+            let is_mixed = through > below && self.words[below] != self.words[through - 1];
+            let child = if is_mixed { self.add_node(below, through) } else { 0 };
+            self.cells[first_cell + digit] =
+                Cell { below: below as u16, through: through as u16, child };
+            below = through;
+        }
+        number
+    }
+
+    /// The position of the last fence at or below `word`, or zero.
+    #[inline(always)]
+    pub fn floor(&self, word: W) -> usize {
+        let mut node = &self.root;
+        loop {
+            steps::count(1);
+            let digit = (word.max(node.least).minus(node.least) >> node.shift).index();
+            let cell = self.cells[node.first_cell as usize + digit.min(node.last_digit as usize)];
+            if cell.child == 0 {
+                let is_past = self.words[usize::from(cell.below)] <= word;
+                let fences = select_unpredictable(is_past, cell.through, cell.below);
+                return usize::from(fences).saturating_sub(1);
+            }
+            node = &self.nodes[usize::from(cell.child)];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(128))]
+
+        #[test]
+        fn finds_the_floor_among_fences_at_every_scale(
+            fences in prop::collection::vec((any::<u128>(), 0..128_u32, any::<bool>()), 1..300),
+        ) {
+            let scaled = |&(bits, shift, high): &(u128, u32, bool)| if high { !(bits >> shift) } else { bits >> shift };
+            let mut words: Vec<u128> = fences.iter().map(scaled).collect();
+            words.sort_unstable();
+            let trie = FenceTrie::new(words.clone());
+            for probe in words.iter().flat_map(|&word| [word.wrapping_sub(1), word, word.wrapping_add(1)]) {
+                let expected = words.partition_point(|&word| word <= probe).saturating_sub(1);
+                prop_assert_eq!(trie.floor(probe), expected);
+            }
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! All I/O, behind one interface that tests replace.
+
+mod os;
+mod view;
+
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(crate) use os::OsDisk;
+pub use view::View;
+
+/// Why a sync is made. Each has its part in the commit protocol, and a test that fails without it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SyncPoint {
+    /// A new index's name.
+    NewIndexName,
+    /// A new log's header, before it has a name.
+    NewLog,
+    /// A new log's name, before the header needs it.
+    NewLogName,
+    /// The log, before a commit is acknowledged as durable.
+    Commit,
+    /// The log, after the record of a commit that failed has been erased.
+    FailedCommit,
+    /// The log, before a slot names bodies that its commits have touched.
+    CheckpointLog,
+    /// New extents, before a slot names them.
+    CheckpointExtents,
+    /// One slot, before the other is overwritten.
+    FirstSlot,
+    /// The other slot, before what it named is reused.
+    SecondSlot,
+    /// The log that a writer found, before it builds on it.
+    RecoveredLog,
+    /// The names that a writer found, before it builds on them.
+    RecoveredNames,
+}
+
+/// A kind of byte-range lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lock {
+    /// Excludes exclusive locks.
+    Shared,
+    /// Excludes all others.
+    Exclusive,
+}
+
+/// A file system.
+pub trait Disk: Send + Sync {
+    /// The absolute path without links, so that every name of an index finds the same log.
+    /// The last component need not exist.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
+    /// Opens a regular file. Anything else is `InvalidData`.
+    fn open(&self, path: &Path, writable: bool) -> io::Result<Arc<dyn File>>;
+    /// Makes a file in the directory of `beside` that vanishes unless it is given a name.
+    fn create_unnamed(&self, beside: &Path) -> io::Result<Arc<dyn File>>;
+    /// Removes a name.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Makes the names in the directory of `beside` durable.
+    fn sync_directory(&self, beside: &Path, point: SyncPoint) -> io::Result<()>;
+    /// Fills `bytes` with random ones, for ids, salts and seeds.
+    fn random(&self, bytes: &mut [u8]) -> io::Result<()>;
+}
+
+/// An open file. Its locks are its own, not its process's, and end when it is dropped.
+pub trait File: Send + Sync {
+    /// The length in bytes.
+    fn size(&self) -> io::Result<u64>;
+    /// Fills as much of `bytes` as the file has, and returns how much.
+    fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<usize>;
+    /// Writes all of `bytes`, or fails having written any part.
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    /// Cuts the file off at `size`.
+    fn truncate(&self, size: u64) -> io::Result<()>;
+    /// Makes the contents and the length durable.
+    fn sync(&self, point: SyncPoint) -> io::Result<()>;
+    /// Hints that `range` will be synced, so that the sync finds less to do.
+    fn start_writeback(&self, _range: Range<u64>) {}
+    /// Names an unnamed file, unless the name is taken.
+    fn give_name(&self, path: &Path) -> io::Result<()>;
+    /// The bytes in `range`, which lie within the file and stay unchanged while the view lives.
+    fn view(&self, range: Range<u64>) -> io::Result<View>;
+    /// Takes a lock, or returns false at once if another file's lock is in the way.
+    fn try_lock(&self, range: Range<u64>, lock: Lock) -> io::Result<bool>;
+    /// Ends this file's locks within `range`.
+    fn unlock(&self, range: Range<u64>) -> io::Result<()>;
+    /// The start of another file's lock that would be in the way of this one.
+    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<u64>>;
+}
+
+/// Random bytes for the index at `path`.
+pub(crate) fn draw<const N: usize>(disk: &dyn Disk, path: &Path) -> crate::error::Result<[u8; N]> {
+    use crate::error::Doing;
+    let mut bytes = [0; N];
+    disk.random(&mut bytes).doing("draw random bits", path)?;
+    Ok(bytes)
+}

@@ -1,0 +1,164 @@
+//! Closing: what is pending goes into the file, so that the one file is the whole index.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rotrie_format::bits::Word;
+
+use super::Engine;
+use super::pace::advise_salvage;
+use crate::body::{Body, Freezer};
+use crate::error::{Doing, ErrorKind, Region, Result};
+use crate::journal::{Journal, Purpose};
+use crate::live::{Live, Queue};
+use crate::rewrite::PASSES;
+use crate::rows::{Batch, Seek, Source};
+use crate::set::{Set, Sight};
+use crate::store::locks;
+use crate::sweep::Sweep;
+
+/// A set is merged, and not given a run, if its pending updates are this share of its body.
+const MERGE_SHARE: usize = 8;
+/// Closing moves sets down while more than this share of the file is free.
+const FREE_SHARE: u64 = 25;
+const LOWERING_ROUNDS: usize = 4;
+
+impl<W: Word> Engine<W> {
+    /// No helper or transaction is running. If this fails, the log stays, and nothing is lost.
+    pub(super) fn close(&self) -> Result<()> {
+        let Some(journal) = &self.journal else { return Ok(()) };
+        let closed = self.store.check_poison().and_then(|()| self.write_out(journal));
+        // Snapshots may outlive the writer's lock. This pin ends with the last of them.
+        let file = &*journal.home.file;
+        let unlocked =
+            locks::pin(file, locks::BEFORE_ALL).and_then(|()| locks::release_writer(file));
+        closed.map_err(advise_salvage).and(unlocked.doing("unlock", &journal.home.path))
+    }
+
+    fn write_out(&self, journal: &Journal<W>) -> Result<()> {
+        let sweep = &mut *self.sweep.lock();
+        if journal.has_log() {
+            journal.settle()?;
+            // Deferred commits are safe from here on, whatever fails below.
+            journal.sync_log(crate::disk::SyncPoint::CheckpointLog)?;
+            let credit = self.unspent_credit() + sweep.abandon() as u64;
+            self.credit.store(0, Relaxed);
+            self.saved_credit.store(credit, Relaxed);
+            self.spend_credit(sweep, journal)?;
+            self.freeze_tails(sweep, journal)?;
+            journal.checkpoint(|| self.current.version(), Purpose::Close, self.unspent_credit())?;
+            journal.remove_log()?;
+        }
+        // The index is whole. What follows only makes the file shorter.
+        match self.tidy(sweep) {
+            Err(error) if matches!(error.kind(), ErrorKind::DiskFull | ErrorKind::Damaged) => {
+                Ok(())
+            }
+            tidied => tidied,
+        }
+    }
+
+    /// Rebuilds the set that `pick` gives, and keeps the garbage within bounds.
+    fn merge(
+        &self,
+        sweep: &mut Sweep<W>,
+        journal: &Journal<W>,
+        pick: impl FnOnce(&mut Live<W>) -> Option<usize>,
+    ) -> Result<bool> {
+        let Some(spent) = sweep.rebuild(&self.current, pick)? else { return Ok(false) };
+        self.saved_credit.store(self.unspent_credit().saturating_sub(spent as u64), Relaxed);
+        while journal.step(&self.current, self.unspent_credit())? {}
+        Ok(true)
+    }
+
+    /// Merges whole sets while the credit covers them, so that short-lived writers make progress.
+    fn spend_credit(&self, sweep: &mut Sweep<W>, journal: &Journal<W>) -> Result<()> {
+        let affordable = |live: &mut Live<W>| {
+            let mut position = None;
+            while position.is_none() && !live.is_idle() {
+                position = live.front(Queue::Oldest).or_else(|| live.front(Queue::Hot));
+            }
+            let Some(set) = position.and_then(|position| live.version.directory.get(position))
+            else {
+                self.saved_credit.store(0, Relaxed);
+                return None;
+            };
+            let cost = (set.body_weight() + set.pending_weight()) * PASSES;
+            position.filter(|_| cost as u64 <= self.unspent_credit())
+        };
+        let sets = self.current.version().directory.len();
+        for _ in 0..sets {
+            if !self.merge(sweep, journal, affordable)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn freeze_tails(&self, sweep: &mut Sweep<W>, journal: &Journal<W>) -> Result<()> {
+        for position in 0.. {
+            let Some(set) = self.current.version().directory.get(position).cloned() else { break };
+            if set.tail().is_none() {
+                continue;
+            }
+            let small = self.store.tuning.set_weight / 64;
+            if set.pending_weight() * MERGE_SHARE + small >= set.body_weight() {
+                drop(set);
+                self.merge(sweep, journal, |_| Some(position))?;
+                continue;
+            }
+            let mut frozen = Set::new(set.fence.clone(), set.body.clone());
+            frozen.run = Some(Box::new(self.freeze_run(&set)?));
+            let live = &mut *self.current.live.lock();
+            live.install(position..position + 1, &[Arc::new(frozen)]);
+            self.current.publish(live);
+        }
+        Ok(())
+    }
+
+    fn freeze_run(&self, set: &Set<W>) -> Result<Body> {
+        let schema = self.store.schema();
+        let mut updates = set.updates(schema, Sight::Copy(set.tail_slots()), Seek::ALL)?;
+        let mut rows = Batch::new(schema);
+        while updates.fill(&mut rows, self.store.tuning.step_weight)? {}
+        if let Some(old) = set.run.as_ref().filter(|_| !rows.ascends_from(0)) {
+            return Err(old.damage(Region::Storage, 0, "the run's rows are out of order"));
+        }
+        // A tombstone's value means nothing, and should not widen the column.
+        let live_value = rows.live.iter().position(|&live| live).map(|at| rows.values[at]);
+        if let Some(value) = live_value.filter(|_| schema.is_plain()) {
+            let columns = rows.values.iter_mut().zip(&rows.live);
+            columns.filter(|(_, live)| !**live).for_each(|(unused, _)| *unused = value);
+        }
+        Freezer::new(&rows, rows.len(), true).run(&rows, &self.store)
+    }
+
+    /// Moves the highest sets into holes, writing about as much again as this handle has.
+    fn tidy(&self, sweep: &mut Sweep<W>) -> Result<()> {
+        let written = &self.store.counters.written_bytes;
+        let totals = self.current.version().directory.totals();
+        let set_bytes =
+            (totals.pages * rotrie_format::PAGE_BYTES as u64).div_ceil(totals.sets as u64).max(1);
+        let mut allowance = (written.get() / set_bytes) as usize;
+        sweep.abandon();
+        for _ in
+            (0..LOWERING_ROUNDS).filter(|_| self.journal.as_ref().is_some_and(Journal::is_settled))
+        {
+            let usage = self.store.space.usage();
+            let is_loose = usage.free > usage.end / FREE_SHARE;
+            let moved = if is_loose { self.lower(sweep, allowance)? } else { 0 };
+            allowance -= moved;
+            let is_directory_high =
+                is_loose && self.journal.as_ref().is_some_and(Journal::is_directory_high);
+            if moved == 0
+                && usage.file == usage.end
+                && usage.waiting == usage.pinned
+                && !is_directory_high
+            {
+                break;
+            }
+            self.shrink()?;
+        }
+        Ok(())
+    }
+}

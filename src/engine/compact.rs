@@ -1,0 +1,160 @@
+//! Compaction in place: merge all that is pending, then slide the sets down over the holes.
+
+use std::sync::Arc;
+
+use rotrie_format::PageNo;
+use rotrie_format::bits::Word;
+
+use super::Engine;
+use super::pace::advise_salvage;
+use crate::error::{Error, ErrorKind, Result};
+use crate::journal::Purpose;
+use crate::live::Live;
+use crate::rows::OwnedRow;
+use crate::set::Set;
+use crate::sweep::{Sweep, top_page, would_move_down};
+
+/// The most sets that one step rebuilds.
+const STEP_SETS: usize = 64;
+/// The file grows by no more than about this many sets of the greatest size.
+const ROOM_SETS: u64 = 2;
+/// Holes that add up to less than this share of the file are left.
+const LEFT_SHARE: u64 = 64;
+
+enum Stage<W> {
+    /// From this fence on.
+    Merge(OwnedRow<W>),
+    /// With this many rebuilds left, which ends it even if holes keep coming.
+    Slide(usize),
+}
+
+pub(super) struct Compaction<W> {
+    stage: Stage<W>,
+}
+
+impl<W: Word> Engine<W> {
+    /// Rebuilds a few sets and makes a checkpoint. Returns whether there is more to do.
+    pub fn compact_step(&self) -> Result<bool> {
+        let mut compaction = self.compaction.lock();
+        self.require_ready()?;
+        let stage =
+            compaction.take().map_or(Stage::Merge(OwnedRow::default()), |running| running.stage);
+        let next = self.rebuild_some(stage).map_err(advise_salvage)?;
+        self.shrink()?;
+        if next.is_none() {
+            // The directory may now fit lower too.
+            self.shrink()?;
+        }
+        *compaction = next.map(|stage| Compaction { stage });
+        Ok(compaction.is_some())
+    }
+
+    pub(super) fn shrink(&self) -> Result<()> {
+        self.journal.as_ref().map_or(Ok(()), |journal| {
+            journal.checkpoint(|| self.current.version(), Purpose::Shrink, self.unspent_credit())
+        })
+    }
+
+    fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
+        let sweep = &mut *self.sweep.lock();
+        if sweep.is_paused {
+            let problem = "a load or a large transaction is under way";
+            return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
+        }
+        let usage = self.store.space.usage();
+        let room = ROOM_SETS * (self.store.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
+        // Rebuilding what a snapshot pins frees nothing, and would double the file.
+        if self.pinned_pages() > 4 * room + usage.end / 8 {
+            let problem = "snapshots or readers pin the pages that compaction would free";
+            return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
+        }
+        let has_room = || self.store.space.usage().end < usage.end + room;
+        match stage {
+            Stage::Merge(mut from) => {
+                for _ in (0..STEP_SETS).take_while(|_| has_room()) {
+                    let mut next = None;
+                    sweep.rebuild(&self.current, |live| {
+                        next_to_merge(live, &from).map(|(position, after)| {
+                            next = after;
+                            position
+                        })
+                    })?;
+                    match next {
+                        Some(next) => from = next,
+                        None => {
+                            return Ok(Some(Stage::Slide(
+                                4 * self.current.version().directory.len(),
+                            )));
+                        }
+                    }
+                }
+                Ok(Some(Stage::Merge(from)))
+            }
+            Stage::Slide(left) if left == 0 || usage.free <= usage.end / LEFT_SHARE => Ok(None),
+            Stage::Slide(left) => {
+                let moved = self.slide(sweep, left.min(STEP_SETS), has_room)?;
+                Ok((moved > 0).then_some(Stage::Slide(left - moved)))
+            }
+        }
+    }
+
+    /// The pages that are allocated, and are neither current nor about to be freed.
+    pub fn pinned_pages(&self) -> u64 {
+        let (usage, version) = (self.store.space.usage(), self.current.published.load());
+        let accounted = usage.free + usage.waiting + version.directory.totals().pages;
+        let metadata = self.journal.as_ref().map_or(0, |journal| journal.metadata_pages());
+        usage.end.saturating_sub(accounted + metadata) + usage.pinned
+    }
+
+    fn sets_by_page(&self) -> Vec<Arc<Set<W>>> {
+        let mut sets: Vec<_> = self.current.version().directory.sets().cloned().collect();
+        sets.sort_by_key(|set| top_page(set));
+        sets
+    }
+
+    fn rebuild_set(&self, sweep: &mut Sweep<W>, set: Arc<Set<W>>) -> Result<()> {
+        let position =
+            move |live: &mut Live<W>| live.version.directory.position_of(&set, self.store.schema());
+        sweep.rebuild(&self.current, position).map(drop)
+    }
+
+    /// Moves up to `most` of the highest sets into holes, and returns how many.
+    pub(super) fn lower(&self, sweep: &mut Sweep<W>, most: usize) -> Result<usize> {
+        let highest = self.sets_by_page().into_iter().rev().take(most);
+        let mut fitting = highest.take_while(|set| would_move_down(set, &self.store));
+        fitting.try_fold(0, |moved, set| self.rebuild_set(sweep, set).map(|()| moved + 1))
+    }
+
+    /// Lowers the highest sets or, if they fit no hole, moves those just above the lowest hole out
+    /// of the way, so that it grows until they do.
+    fn slide(
+        &self,
+        sweep: &mut Sweep<W>,
+        most: usize,
+        has_room: impl Fn() -> bool,
+    ) -> Result<usize> {
+        let lowered = self.lower(sweep, most)?;
+        let Some(hole) = self.store.space.lowest_hole().filter(|_| lowered == 0) else {
+            return Ok(lowered);
+        };
+        let above = self.sets_by_page().into_iter().filter(|set| top_page(set) > hole);
+        let mut movable = above.take(most).take_while(|_| has_room());
+        movable.try_fold(0, |moved, set| self.rebuild_set(sweep, set).map(|()| moved + 1))
+    }
+}
+
+/// The first set from `from` on that has work for the sweep, and where to look after it.
+fn next_to_merge<W: Word>(
+    live: &Live<W>,
+    from: &OwnedRow<W>,
+) -> Option<(usize, Option<OwnedRow<W>>)> {
+    let directory = &live.version.directory;
+    let start = directory.find(from.row(), live.version.schema()).1.sets;
+    let has_work = |&position: &usize| {
+        directory
+            .get(position)
+            .is_some_and(|set| set.pending_weight() > 0 || live.is_underfull(set, position))
+    };
+    let position = (start..directory.len()).find(has_work)?;
+    Some((position, directory.get(position + 1).map(|next| next.fence.clone())))
+}

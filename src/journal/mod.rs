@@ -1,0 +1,287 @@
+//! What makes an index durable: its log, and its checkpoints in the header slots.
+
+mod checkpoint;
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use rotrie_format::bits::Word;
+use rotrie_format::header::{Commit, Header, LogRef};
+use rotrie_format::log::Position;
+use rotrie_format::{PAGE_BYTES, Seq};
+
+use checkpoint::Checkpoint;
+pub(crate) use checkpoint::Purpose;
+
+use crate::disk::SyncPoint;
+use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::live::Current;
+use crate::log::{LogFile, LogWriter};
+use crate::store::{Home, Lease, Store, locks};
+use crate::version::Version;
+
+/// What the header slots hold.
+pub(crate) struct Slots {
+    pub header: Header,
+    /// The slot to overwrite first: not the one that the header was read from.
+    pub first: usize,
+    pub directory: Option<Lease>,
+}
+
+struct Checkpoints<W> {
+    slots: Slots,
+    running: Option<Checkpoint<W>>,
+    /// The retired pages and the log's bytes when the last one began.
+    began_at: (u64, u64),
+}
+
+pub(crate) struct Journal<W> {
+    store: Arc<Store>,
+    pub home: Home,
+    /// Made by the first commit, or found.
+    log: OnceLock<LogWriter>,
+    checkpoints: Mutex<Checkpoints<W>>,
+    durable: Mutex<Commit>,
+    metadata_pages: AtomicU64,
+    /// Whether what was found at opening is known to be on the disk.
+    is_settled: AtomicBool,
+}
+
+impl<W: Word> Journal<W> {
+    /// For a file as it was found. Nothing may be written before [`settle`](Self::settle).
+    pub fn new(store: &Arc<Store>, home: Home, slots: Slots, log: Option<LogWriter>) -> Self {
+        Self {
+            store: store.clone(),
+            home,
+            log: log.map_or_else(OnceLock::new, OnceLock::from),
+            durable: Mutex::new(slots.header.commit),
+            metadata_pages: slots.header.metadata_pages().into(),
+            checkpoints: Mutex::new(Checkpoints { slots, running: None, began_at: (0, 0) }),
+            is_settled: false.into(),
+        }
+    }
+
+    /// Makes `version` the first checkpoint of an unnamed file, and then names it, so that a crash
+    /// leaves the whole index or nothing.
+    pub fn create(home: Home, version: &Version<W>) -> Result<Self> {
+        let store = &version.store;
+        let header = Header {
+            identity: store.identity,
+            generation: locks::BEFORE_ALL,
+            commit: version.commit,
+            directory: Default::default(),
+            log: LogRef::default(),
+            sweep_credit: 0,
+        };
+        let journal = Self::new(store, home, Slots { header, first: 0, directory: None }, None);
+        journal.is_settled.store(true, Relaxed);
+        journal.checkpoint(|| version.clone(), Purpose::Shrink, 0)?;
+        let home = &journal.home;
+        home.file.give_name(&home.path).doing("create", &home.path)?;
+        store.sync_names(home, SyncPoint::NewIndexName)?;
+        Ok(journal)
+    }
+
+    /// Refuses a path at which a new index would clash with another's files.
+    pub fn require_vacant(home: &Home) -> Result<()> {
+        if home.disk.open(&home.path, false).is_ok() {
+            return Err(Error::at(ErrorKind::AlreadyExists, &home.path, "the file exists already"));
+        }
+        LogFile::open(home, false)
+            .map(|log| log.is_none())
+            .unwrap_or(false)
+            .then_some(())
+            .ok_or_else(|| {
+                let problem = "the log of another index is in the way; move it away";
+                Error::at(ErrorKind::ForeignLog, &home.log_path(), problem)
+            })
+    }
+
+    /// Makes what the last writer left durable, since it may have died, or had a sync fail, with
+    /// any of it in the page cache only. Then frees the pages that no slot names.
+    pub fn settle(&self) -> Result<()> {
+        if self.is_settled() {
+            return Ok(());
+        }
+        let Self { store, home, .. } = self;
+        let slots = &mut self.checkpoints.lock().slots;
+        match self.log.get() {
+            Some(log) => log.settle()?,
+            None => self.remove_log()?,
+        }
+        store.sync_names(home, SyncPoint::RecoveredNames)?;
+        self.write_slots(slots, slots.header)?;
+        self.sync_log(SyncPoint::RecoveredLog)?;
+        let (generation, mut cursor) = (slots.header.generation, None);
+        while !store
+            .space
+            .reclaim(&*home.file, generation, &mut cursor)
+            .doing("lock", &home.path)?
+        {}
+        self.is_settled.store(true, Relaxed);
+        Ok(())
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.is_settled.load(Relaxed)
+    }
+
+    pub fn has_log(&self) -> bool {
+        self.log.get().is_some()
+    }
+
+    /// Removes a log that no slot needs. Its name may come back after a crash, and does no harm.
+    pub fn remove_log(&self) -> Result<()> {
+        let path = self.home.log_path();
+        match self.home.disk.remove(&path).doing("remove", &path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            removed => removed,
+        }
+    }
+
+    /// The log, which the slots name before anything is written to it.
+    fn open_log(&self) -> Result<&LogWriter> {
+        if let Some(log) = self.log.get() {
+            return Ok(log);
+        }
+        let checkpoints = &mut *self.checkpoints.lock();
+        self.finish(checkpoints)?;
+        let header = checkpoints.slots.header;
+        let log = LogWriter::create(&self.store, &self.home, header.generation)?;
+        let reference =
+            LogRef { open: true, salt: log.salt(), start: Position::FIRST, synced: Seq(0) };
+        self.write_slots(&mut checkpoints.slots, Header { log: reference, ..header })?;
+        Ok(self.log.get_or_init(|| log))
+    }
+
+    /// Logs a commit, and lets other processes see it.
+    pub fn append(&self, commit: Commit, record: &[u8], is_durable: bool) -> Result<()> {
+        self.open_log()?.append(commit, record)?;
+        if is_durable {
+            self.sync_log(SyncPoint::Commit)?;
+        }
+        let acknowledged = locks::acknowledge(&*self.home.file, commit.seq);
+        self.store.or_poison(acknowledged.doing("unlock", &self.home.path))
+    }
+
+    pub fn sync_log(&self, point: SyncPoint) -> Result<()> {
+        self.log.get().map_or(Ok(()), |log| log.sync(point).map(|synced| self.note_durable(synced)))
+    }
+
+    fn note_durable(&self, commit: Commit) {
+        let mut durable = self.durable.lock();
+        if commit.seq > durable.seq {
+            *durable = commit;
+        }
+    }
+
+    /// The last commit that a power loss would leave.
+    pub fn durable(&self) -> Commit {
+        *self.durable.lock()
+    }
+
+    pub fn log_bytes(&self) -> u64 {
+        self.log.get().map_or(0, LogWriter::file_bytes)
+    }
+
+    /// The pages of the slots and the directory.
+    pub fn metadata_pages(&self) -> u64 {
+        self.metadata_pages.load(Relaxed)
+    }
+
+    /// Whether the directory ends the file, and would fit lower.
+    pub fn is_directory_high(&self) -> bool {
+        let extent = self.checkpoints.lock().slots.header.directory.extent();
+        let space = &self.store.space;
+        u64::from(extent.end().0) == space.usage().end
+            && space.lowest_fit(extent.pages) < extent.first
+    }
+
+    fn marks(&self) -> (u64, u64) {
+        (self.store.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
+    }
+
+    /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
+    /// due when it would free a 32nd of the file, so writing the directory costs each update little.
+    pub fn step(&self, current: &Current<W>, sweep_credit: u64) -> Result<bool> {
+        let checkpoints = &mut *self.checkpoints.lock();
+        if checkpoints.running.is_none() {
+            let ((retired, logged), (retired_then, logged_then)) =
+                (self.marks(), checkpoints.began_at);
+            let live_bytes = current.published.load().directory.totals().pages * PAGE_BYTES as u64;
+            let worthwhile = (live_bytes / 32).max(self.store.tuning.checkpoint_bytes);
+            if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
+                && logged - logged_then < worthwhile / 2
+            {
+                return Ok(false);
+            }
+            self.begin(checkpoints, current.version(), Purpose::Routine, sweep_credit);
+        }
+        self.advance(checkpoints).map(|()| true)
+    }
+
+    fn begin(
+        &self,
+        checkpoints: &mut Checkpoints<W>,
+        version: Version<W>,
+        purpose: Purpose,
+        credit: u64,
+    ) {
+        checkpoints.began_at = self.marks();
+        checkpoints.running =
+            Some(Checkpoint::new(&checkpoints.slots.header, version, purpose, credit));
+    }
+
+    fn advance(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+        let Some(mut running) = checkpoints.running.take() else { return Ok(()) };
+        match running.step(self, &mut checkpoints.slots) {
+            Ok(true) => {}
+            Ok(false) => checkpoints.running = Some(running),
+            // What it would have freed waits for the next one. It must not pass for a failure of
+            // the commit that the checkpoint made.
+            Err(_) if running.is_durable() => {}
+            Err(error) => {
+                checkpoints.began_at = (0, 0);
+                return Err(error);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+        while checkpoints.running.is_some() {
+            self.advance(checkpoints)?;
+        }
+        Ok(())
+    }
+
+    /// A whole checkpoint of the version that `capture` gives once any running one has ended.
+    pub fn checkpoint(
+        &self,
+        capture: impl FnOnce() -> Version<W>,
+        purpose: Purpose,
+        sweep_credit: u64,
+    ) -> Result<()> {
+        self.checkpoint_then(capture, purpose, sweep_credit, || {})
+    }
+
+    /// As [`checkpoint`](Self::checkpoint). `install` runs when it is durable, before any other can
+    /// begin and before pages are reclaimed, so that those of the replaced sets are among them.
+    pub fn checkpoint_then(
+        &self,
+        capture: impl FnOnce() -> Version<W>,
+        purpose: Purpose,
+        sweep_credit: u64,
+        install: impl FnOnce(),
+    ) -> Result<()> {
+        let checkpoints = &mut *self.checkpoints.lock();
+        self.finish(checkpoints)?;
+        self.begin(checkpoints, capture(), purpose, sweep_credit);
+        while checkpoints.running.as_ref().is_some_and(|running| !running.is_durable()) {
+            self.advance(checkpoints)?;
+        }
+        install();
+        self.finish(checkpoints)
+    }
+}

@@ -1,0 +1,97 @@
+//! Rows in memory: one at a time, in batches, and in sorted streams laid over one another.
+
+mod batch;
+mod overlay;
+
+use rotrie_format::Row;
+use rotrie_format::bits::Word;
+
+pub(crate) use batch::Batch;
+pub(crate) use overlay::{Feed, Overlay, Tombstones};
+
+use crate::error::Result;
+
+/// A row that owns its bytes.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct OwnedRow<W = u128> {
+    pub(crate) word: W,
+    pub(crate) value: u64,
+    pub(crate) bytes: Box<[u8]>,
+}
+
+impl<W: Word> OwnedRow<W> {
+    #[inline]
+    pub(crate) fn row(&self) -> Row<'_, W> {
+        Row { word: self.word, value: self.value, bytes: &self.bytes }
+    }
+}
+
+impl<W> From<Row<'_, W>> for OwnedRow<W> {
+    #[inline]
+    fn from(row: Row<'_, W>) -> Self {
+        let bytes = if row.bytes.is_empty() { Box::default() } else { row.bytes.into() };
+        Self { word: row.word, value: row.value, bytes }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Forward,
+    Backward,
+}
+
+/// Where a stream starts: forward at the first row at or above `from`, backward at the last row
+/// below it, and without `from` at the end.
+#[derive(Clone, Copy)]
+pub(crate) struct Seek<'a, W> {
+    pub from: Option<Row<'a, W>>,
+    pub direction: Direction,
+}
+
+impl<W> Seek<'_, W> {
+    pub const ALL: Self = Self { from: None, direction: Direction::Forward };
+
+    /// The positions to visit among `len` sorted ones, given the number that are below `from`.
+    pub fn positions(&self, below: Option<usize>, len: usize) -> std::ops::Range<usize> {
+        match self.direction {
+            Direction::Forward => below.unwrap_or(0)..len,
+            Direction::Backward => 0..below.unwrap_or(len),
+        }
+    }
+}
+
+/// A sorted stream of rows, each entry at most once.
+pub(crate) trait Source<W>: Send {
+    /// Appends the next rows, of about `weight` and perhaps none, and returns false at the end.
+    /// It appends nothing when it fails, so every row before an error is delivered.
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool>;
+}
+
+pub(crate) type BoxedSource<'a, W> = Box<dyn Source<W> + 'a>;
+
+impl<W, S: Source<W> + ?Sized> Source<W> for Box<S> {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        (**self).fill(out, weight)
+    }
+}
+
+/// `None` has no rows.
+impl<W, S: Source<W>> Source<W> for Option<S> {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        self.as_mut().map_or(Ok(false), |source| source.fill(out, weight))
+    }
+}
+
+/// The first of `range` for which `is_below` fails, given that it holds for a prefix.
+#[inline]
+pub(crate) fn partition_point(
+    mut range: std::ops::Range<usize>,
+    mut is_below: impl FnMut(usize) -> bool,
+) -> usize {
+    while !range.is_empty() {
+        crate::steps::count(1);
+        let middle = range.start.midpoint(range.end);
+        if is_below(middle) { range.start = middle + 1 } else { range.end = middle }
+    }
+    range.start
+}

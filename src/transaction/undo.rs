@@ -1,0 +1,128 @@
+//! Savepoints: what it takes to bring a draft back to each.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rotrie_format::bits::Word;
+use rotrie_format::header::Commit;
+
+use super::Draft;
+use super::buffer::{Buffer, Change};
+
+enum Step<W> {
+    /// The buffer had no version of this entry.
+    Forget(Change<W>),
+    Restore(Change<W>),
+    /// The draft before it was spilled or cleared.
+    Replace(Box<Draft<W>>),
+}
+
+impl<W: Word> Step<W> {
+    fn bytes(&self) -> usize {
+        match self {
+            Self::Forget(change) | Self::Restore(change) => change.bytes(),
+            Self::Replace(draft) => draft.buffer.bytes(),
+        }
+    }
+}
+
+struct Level<W> {
+    /// Unique in the process, so that another transaction's savepoint is never taken for this one.
+    id: u64,
+    commit: Commit,
+    /// To be taken last first.
+    steps: Vec<Step<W>>,
+}
+
+impl<W> Level<W> {
+    /// Whether nothing that is done from now on needs undoing.
+    fn is_complete(&self) -> bool {
+        matches!(self.steps.last(), Some(Step::Replace(_)))
+    }
+}
+
+pub(super) struct Undo<W> {
+    levels: Vec<Level<W>>,
+    bytes: usize,
+}
+
+impl<W: Word> Undo<W> {
+    pub fn new() -> Self {
+        Self { levels: Vec::new(), bytes: 0 }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn open(&mut self, draft: &Draft<W>) -> u64 {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let id = NEXT_ID.fetch_add(1, Relaxed);
+        self.levels.push(Level { id, commit: draft.commit, steps: Vec::new() });
+        id
+    }
+
+    fn record(&mut self, step: impl FnOnce() -> Step<W>) {
+        if let Some(level) = self.levels.last_mut().filter(|level| !level.is_complete()) {
+            let step = step();
+            self.bytes += step.bytes();
+            level.steps.push(step);
+        }
+    }
+
+    #[inline]
+    pub fn put(&mut self, buffer: &mut Buffer<W>, change: Change<W>) {
+        if self.levels.is_empty() {
+            buffer.put(change);
+        } else {
+            let replaced = buffer.put(change.clone());
+            self.record(|| replaced.map_or(Step::Forget(change), Step::Restore));
+        }
+    }
+
+    /// Notes that `old` has been replaced as a whole. Only its state at the last savepoint is kept.
+    pub fn replace(&mut self, mut old: Draft<W>) {
+        if self.levels.last().is_some_and(|level| !level.is_complete()) {
+            self.rewind(&mut old);
+            self.record(|| Step::Replace(Box::new(old)));
+        }
+    }
+
+    /// Brings `draft` back to the last savepoint.
+    fn rewind(&mut self, draft: &mut Draft<W>) {
+        let Some(level) = self.levels.last_mut() else { return };
+        for step in std::mem::take(&mut level.steps).into_iter().rev() {
+            self.bytes -= step.bytes();
+            match step {
+                Step::Forget(change) => draft.buffer.forget(&change),
+                Step::Restore(change) => drop(draft.buffer.put(change)),
+                Step::Replace(old) => *draft = *old,
+            }
+        }
+        draft.commit = level.commit;
+    }
+
+    fn depth_of(&self, id: u64) -> Option<usize> {
+        self.levels.iter().rposition(|level| level.id == id)
+    }
+
+    /// `None` if the savepoint is not open.
+    pub fn roll_back(&mut self, id: u64, draft: &mut Draft<W>) -> Option<()> {
+        let depth = self.depth_of(id)?;
+        self.rewind(draft);
+        while self.levels.len() > depth + 1 {
+            self.levels.pop();
+            self.rewind(draft);
+        }
+        Some(())
+    }
+
+    /// `None` if the savepoint is not open.
+    pub fn release(&mut self, id: u64) -> Option<()> {
+        let released = self.levels.split_off(self.depth_of(id)?);
+        for step in released.into_iter().flat_map(|level| level.steps) {
+            self.bytes -= step.bytes();
+            self.record(|| step);
+        }
+        Some(())
+    }
+}

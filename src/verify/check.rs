@@ -1,0 +1,187 @@
+//! The integrity check, which goes on past each fault that it finds.
+
+use std::path::Path;
+
+use rotrie_format::bits::Word;
+use rotrie_format::header::DirectoryRef;
+use rotrie_format::{PAGE_BYTES, Row};
+
+use super::with_word;
+use crate::body::{Body, BodySource};
+use crate::codec::{Codec, greatest_word};
+use crate::error::{Damage, Error, ErrorKind, Region, Result};
+use crate::options::Options;
+use crate::recover::{Opened, Recovered, read_directory_copy, writer_state};
+use crate::rows::{Batch, Direction, Source};
+use crate::tuning::Tuning;
+use crate::version::Version;
+
+#[derive(Default)]
+struct Findings(Vec<Damage>);
+
+impl Findings {
+    /// Lists damage, and passes other errors on.
+    fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+        result.map(Some).or_else(|error| {
+            self.0.push(error.damage().cloned().ok_or(error)?);
+            Ok(None)
+        })
+    }
+}
+
+pub(crate) fn check_file(path: &Path, options: &Options) -> Result<Vec<Damage>> {
+    let check = |opened: Opened| {
+        with_word!(opened.header.identity.schema, check_opened(opened, options.tuning))
+    };
+    let mut findings = Findings::default();
+    let found = findings.note(Opened::pinned(&options.disk, path, check))?;
+    Ok(found.unwrap_or(findings.0))
+}
+
+fn check_opened<W: Word>(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> {
+    let mut findings = Findings::default();
+    let (home, header, state) =
+        (opened.home.clone(), opened.header, (opened.slots, opened.acknowledged));
+    for (slot, offset) in opened.slots.iter().zip((0..).step_by(PAGE_BYTES)) {
+        let problem = match slot {
+            Err(problem) => problem.to_string(),
+            Ok(other) if other.identity != header.identity => "the slot is another index's".into(),
+            Ok(other) if other.generation.next() < header.generation => {
+                "the slot is out of date".into()
+            }
+            Ok(_) => continue,
+        };
+        findings.0.push(Damage::new(&home.path, Region::Header, offset, problem));
+    }
+    for copy in 0..DirectoryRef::COPIES {
+        findings.note(read_directory_copy(&home, header.directory, copy))?;
+    }
+    let mut recovered = findings.note(Recovered::<W>::checkpoint(opened, tuning))?;
+    let mut is_whole = false;
+    if let Some(recovered) = &mut recovered {
+        findings.0.extend(recovered.misplaced_extents());
+        let replayed = recovered.find_log(false).and_then(|()| recovered.replay(state.1));
+        is_whole =
+            findings.note(replayed.map_err(|error| log_damage(&home.log_path(), error)))?.is_some();
+    }
+    // A slot that is being written, or a log that is being recycled, is not damaged.
+    if !findings.0.is_empty()
+        && writer_state(&home)?.0 != state.0
+        && (!is_whole || state.0.iter().any(Result::is_err))
+    {
+        return Err(Error::at(ErrorKind::Busy, &home.path, "a writer has moved on"));
+    }
+    if let Some(recovered) = recovered {
+        findings.0.extend(check_version(&recovered.live.version, is_whole)?);
+    }
+    let mut seen = std::collections::HashSet::new();
+    findings.0.retain(|damage| seen.insert(damage.to_string()));
+    Ok(findings.0)
+}
+
+/// To a check, the wrong log or none is damage.
+fn log_damage(log: &Path, error: Error) -> Error {
+    let problem = match error.kind() {
+        ErrorKind::MissingLog => "the log is missing",
+        ErrorKind::ForeignLog => "the log belongs to another index",
+        ErrorKind::StaleLog => "the log is stale",
+        _ => return error,
+    };
+    Damage::new(log, Region::Log, 0, problem).into()
+}
+
+/// Checks every body and run, and the count of entries if the version `is_whole`.
+pub(crate) fn check_version<W: Word>(version: &Version<W>, is_whole: bool) -> Result<Vec<Damage>> {
+    let (mut findings, directory) = (Findings::default(), &version.directory);
+    let codec = Codec::new(&version.store.identity);
+    for (position, set) in directory.sets().enumerate() {
+        let upper = directory.get(position + 1).map(|next| next.fence.row());
+        for layer in set.frozen().map(Body::unverified) {
+            if check_pages(&layer, &mut findings)? {
+                findings.note(check_rows(&layer, set.fence.row(), upper, &codec))?;
+            }
+        }
+    }
+    if findings.0.is_empty() && is_whole {
+        let (mut entries, mut batch) = (version.scan_for_copy(), Batch::new(version.schema()));
+        let (mut count, mut has_more) = (0, true);
+        while has_more {
+            batch.clear();
+            has_more = entries.fill(&mut batch, Tuning::REAL.step_weight)?;
+            count += batch.len() as u64;
+        }
+        if count != version.commit.entries {
+            let problem =
+                format_args!("it counts {} entries, and there are {count}", version.commit.entries);
+            findings.0.push(Damage::new(version.store.path(), Region::Header, 0, problem));
+        }
+    }
+    Ok(findings.0)
+}
+
+/// Returns whether every checksum matches.
+fn check_pages(body: &Body, findings: &mut Findings) -> Result<bool> {
+    if findings.note(body.verify_skeleton())?.is_none() {
+        return Ok(false);
+    }
+    let all = 0..body.layout().storage_bytes();
+    body.read_ahead(all.clone());
+    if body.verify_storage(all.clone()).is_ok() {
+        return Ok(true);
+    }
+    for page in all.step_by(PAGE_BYTES) {
+        findings.note(body.verify_storage(page..page + 1))?;
+    }
+    Ok(false)
+}
+
+/// The first fault of a body whose checksums match: of order, range, type or skeleton.
+fn check_rows<W: Word>(
+    body: &Body,
+    fence: Row<'_, W>,
+    upper: Option<Row<'_, W>>,
+    codec: &Codec,
+) -> Result<()> {
+    let (schema, mut rows) = (codec.schema, Batch::<W>::new(codec.schema));
+    let mut source = BodySource::of_rows(body.clone(), 0..body.rows(), Direction::Forward);
+    while source.fill(&mut rows, Tuning::REAL.step_weight)? {
+        if rows.weight() > 4 * Tuning::REAL.set_weight {
+            return Err(body.damage(Region::Storage, 0, "the rows' bytes overlap"));
+        }
+    }
+    let greatest_value = rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32);
+    for at in 0..rows.len() {
+        let row = rows.row(at);
+        let (key, data) = row.split(schema);
+        let fits_type = row.word.widen() <= greatest_word(schema)
+            && row.value <= greatest_value
+            && (schema.value() != rotrie_format::ValueType::Bytes || key.len() as u64 == row.value)
+            && key.len() <= rotrie_format::MAX_KEY_BYTES
+            && data.len() <= rotrie_format::MAX_VALUE_BYTES;
+        let problem = if at > 0 && rows.row(at - 1).compare(row, schema).is_ge() {
+            "is out of order"
+        } else if row.compare(fence, schema).is_lt()
+            || upper.is_some_and(|end| row.compare(end, schema).is_ge())
+        {
+            "lies outside its set"
+        } else if !fits_type {
+            "does not fit the index's types"
+        } else if schema.has_bytes() && codec.word_of_bytes(key) != row.word.low() {
+            "has another key's residue"
+        } else if body.get(row)? != Some((row, rows.live[at])) {
+            return Err(body.damage(
+                Region::Skeleton,
+                0,
+                format_args!("it does not lead to row {at}"),
+            ));
+        } else {
+            continue;
+        };
+        return Err(body.damage(
+            Region::Storage,
+            at * body.layout().row_bits() / 8,
+            format_args!("row {at} {problem}"),
+        ));
+    }
+    Ok(())
+}

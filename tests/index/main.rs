@@ -1,0 +1,4 @@
+//! The index through its public interface, on real files.
+
+mod model;
+mod support;
