@@ -1,0 +1,253 @@
+//! Running SQL on the connection that called the extension.
+
+use std::cell::Cell;
+use std::ffi::{CStr, CString, OsStr, c_int};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::ptr;
+
+use super::{array, ffi, length_of};
+use crate::error::{Error, Result};
+
+/// An identifier that is safe to place in SQL, whatever it holds.
+pub fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+fn c_string(text: impl Into<Vec<u8>>) -> Result<CString> {
+    CString::new(text).map_err(|_| Error::own(ffi::ERROR, "a name holds a NUL byte"))
+}
+
+/// A connection that someone else owns.
+#[derive(Clone, Copy)]
+pub struct Connection(*mut ffi::Db);
+
+impl Connection {
+    /// # Safety
+    /// The connection stays open while any copy of the result is used, and only its callbacks,
+    /// which SQLite serializes, use them.
+    pub unsafe fn from_raw(db: *mut ffi::Db) -> Self {
+        Self(db)
+    }
+
+    pub fn raw(self) -> *mut ffi::Db {
+        self.0
+    }
+
+    /// Runs `body` on a second, read-only connection, which sees the file's latest commit.
+    pub fn with_fresh<T>(path: &Path, body: impl FnOnce(Self) -> Result<T>) -> Result<T> {
+        let path = c_string(path.as_os_str().as_bytes())?;
+        let mut db = ptr::null_mut();
+        // SAFETY: the arguments are valid. A handle must be closed even if opening failed.
+        unsafe {
+            let status = ffi::open_v2(path.as_ptr(), &mut db, ffi::OPEN_READONLY, ptr::null());
+            let result = Self(db).check(status).and_then(|()| body(Self(db)));
+            ffi::close(db);
+            result
+        }
+    }
+
+    pub fn check(self, status: c_int) -> Result<()> {
+        if status == ffi::OK { Ok(()) } else { Err(self.last_error()) }
+    }
+
+    fn last_error(self) -> Error {
+        // SAFETY: the connection is open, and the message is copied at once.
+        unsafe {
+            let message = CStr::from_ptr(ffi::errmsg(self.0)).to_string_lossy();
+            Error::new(ffi::extended_errcode(self.0), message)
+        }
+    }
+
+    pub fn statement(self, sql: impl Into<String>) -> Statement {
+        Statement { connection: self, sql: sql.into(), prepared: Cell::new(ptr::null_mut()) }
+    }
+
+    pub fn execute(self, sql: impl Into<String>) -> Result<()> {
+        self.statement(sql).execute(&[])
+    }
+
+    /// Whether no `BEGIN` or `SAVEPOINT` is open and no statement is writing.
+    pub fn is_between_transactions(self) -> bool {
+        // SAFETY: the connection is open. A null schema asks about all of them.
+        unsafe {
+            ffi::get_autocommit(self.0) != 0
+                && ffi::txn_state(self.0, ptr::null()) != ffi::TXN_WRITE
+        }
+    }
+
+    pub fn last_insert_rowid(self) -> i64 {
+        // SAFETY: the connection is open.
+        unsafe { ffi::last_insert_rowid(self.0) }
+    }
+}
+
+/// One of a connection's databases: `main`, `temp` or an attached one.
+#[derive(Clone)]
+pub struct Database {
+    pub connection: Connection,
+    name: CString,
+}
+
+impl Database {
+    pub fn new(connection: Connection, name: &str) -> Result<Self> {
+        Ok(Self { connection, name: c_string(name.to_ascii_lowercase())? })
+    }
+
+    pub fn name(&self) -> &CStr {
+        &self.name
+    }
+
+    /// The table's name, quoted and qualified.
+    pub fn qualify(&self, table: &str) -> String {
+        format!("{}.{}", quoted(&self.name.to_string_lossy()), quoted(table))
+    }
+
+    /// The database's file, unless it is temporary or in memory.
+    pub fn path(&self) -> Option<PathBuf> {
+        // SAFETY: the connection is open, and the name is copied at once.
+        let path = unsafe {
+            let name = ffi::db_filename(self.connection.0, self.name.as_ptr());
+            let name = (!name.is_null()).then(|| CStr::from_ptr(name))?;
+            PathBuf::from(OsStr::from_bytes(name.to_bytes()))
+        };
+        // Some in-memory databases have names too.
+        (path.is_absolute() && path.is_file()).then_some(path)
+    }
+
+    pub fn is_being_written(&self) -> bool {
+        // SAFETY: the connection is open.
+        unsafe { ffi::txn_state(self.connection.0, self.name.as_ptr()) == ffi::TXN_WRITE }
+    }
+
+    /// A number that changes with every commit by anyone. It is current while a statement is
+    /// reading the database.
+    pub fn data_version(&self) -> Option<u32> {
+        let mut version = 0_u32;
+        let (db, place) = (self.connection.0, (&raw mut version).cast());
+        // SAFETY: this operation writes one unsigned int.
+        let status =
+            unsafe { ffi::file_control(db, self.name.as_ptr(), ffi::FCNTL_DATA_VERSION, place) };
+        (status == ffi::OK).then_some(version)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Parameter<'a> {
+    Integer(i64),
+    Blob(&'a [u8]),
+}
+
+/// A statement that is prepared when first run, and kept.
+pub struct Statement {
+    connection: Connection,
+    sql: String,
+    /// Null while the statement runs, so a nested run prepares a copy of its own.
+    prepared: Cell<*mut ffi::Stmt>,
+}
+
+impl Statement {
+    /// Runs the statement, and leaves `last_insert_rowid()` as the user last saw it.
+    pub fn execute(&self, parameters: &[Parameter<'_>]) -> Result<()> {
+        let rowid = self.connection.last_insert_rowid();
+        let result = self.for_each(parameters, |_| Ok(()));
+        // SAFETY: the connection is open.
+        unsafe { ffi::set_last_insert_rowid(self.connection.0, rowid) };
+        result
+    }
+
+    /// The first column of the last row, if there is a row.
+    pub fn integer(&self, parameters: &[Parameter<'_>]) -> Result<Option<i64>> {
+        let mut found = None;
+        self.for_each(parameters, |fields| {
+            found = Some(fields.integer(0));
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
+    pub fn for_each(
+        &self,
+        parameters: &[Parameter<'_>],
+        mut visit: impl FnMut(&Fields) -> Result<()>,
+    ) -> Result<()> {
+        let run = self.start()?;
+        for (at, parameter) in (1..).zip(parameters) {
+            // SAFETY: the statement is prepared and reset, and SQLite copies the bytes.
+            self.connection.check(unsafe {
+                match *parameter {
+                    Parameter::Integer(integer) => ffi::bind_int64(run.fields.0, at, integer),
+                    Parameter::Blob(blob) => {
+                        let (start, length) = (blob.as_ptr(), length_of(blob));
+                        ffi::bind_blob(run.fields.0, at, start, length, ffi::TRANSIENT)
+                    }
+                }
+            })?;
+        }
+        loop {
+            // SAFETY: the statement is prepared, and this run alone holds it.
+            match unsafe { ffi::step(run.fields.0) } {
+                ffi::ROW => visit(&run.fields)?,
+                ffi::DONE => return Ok(()),
+                _ => return Err(self.connection.last_error()),
+            }
+        }
+    }
+
+    fn start(&self) -> Result<Run<'_>> {
+        let mut prepared = self.prepared.replace(ptr::null_mut());
+        if prepared.is_null() {
+            let (db, sql) = (self.connection.0, self.sql.as_bytes());
+            // SAFETY: the connection is open, and the text has this length.
+            self.connection.check(unsafe {
+                ffi::prepare_v2(db, sql.as_ptr(), length_of(sql), &mut prepared, ptr::null_mut())
+            })?;
+        }
+        Ok(Run { statement: self, fields: Fields(prepared) })
+    }
+}
+
+impl Drop for Statement {
+    fn drop(&mut self) {
+        // SAFETY: the handle is null or ours alone.
+        unsafe { ffi::finalize(self.prepared.get()) };
+    }
+}
+
+/// Resets a statement however its run ends, or it would keep the database locked.
+struct Run<'a> {
+    statement: &'a Statement,
+    fields: Fields,
+}
+
+impl Drop for Run<'_> {
+    fn drop(&mut self) {
+        // SAFETY: the run owns its handle, and the statement owns any that a nested run left.
+        unsafe {
+            ffi::reset(self.fields.0);
+            ffi::finalize(self.statement.prepared.replace(self.fields.0));
+        }
+    }
+}
+
+/// The row that a statement is on.
+pub struct Fields(*mut ffi::Stmt);
+
+impl Fields {
+    pub fn integer(&self, column: c_int) -> i64 {
+        // SAFETY: the statement is on a row.
+        unsafe { ffi::column_int64(self.0, column) }
+    }
+
+    pub fn blob(&self, column: c_int) -> Vec<u8> {
+        // SAFETY: the statement is on a row, and the bytes are copied at once.
+        unsafe { array(ffi::column_blob(self.0, column), ffi::column_bytes(self.0, column)).into() }
+    }
+
+    pub fn text(&self, column: c_int) -> String {
+        // SAFETY: the statement is on a row, and the bytes are copied at once.
+        let text =
+            unsafe { array(ffi::column_text(self.0, column), ffi::column_bytes(self.0, column)) };
+        String::from_utf8_lossy(text).into_owned()
+    }
+}

@@ -1,0 +1,58 @@
+//! Thin safe wrappers over the SQLite that hosts the extension.
+
+mod connection;
+pub mod ffi;
+mod value;
+
+use std::ffi::{c_char, c_int};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub use connection::{Connection, Database, Fields, Parameter, Statement, quoted};
+pub use value::{Content, Reply, Value};
+
+use crate::error::{Error, Result};
+
+/// Runs the body of a callback. A panic must not unwind into C, so it becomes an error.
+pub fn contain<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(body))
+        .unwrap_or_else(|_| Err(Error::own(ffi::INTERNAL, "internal error (a panic)")))
+}
+
+/// Runs the body of a callback, and gives SQLite its status and message.
+///
+/// # Safety
+/// `message` is null, or points to null or to memory from `sqlite3_malloc`.
+pub unsafe fn report(message: *mut *mut c_char, body: impl FnOnce() -> Result<()>) -> c_int {
+    let Err(error) = contain(body) else { return ffi::OK };
+    if !message.is_null() && !error.message.is_empty() {
+        let length = error.message.len().min(1 << 16);
+        // SAFETY: the copy fits the allocation, which has one more byte for the terminator.
+        unsafe {
+            ffi::free(*message);
+            let copy = ffi::malloc(length as c_int + 1);
+            if !copy.is_null() {
+                copy.copy_from_nonoverlapping(error.message.as_ptr().cast(), length);
+                *copy.add(length) = 0;
+            }
+            *message = copy;
+        }
+    }
+    error.code
+}
+
+/// An array from SQLite, which gives null for an empty one.
+///
+/// # Safety
+/// `start` is null or points to `count` items that stay unchanged for `'a`.
+pub unsafe fn array<'a, T>(start: *const T, count: c_int) -> &'a [T] {
+    match usize::try_from(count) {
+        // SAFETY: by the caller's promise.
+        Ok(count) if !start.is_null() => unsafe { std::slice::from_raw_parts(start, count) },
+        _ => &[],
+    }
+}
+
+/// A length as SQLite takes it. Cells, batches and messages are all far below the limit.
+fn length_of(bytes: &[u8]) -> c_int {
+    c_int::try_from(bytes.len()).expect("less than 2 GiB")
+}

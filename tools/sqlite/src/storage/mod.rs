@@ -1,0 +1,32 @@
+//! Where a table's rows are, and how two files come to commit as one.
+//!
+//! The truth is a log of updates in a shadow table, so SQLite alone decides what is committed. The
+//! index holds the log's effect up to some position, and a connection lays the rest over it:
+//!
+//! ```text
+//! shadow log    floor ──── ... ──── base ──── ... ──── head ── buffer
+//!               └──── in the index ────┘└───── in the overlay ──────┘
+//! ```
+//!
+//! Two rules keep `floor ≤ base ≤ head` through any crash:
+//!
+//! 1. Updates are folded into the index only once their commit is durable in the database.
+//! 2. The log is trimmed only up to a position that is durable in the index.
+//!
+//! Positions advance by random steps, so an index from another history names no row of this log,
+//! and is refused.
+
+mod log;
+mod overlay;
+mod scan;
+mod side_file;
+mod store;
+mod table;
+mod view;
+
+pub use log::{Identity, Log, SHADOW_SUFFIXES};
+pub use scan::{Scan, Selection};
+pub use side_file::SideFile;
+pub use store::Base;
+pub use table::Table;
+pub use view::View;

@@ -1,0 +1,384 @@
+//! One table on one connection, taken through SQLite's transaction hooks.
+//!
+//! Updates are buffered, and written as one row of the log at each savepoint and at commit. So the
+//! buffer holds only what follows the innermost savepoint, and any rollback discards all of it.
+//! What else was rolled back is read from the log.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::log::{Identity, Log, Mark, Position};
+use super::scan::{Scan, Selection};
+use super::side_file::SideFile;
+use super::store::{Base, Store};
+use super::view::View;
+use crate::error::{Error, Result};
+use crate::host::{self, ffi};
+use crate::row::{Batch, Shape, Update};
+
+pub struct Table {
+    identity: Identity,
+    /// Updates that wait in the log before they are folded into the index.
+    checkpoint_every: u64,
+    /// An error for a database that was copied into memory without its side file.
+    store: Result<Arc<Store>>,
+    log: RefCell<Rc<Log>>,
+    state: RefCell<State>,
+    /// Outside `state`, because SQLite may roll back in the middle of a statement run from there.
+    rolled_back: Cell<bool>,
+    /// How many open savepoints the buffer was flushed for.
+    savepoints: Cell<i32>,
+}
+
+struct State {
+    view: View,
+    /// The database's data version when the view last caught up; none if it may be stale.
+    version: Option<u32>,
+    /// Held while there are cursors or buffered updates, which both depend on it.
+    base: Option<Arc<Base>>,
+    cursors: usize,
+    /// The open transaction made the table. SQLite does not say if a savepoint undoes that.
+    is_new: bool,
+    /// The head of the log that the transaction is about to commit.
+    prepared: Option<Mark>,
+    /// The head of the log at this connection's last commit.
+    committed: Option<Mark>,
+    /// Why the last fold failed, and the backlog at which to try again.
+    failed_fold: Option<(Error, u64)>,
+}
+
+impl Table {
+    pub fn open(log: Log, identity: Identity, shape: Shape, checkpoint_every: u64) -> Self {
+        let store = match (identity.has_side_file, log.database.path()) {
+            (false, _) => Store::new(None, shape),
+            (true, Some(path)) => Store::new(Some(SideFile::new(path, identity.id)), shape),
+            (true, None) => Err(Error::own(
+                ffi::CANTOPEN,
+                format_args!("the side file of table {} is missing from this copy", log.table),
+            )),
+        };
+        let state = State {
+            view: View::new(shape),
+            version: None,
+            base: None,
+            cursors: 0,
+            is_new: false,
+            prepared: None,
+            committed: None,
+            failed_fold: None,
+        };
+        let (log, state) = (RefCell::new(Rc::new(log)), RefCell::new(state));
+        let (rolled_back, savepoints) = Default::default();
+        Self { identity, checkpoint_every, store, log, state, rolled_back, savepoints }
+    }
+
+    /// Makes the shadow tables and the side file, which is durable before they can be committed.
+    pub fn create(&self) -> Result<()> {
+        let origin = Position::origin()?;
+        self.log().create(self.identity, origin)?;
+        self.store()?.create(origin)?;
+        self.state()?.is_new = true;
+        Ok(())
+    }
+
+    /// Takes the name that a new instance of the table has, after any change to the schema.
+    pub fn reconnect(&self, log: Log, shape: Shape) -> Result<()> {
+        let mut state = self.state()?;
+        if state.view.shape != shape {
+            return Err(log.damaged("has the identity of a table with other columns"));
+        }
+        state.version = None;
+        self.log.replace(Rc::new(log));
+        Ok(())
+    }
+
+    pub fn rename(&self, name: &str) -> Result<()> {
+        self.flush(&mut *self.state()?)?;
+        let log = self.log();
+        log.rename(name)?;
+        self.log.replace(Rc::new(Log::new(log.database.clone(), name)));
+        self.state()?.version = None;
+        Ok(())
+    }
+
+    /// Drops the shadow tables. The side file stays, since this can be rolled back.
+    pub fn destroy(&self) -> Result<()> {
+        self.flush(&mut *self.state()?)?;
+        self.log().destroy()?;
+        let mut state = self.state()?;
+        (state.version, state.committed) = (None, None);
+        state.unpin();
+        Ok(())
+    }
+
+    pub fn log(&self) -> Rc<Log> {
+        Rc::clone(&self.log.borrow())
+    }
+
+    fn store(&self) -> Result<&Store> {
+        self.store.as_deref().map_err(Error::clone)
+    }
+
+    fn state(&self) -> Result<RefMut<'_, State>> {
+        let mut state = self.state.try_borrow_mut().map_err(|_| {
+            Error::own(ffi::LOCKED, "a table cannot be used from its own shadow tables")
+        })?;
+        if self.rolled_back.take() {
+            state.view.discard_buffer();
+            (state.version, state.prepared) = (None, None);
+            state.unpin();
+        }
+        Ok(state)
+    }
+
+    /// Makes the view current. The caller is inside a transaction on the database.
+    fn refresh(&self, state: &mut State) -> Result<Arc<Base>> {
+        let log = self.log();
+        let version = log.database.data_version();
+        let is_current = version.is_some() && version == state.version;
+        if (is_current || state.view.buffer().count > 0)
+            && let Some(base) = state.view.base.upgrade()
+        {
+            base.touch();
+            state.version = version;
+            return Ok(base);
+        }
+        state.version = None;
+        let pinned = state.base.clone().filter(|_| state.cursors > 0);
+        let base = state.view.catch_up(&log, self.store()?, pinned)?;
+        state.version = version;
+        Ok(base)
+    }
+
+    /// Needs no transaction, and so may be out of date.
+    pub fn estimated_len(&self) -> u64 {
+        let stored = self.store().and_then(Store::len).unwrap_or(0);
+        self.state().map_or(stored, |state| state.view.len(stored))
+    }
+
+    pub fn open_cursor(&self) -> Result<()> {
+        let mut state = self.state()?;
+        state.base = Some(self.refresh(&mut state)?);
+        state.cursors += 1;
+        Ok(())
+    }
+
+    pub fn close_cursor(&self) -> Result<()> {
+        let mut state = self.state()?;
+        state.cursors -= 1;
+        state.unpin();
+        Ok(())
+    }
+
+    /// Reads under an open cursor, whose transaction keeps out the commits of others.
+    pub fn read<T>(&self, body: impl FnOnce(&View, &Base) -> Result<T>) -> Result<T> {
+        let mut state = self.state()?;
+        if state.version.is_none() {
+            self.refresh(&mut state)?;
+        }
+        body(&state.view, state.base.as_ref().expect("a cursor is open"))
+    }
+
+    /// `body` must fail, if it does, before its first update: SQLite opens no savepoint for a
+    /// statement that writes one row.
+    pub fn write(&self, body: impl FnOnce(&mut View, &Base) -> Result<()>) -> Result<()> {
+        let mut state = self.state()?;
+        let base = self.refresh(&mut state)?;
+        if state.view.buffer().is_full() {
+            self.flush(&mut state)?;
+        }
+        body(&mut state.view, &base)?;
+        state.base = Some(base);
+        Ok(())
+    }
+
+    /// Whether the shadow tables of this name are still this table's.
+    fn exists(&self) -> Result<bool> {
+        match self.log().identity() {
+            Ok(identity) => Ok(identity == self.identity),
+            Err(error) if error.code == ffi::ERROR => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn flush(&self, state: &mut State) -> Result<()> {
+        if state.is_new && state.view.buffer().count > 0 && !self.exists()? {
+            state.view.discard_buffer();
+        }
+        state.view.flush(&self.log())
+    }
+
+    /// The data version does not show that a dirty read through a shared cache was rolled back.
+    pub fn begin(&self) -> Result<()> {
+        self.state()?.version = None;
+        Ok(())
+    }
+
+    pub fn savepoint(&self, level: i32) -> Result<()> {
+        self.flush(&mut *self.state()?)?;
+        self.savepoints.set(level + 1);
+        Ok(())
+    }
+
+    pub fn release(&self, level: i32) -> Result<()> {
+        self.savepoints.set(self.savepoints.get().min(level));
+        Ok(())
+    }
+
+    /// Level -1 is the start of the transaction.
+    pub fn rollback_to(&self, level: i32) -> Result<()> {
+        // If opening the savepoint failed, the buffer is older than it, and must stay.
+        if level < self.savepoints.get() {
+            self.savepoints.set(level + 1);
+            self.rolled_back.set(true);
+            // Now if possible, to release the base; or else at the next use.
+            drop(self.state());
+        }
+        Ok(())
+    }
+
+    /// The last chance to write in the transaction. It may come more than once.
+    pub fn prepare_commit(&self) -> Result<()> {
+        let mut state = self.state()?;
+        state.prepared = None;
+        self.flush(&mut state)?;
+        if (state.is_new || state.version.is_none()) && !self.exists()? {
+            return Ok(());
+        }
+        // With the view's own failure, the transaction has no more to do than keep its updates.
+        let base = match self.refresh(&mut state) {
+            Err(error) if error.is_own() => return Ok(()),
+            other => other?,
+        };
+        if self.identity.has_side_file {
+            self.trim(&base)?;
+        } else if state.cursors == 0 && state.view.backlog >= self.checkpoint_every {
+            self.rewrite_if_wasteful(&mut state, &base)?;
+        }
+        state.prepared = state.view.last_mark();
+        Ok(())
+    }
+
+    fn trim(&self, base: &Base) -> Result<()> {
+        let log = self.log();
+        if log.floor()? < base.position && self.store()?.is_durable(base.position) {
+            log.trim(base.position)?;
+        }
+        Ok(())
+    }
+
+    /// Keeps a log that is the only copy of its table in proportion to the table.
+    fn rewrite_if_wasteful(&self, state: &mut State, base: &Base) -> Result<()> {
+        let (log, view) = (self.log(), &state.view);
+        if log.update_count()? <= 2 * view.len(base.snapshot.len()) {
+            return Ok(());
+        }
+        let mut scan = Scan::default();
+        scan.start(view, base, Selection::everything(view.shape))?;
+        let mut batch = Batch::default();
+        let floor = log.append(view.head(), &batch)?.position;
+        state.version = None;
+        let mut head = floor;
+        while let Some(row) = scan.row() {
+            batch.push(Update::Add, row);
+            scan.advance(view, base)?;
+            if batch.is_full() || scan.row().is_none() {
+                head = log.append(head, &std::mem::take(&mut batch))?.position;
+            }
+        }
+        log.trim(floor)?;
+        self.refresh(state).map(drop)
+    }
+
+    /// SQLite has committed, and takes no error now. A fold that fails leaves its rows in the log.
+    pub fn commit(&self) -> Result<()> {
+        self.savepoints.set(0);
+        let mut state = self.state()?;
+        state.is_new = false;
+        if let Some(mark) = state.prepared.take() {
+            state.committed = Some(mark);
+            let due = state.failed_fold.as_ref().map_or(self.checkpoint_every, |(_, due)| *due);
+            if state.view.backlog >= due {
+                drop(self.fold(&mut state, mark));
+            }
+        }
+        state.unpin();
+        Ok(())
+    }
+
+    /// Folds the log up to `mark`, which is committed.
+    fn fold(&self, state: &mut State, mark: Mark) -> Result<()> {
+        let view = &state.view;
+        let end = view.records.iter().rposition(|record| record.mark == mark);
+        let (Some(base), Some(end)) = (view.base_position, end) else { return Ok(()) };
+        let result = self.store()?.fold(base, &view.records[..=end]);
+        // Finding the index taken is cheap. Any other failure may have cost a whole replay.
+        state.failed_fold = result.clone().err().map(|error| {
+            let due = if error.code == ffi::BUSY { 0 } else { view.backlog.saturating_mul(2) };
+            (error, due.max(self.checkpoint_every))
+        });
+        result?;
+        state.view.backlog = 0;
+        if state.cursors == 0 {
+            (state.view, state.version) = (View::new(state.view.shape), None);
+        }
+        Ok(())
+    }
+
+    /// Folds and trims the whole log. The caller holds the write lock, and has written nothing.
+    pub fn checkpoint(&self) -> Result<()> {
+        let mut state = self.state()?;
+        self.refresh(&mut state)?;
+        // The index is opened for writing even with nothing to fold, which makes it durable.
+        match state.view.last_mark() {
+            Some(mark) => self.fold(&mut state, mark)?,
+            None => self.store()?.fold(state.view.head(), &[])?,
+        }
+        state.version = None;
+        let base = self.store()?.base_for(self.log().head()?)?;
+        self.trim(&base)
+    }
+
+    /// The caller is inside a transaction on the database.
+    pub fn report(&self) -> Result<Report> {
+        let mut state = self.state()?;
+        let base = self.refresh(&mut state)?;
+        let store = self.store()?;
+        Ok(Report {
+            side_file: store.side_file.clone(),
+            rows: state.view.len(base.snapshot.len()),
+            shadow_updates: self.log().update_count()? + state.view.buffer().count,
+            checkpoint_error: state.failed_fold.as_ref().map(|(error, _)| error.message.clone()),
+            index: store.stats()?,
+        })
+    }
+}
+
+pub struct Report {
+    pub side_file: Option<SideFile>,
+    pub rows: u64,
+    pub shadow_updates: u64,
+    pub checkpoint_error: Option<String>,
+    pub index: rotrie::Stats,
+}
+
+impl State {
+    fn unpin(&mut self) {
+        if self.cursors == 0 && self.view.buffer().count == 0 {
+            self.base = None;
+        }
+    }
+}
+
+impl Drop for Table {
+    /// Leaves the side file complete, for tools that read it and for the next connection's sake.
+    fn drop(&mut self) {
+        if self.identity.has_side_file
+            && let Ok(mut state) = self.state()
+            && let Some(mark) = state.committed
+        {
+            drop(host::contain(|| self.fold(&mut state, mark)));
+        }
+    }
+}

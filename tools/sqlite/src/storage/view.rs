@@ -1,0 +1,185 @@
+//! A table as one connection sees it: a base, and the log's later updates laid over it.
+
+use std::mem;
+use std::sync::{Arc, Weak};
+
+use super::log::{Log, Mark, Position, Record};
+use super::overlay::{Overlay, first_with_key};
+use super::store::{Base, Store};
+use crate::error::{Error, Result};
+use crate::host::{Connection, Database, ffi};
+use crate::row::{Batch, Cell, Row, Shape, Update};
+
+/// A long log of few updates is slow to load too, if they are large.
+const BYTES_COUNTED_AS_AN_UPDATE: usize = 512;
+
+pub struct View {
+    pub(super) shape: Shape,
+    pub(super) base: Weak<Base>,
+    pub(super) base_position: Option<Position>,
+    /// The log's rows after the base.
+    pub(super) records: Vec<Record>,
+    /// Updates that are in the overlay and not yet in the log.
+    buffer: Batch,
+    pub(super) overlay: Overlay,
+    /// The weight, in updates, of the records that this connection has not folded.
+    pub(super) backlog: u64,
+}
+
+impl View {
+    pub(super) fn new(shape: Shape) -> Self {
+        let (base, base_position, records, buffer, overlay, backlog) = Default::default();
+        Self { shape, base, base_position, records, buffer, overlay, backlog }
+    }
+
+    /// The value of a unique key.
+    pub fn get(&self, base: &Base, key: &Cell) -> Result<Option<Cell>> {
+        if self.overlay.may_affect(key) {
+            if let Some(row) = first_with_key(&self.overlay.added, key) {
+                return Ok(Some(row.value.clone()));
+            }
+            if first_with_key(&self.overlay.removed, key).is_some() {
+                return Ok(None);
+            }
+        }
+        Ok(base.snapshot.get(key.datum())?.map(Cell::from_datum))
+    }
+
+    pub fn contains(&self, base: &Base, row: &Row) -> Result<bool> {
+        if self.overlay.may_affect(&row.key) && self.overlay.added.contains(row) {
+            return Ok(true);
+        }
+        Ok(!self.overlay.hides(row)
+            && base.snapshot.contains(row.key.datum(), row.value.datum())?)
+    }
+
+    /// Records an update, which must be one that takes effect.
+    pub fn apply(&mut self, update: Update, row: Row) {
+        self.buffer.push(update, &row);
+        self.overlay.apply(update, row);
+    }
+
+    pub(super) fn len(&self, base_len: u64) -> u64 {
+        (base_len + self.overlay.added.len() as u64)
+            .saturating_sub(self.overlay.removed.len() as u64)
+    }
+
+    pub(super) fn buffer(&self) -> &Batch {
+        &self.buffer
+    }
+
+    pub(super) fn last_mark(&self) -> Option<Mark> {
+        self.records.last().map(|record| record.mark)
+    }
+
+    pub(super) fn head(&self) -> Position {
+        let head = self.last_mark().map(|mark| mark.position).or(self.base_position);
+        head.expect("the view has been loaded")
+    }
+
+    pub(super) fn flush(&mut self, log: &Log) -> Result<()> {
+        if self.buffer.count > 0 {
+            let mark = log.append(self.head(), &self.buffer)?;
+            let mut batch = mem::take(&mut self.buffer);
+            batch.bytes.shrink_to_fit();
+            self.backlog += weight(&batch);
+            self.records.push(Record { mark, batch });
+        }
+        Ok(())
+    }
+
+    pub(super) fn discard_buffer(&mut self) {
+        let batch = mem::take(&mut self.buffer);
+        self.undo(&batch);
+    }
+
+    fn undo(&mut self, batch: &Batch) {
+        let updates = batch.decode(self.shape).expect("a batch in the overlay is well formed");
+        for (update, row) in updates.into_iter().rev() {
+            self.overlay.apply(update.opposite(), row);
+        }
+    }
+
+    /// Follows the log through rollbacks and the commits of others, at the cost of what changed.
+    /// Open scans need the base that they began on, and pass it as `pinned`.
+    pub(super) fn catch_up(
+        &mut self,
+        log: &Log,
+        store: &Store,
+        pinned: Option<Arc<Base>>,
+    ) -> Result<Arc<Base>> {
+        debug_assert_eq!(self.buffer.count, 0);
+        let is_pinned = pinned.is_some();
+        let base = pinned.map_or_else(|| matching_base(log, store), Ok)?;
+        if self.base_position != Some(base.position) {
+            *self = Self::new(self.shape);
+            self.base_position = Some(base.position);
+        }
+        self.base = Arc::downgrade(&base);
+        while let Some(mark) = self.last_mark()
+            && log.mark_at(mark.position)? != Some(mark)
+        {
+            let record = self.records.pop().expect("it has a mark");
+            self.backlog = self.backlog.saturating_sub(weight(&record.batch));
+            self.undo(&record.batch);
+        }
+        if is_pinned && log.mark_at(self.head())?.is_none() {
+            return Err(Error::own(ffi::LOCKED, "the table was replaced under an open scan"));
+        }
+        log.for_each_after(self.head(), |record| {
+            for (update, row) in record.batch.decode(self.shape)? {
+                self.overlay.apply(update, row);
+            }
+            self.backlog += weight(&record.batch);
+            self.records.push(record);
+            Ok(())
+        })?;
+        Ok(base)
+    }
+}
+
+fn weight(batch: &Batch) -> u64 {
+    batch.count.max((batch.bytes.len() / BYTES_COUNTED_AS_AN_UPDATE) as u64)
+}
+
+/// A base whose position is a row of the log. No other is ever served.
+fn matching_base(log: &Log, store: &Store) -> Result<Arc<Base>> {
+    let head = log.head()?;
+    if !store.is_unmade() {
+        let base = store.base_for(head)?;
+        if log.mark_at(base.position)?.is_some() {
+            return Ok(base);
+        }
+    }
+    let Some(side_file) = &store.side_file else {
+        store.create(log.floor()?)?;
+        return store.base_for(head);
+    };
+    let path = side_file.path().display();
+    let newest = store.base_for(Position(i64::MAX))?.position;
+    if newest > head && may_be_committed(log, newest) {
+        return Err(Error::own(
+            ffi::BUSY_SNAPSHOT,
+            format_args!("the side file {path} is newer than this transaction; start it again"),
+        ));
+    }
+    // The user may now put the right file in its place.
+    store.forget();
+    Err(Error::own(
+        ffi::CORRUPT_VTAB,
+        format_args!(
+            "the side file {path} does not match table {}; restore both from the same backup",
+            log.table
+        ),
+    ))
+}
+
+/// Tells a reader on an old WAL snapshot from a database that is truly behind its side file,
+/// for which no retry would help.
+fn may_be_committed(log: &Log, position: Position) -> bool {
+    let latest_head = |fresh| Log::new(Database::new(fresh, "main")?, &log.table).head();
+    !log.database.is_being_written()
+        && log.database.path().is_some_and(|path| {
+            Connection::with_fresh(&path, latest_head).ok().is_none_or(|head| head >= position)
+        })
+}

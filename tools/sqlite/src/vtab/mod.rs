@@ -1,0 +1,18 @@
+//! What SQL sees: the `rotrie` module and its functions.
+
+mod coerce;
+mod definition;
+mod functions;
+mod module;
+mod plan;
+mod registry;
+mod write;
+
+use crate::error::Result;
+use crate::host::Connection;
+
+pub fn register(connection: Connection) -> Result<()> {
+    let Some(registry) = registry::Registry::first_for(connection) else { return Ok(()) };
+    module::register(&registry)?;
+    functions::register(&registry)
+}

@@ -1,0 +1,74 @@
+//! A connection's open tables. After a change to the schema, SQLite can hold two instances of one
+//! table and send hooks to either, so they must share their state.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
+use std::ffi::{CString, c_void};
+use std::path::PathBuf;
+use std::rc::{Rc, Weak};
+
+use parking_lot::Mutex;
+
+use super::definition::Definition;
+use crate::error::Result;
+use crate::host::Connection;
+use crate::storage::{Identity, Log, Table};
+
+/// A copy of a database has the same identities, and may be attached beside it or in its place.
+type Key = (CString, Option<PathBuf>, Identity);
+
+/// The addresses of the connections that have a registry.
+static REGISTERED: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+
+pub struct Registry {
+    pub connection: Connection,
+    tables: RefCell<HashMap<Key, Weak<Table>>>,
+}
+
+impl Registry {
+    /// None if the connection has one already: loading the extension twice must change nothing.
+    pub fn first_for(connection: Connection) -> Option<Rc<Self>> {
+        let is_first = REGISTERED.lock().insert(connection.raw().addr());
+        is_first.then(|| Rc::new(Self { connection, tables: RefCell::default() }))
+    }
+
+    pub fn find(&self, log: &Log, identity: Identity) -> Option<Rc<Table>> {
+        self.tables.borrow().get(&key(log, identity))?.upgrade()
+    }
+
+    pub fn open(&self, log: Log, identity: Identity, definition: &Definition) -> Result<Rc<Table>> {
+        if let Some(table) = self.find(&log, identity) {
+            table.reconnect(log, definition.shape)?;
+            return Ok(table);
+        }
+        let key = key(&log, identity);
+        let table =
+            Rc::new(Table::open(log, identity, definition.shape, definition.checkpoint_every));
+        let mut tables = self.tables.borrow_mut();
+        tables.retain(|_, table| table.strong_count() > 0);
+        tables.insert(key, Rc::downgrade(&table));
+        Ok(table)
+    }
+
+    /// A reference for SQLite to keep, and to give back to [`Self::release`].
+    pub fn lend(self: &Rc<Self>) -> *mut c_void {
+        Rc::into_raw(Rc::clone(self)).cast_mut().cast()
+    }
+
+    /// # Safety
+    /// `lent` came from [`Self::lend`], and is not used again.
+    pub unsafe extern "C" fn release(lent: *mut c_void) {
+        // SAFETY: by the caller's promise.
+        drop(unsafe { Rc::from_raw(lent.cast::<Self>()) });
+    }
+}
+
+impl Drop for Registry {
+    fn drop(&mut self) {
+        REGISTERED.lock().remove(&self.connection.raw().addr());
+    }
+}
+
+fn key(log: &Log, identity: Identity) -> Key {
+    (log.database.name().to_owned(), log.database.path(), identity)
+}

@@ -1,0 +1,15 @@
+//! The extension, through SQL.
+//!
+//! Most tests run on a bundled SQLite. Those marked `ignore` run the loadable file in the `sqlite3`
+//! on the path, after `cargo build --release -p rotrie-sqlite`.
+
+mod connections;
+mod differential;
+mod files;
+mod kill;
+mod queries;
+mod random_sql;
+mod schema;
+mod shell;
+mod support;
+mod transactions;
