@@ -108,8 +108,10 @@ impl<W: Word> Live<W> {
             schema => directory.find(*row, schema).0,
         };
         let sets: SmallVec<[_; CHUNK]> = updates.iter().map(find).collect();
-        for (set, (row, _)) in sets.iter().zip(updates) {
-            set.tail().inspect(|tail| tail.prefetch_append(*row));
+        for prefetch in [Tail::prefetch_root, Tail::prefetch_path] {
+            for (set, (row, _)) in sets.iter().zip(updates) {
+                set.tail().inspect(|tail| prefetch(tail, *row));
+            }
         }
         let mut arrived = Arrived::default();
         for (set, &(row, live)) in sets.into_iter().zip(updates) {

@@ -210,7 +210,10 @@ impl<W: Word> Journal<W> {
             let ((retired, logged), (retired_then, logged_then)) =
                 (self.marks(), checkpoints.began_at);
             let live_bytes = current.published.load().directory.totals().pages * PAGE_BYTES as u64;
-            let worthwhile = (live_bytes / 32).max(self.store.tuning.checkpoint_bytes);
+            // A checkpoint retires the last one's directory, which must not make the next one due.
+            let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
+            let worthwhile =
+                (live_bytes / 32).max(self.store.tuning.checkpoint_bytes).max(own_bytes);
             if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
                 && logged - logged_then < worthwhile / 2
             {

@@ -97,12 +97,17 @@ impl<W: Word> Tail<W> {
         self.oldest.store(self.oldest().min(seq).0, Relaxed);
     }
 
-    /// Starts the misses that appending `row` will take.
-    pub fn prefetch_append(&self, row: Row<'_, W>) {
+    /// Starts the first misses that appending `row` will take.
+    pub fn prefetch_root(&self, row: Row<'_, W>) {
         self.filter.prefetch(row.word);
         let parts = self.parts.read();
         parts.slots.prefetch_end();
-        parts.skeleton.prefetch(whole_key(row, self.schema));
+        parts.skeleton.prefetch_start(whole_key(row, self.schema));
+    }
+
+    /// Starts those that depend on them.
+    pub fn prefetch_path(&self, row: Row<'_, W>) {
+        self.parts.read().skeleton.prefetch(whole_key(row, self.schema));
     }
 
     #[inline(always)]

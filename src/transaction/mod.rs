@@ -26,6 +26,12 @@ pub(crate) struct Draft<W> {
 }
 
 impl<W: Word> Draft<W> {
+    /// The same commit, of just what `base` holds.
+    fn on(&self, base: Version<W>) -> Self {
+        let commit = Commit { entries: base.commit.entries, ..self.commit };
+        Self { buffer: Buffer::new(base.schema()), base, commit }
+    }
+
     #[inline]
     pub fn get_word(&self, word: W) -> Result<Option<u64>> {
         // The base's misses go on while the buffer is searched.
@@ -114,19 +120,24 @@ impl<W: Word> Transaction<W> {
     }
 
     fn replace_base(&mut self, base: Version<W>) {
-        let commit = Commit { entries: base.commit.entries, ..self.draft.commit };
-        let draft = Draft { buffer: Buffer::new(base.schema()), base, commit };
-        self.undo.replace(std::mem::replace(&mut self.draft, draft));
-        let engine = &self.turn.engine;
-        self.limit = engine.budget(commit.entries).buffer(engine.tail_bytes());
+        let (engine, draft) = (&self.turn.engine, self.draft.on(base));
+        self.limit = engine.budget(draft.commit.entries).buffer(engine.tail_bytes());
+        let spill = |old: &Draft<W>| {
+            engine
+                .apply_sorted(&old.base, old.buffer.source(Seek::ALL))
+                .ok()
+                .map(|base| old.on(base))
+        };
+        self.undo.replace(std::mem::replace(&mut self.draft, draft), self.limit / 4, spill);
     }
 
     /// Moves the buffer into new bodies.
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        if !self.draft.buffer.is_empty() {
+        if !self.draft.buffer.is_empty() || self.undo.bytes() > 0 {
             self.load(self.draft.buffer.source(Seek::ALL))?;
         }
+        // Only savepoints whose own spill has failed can hold this much.
         if self.undo.bytes() >= self.limit / 8 * 7 {
             let problem =
                 "the transaction's savepoints need more than the memory cap: release some";

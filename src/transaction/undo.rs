@@ -79,17 +79,32 @@ impl<W: Word> Undo<W> {
         }
     }
 
-    /// Notes that `old` has been replaced as a whole. Only its state at the last savepoint is kept.
-    pub fn replace(&mut self, mut old: Draft<W>) {
-        if self.levels.last().is_some_and(|level| !level.is_complete()) {
-            self.rewind(&mut old);
-            self.record(|| Step::Replace(Box::new(old)));
+    /// Notes that `old` has been replaced as a whole, and keeps its state at the last savepoint.
+    /// While that would hold more than `allowance` bytes, `spill` moves the state's buffer into
+    /// bodies, and the savepoint before needs a state of its own.
+    pub fn replace(
+        &mut self,
+        mut old: Draft<W>,
+        allowance: usize,
+        spill: impl Fn(&Draft<W>) -> Option<Draft<W>>,
+    ) {
+        for depth in (0..self.levels.len()).rev() {
+            if self.levels[depth].is_complete() {
+                return;
+            }
+            self.rewind(depth, &mut old);
+            let is_heavy = self.bytes + old.buffer.bytes() > allowance;
+            let Some(spilled) = is_heavy.then(|| spill(&old)).flatten() else {
+                self.bytes += old.buffer.bytes();
+                return self.levels[depth].steps.push(Step::Replace(Box::new(old)));
+            };
+            self.levels[depth].steps.push(Step::Replace(Box::new(spilled)));
         }
     }
 
-    /// Brings `draft` back to the last savepoint.
-    fn rewind(&mut self, draft: &mut Draft<W>) {
-        let Some(level) = self.levels.last_mut() else { return };
+    /// Brings `draft` from the savepoint after `depth`, or the present, back to that at `depth`.
+    fn rewind(&mut self, depth: usize, draft: &mut Draft<W>) {
+        let level = &mut self.levels[depth];
         for step in std::mem::take(&mut level.steps).into_iter().rev() {
             self.bytes -= step.bytes();
             match step {
@@ -108,11 +123,8 @@ impl<W: Word> Undo<W> {
     /// `None` if the savepoint is not open.
     pub fn roll_back(&mut self, id: u64, draft: &mut Draft<W>) -> Option<()> {
         let depth = self.depth_of(id)?;
-        self.rewind(draft);
-        while self.levels.len() > depth + 1 {
-            self.levels.pop();
-            self.rewind(draft);
-        }
+        (depth..self.levels.len()).rev().for_each(|inner| self.rewind(inner, draft));
+        self.levels.truncate(depth + 1);
         Some(())
     }
 

@@ -1,4 +1,9 @@
 //! The index through its public interface, on real files.
 
+mod concurrency;
+mod files;
+mod interface;
 mod model;
+mod space;
+mod steps;
 mod support;

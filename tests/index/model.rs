@@ -267,10 +267,8 @@ impl Run {
             }
             let depth = self.draw.random.below(savepoints.len().max(1));
             match self.draw.random.below(120) {
-                0..16 if savepoints.is_empty() || self.draw.schema.key() != KeyType::Bytes => {
-                    savepoints.push((tx.savepoint(), model.clone()))
-                }
-                16..48 if !savepoints.is_empty() => {
+                0..24 => savepoints.push((tx.savepoint(), model.clone())),
+                24..48 if !savepoints.is_empty() => {
                     savepoints.truncate(depth + 1);
                     tx.rollback_to(&savepoints[depth].0).unwrap();
                     model = savepoints[depth].1.clone();

@@ -82,9 +82,10 @@ pub fn small(set_entries: usize) -> Options {
     Options::new().tuning(Tuning::small(set_entries)).sweep(SweepDriver::Caller).seed([7; 32])
 }
 
-/// A folder for one test, and the path of an index in it.
+/// A folder for one test, and the path of an index in it. Small sets make syncs by the thousand,
+/// so it is in memory where the system has such a place.
 pub fn scratch() -> (tempfile::TempDir, PathBuf) {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let path = folder.path().join("ids.rotrie");
     (folder, path)
 }
@@ -100,4 +101,13 @@ pub fn copy_as_crashed(from: &Path, to: &Path) {
     if log_of(from).exists() {
         fs::copy(log_of(from), log_of(to)).unwrap();
     }
+}
+
+/// Puts `entries` as one deferred commit.
+pub fn put(index: &rotrie::Index, entries: impl IntoIterator<Item = (u64, u64)>) {
+    let mut tx = index.write().unwrap();
+    for (key, value) in entries {
+        tx.insert(key, value).unwrap();
+    }
+    tx.commit_deferred().unwrap();
 }

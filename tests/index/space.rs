@@ -1,0 +1,138 @@
+//! The file and the log stay small, shrink, and give way to those who still read them.
+
+use std::fs;
+
+use rotrie::{ErrorKind, Index, MultiIndex};
+
+use crate::support::{log_of, put, scatter, scratch, small};
+
+const ENTRIES: u64 = 100_000;
+
+fn loaded(path: &std::path::Path) -> Index {
+    let index = Index::create_with(path, &small(4096)).unwrap();
+    index.bulk_load((0..ENTRIES).map(|number| (scatter(number), scatter(!number)))).unwrap();
+    index
+}
+
+/// Gives `updates` keys below `keys` new values, a hundred a commit.
+fn churn(index: &Index, keys: u64, updates: u64) {
+    for first in (0..updates).step_by(100) {
+        put(
+            index,
+            (first..first + 100).map(|number| (scatter(number % keys), scatter(number + 1))),
+        );
+    }
+}
+
+fn remove_all_but(index: &Index, kept: u64) {
+    for first in (kept..ENTRIES).step_by(100) {
+        let mut tx = index.write().unwrap();
+        (first..first + 100)
+            .for_each(|number| assert!(tx.remove(scatter(number)).unwrap().is_some()));
+        tx.commit_deferred().unwrap();
+    }
+}
+
+#[test]
+fn churn_reuses_the_file_and_the_log() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    churn(&index, ENTRIES, 3 * ENTRIES);
+    let stats = index.stats();
+    assert!(stats.file_bytes < stats.live_bytes * 5 / 4, "{stats:?}");
+    assert!(stats.log_bytes < 400 << 10 && stats.pending < ENTRIES / 16, "{stats:?}");
+    assert_eq!(stats.log_bytes, fs::metadata(log_of(&path)).unwrap().len());
+    let parts =
+        stats.skeleton_bytes + stats.storage_bytes + stats.padding_bytes + stats.metadata_bytes;
+    assert_eq!(parts + stats.free_bytes, fs::metadata(&path).unwrap().len());
+}
+
+#[test]
+fn a_hot_range_does_not_starve_the_log() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    churn(&index, ENTRIES, 2000);
+    for first in (0..2 * ENTRIES).step_by(100) {
+        put(&index, (first..first + 100).map(|key| (key, 0)));
+    }
+    assert!(index.stats().log_bytes < 400 << 10, "{:?}", index.stats());
+}
+
+#[test]
+fn the_file_shrinks_by_itself_and_compacts_to_its_contents() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    let before = index.stats();
+    remove_all_but(&index, ENTRIES / 10);
+    churn(&index, 10, 20_000);
+    let shrunk = index.stats();
+    assert!(
+        shrunk.file_bytes < before.file_bytes / 4 && shrunk.sets < before.sets / 4,
+        "{shrunk:?}"
+    );
+    index.compact().unwrap();
+    let compacted = index.stats();
+    assert!(compacted.pending == 0 && compacted.free_bytes <= 16 << 10, "{compacted:?}");
+    assert_eq!((index.len(), index.check().unwrap()), (ENTRIES / 10, vec![]));
+}
+
+#[test]
+fn compaction_needs_little_room_however_scattered_the_holes() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    // Old snapshots keep pages here and there while the rest moves on.
+    let pins: Vec<_> = (0..6).map(|_| (churn(&index, ENTRIES, 1000), index.snapshot()).1).collect();
+    churn(&index, ENTRIES, 8000);
+    assert_eq!(index.compact().unwrap_err().kind(), ErrorKind::Busy);
+    drop(pins);
+    let start = index.stats();
+    assert!(start.free_bytes > start.live_bytes / 2);
+    while index.compact_step().unwrap() {
+        assert!(index.stats().file_bytes <= start.file_bytes + 4 * (128 << 10));
+    }
+    let end = index.stats();
+    assert!(end.free_bytes <= end.live_bytes / 32, "{end:?}");
+}
+
+#[test]
+fn an_old_snapshot_pins_its_own_pages_and_no_log() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    let (old, size) = (index.snapshot(), index.stats().live_bytes);
+    let reader = Index::<u64, u64>::open_read_only(&path).unwrap();
+    for holder in [old, reader.snapshot()] {
+        churn(&index, ENTRIES, ENTRIES);
+        let stats = index.stats();
+        assert!((size * 9 / 10..size * 12 / 10).contains(&stats.pinned_bytes), "{stats:?}");
+        assert!(stats.log_bytes < 400 << 10 && stats.file_bytes < size * 5 / 2, "{stats:?}");
+        assert!(
+            (0..ENTRIES)
+                .all(|number| holder.get(scatter(number)).unwrap() == Some(scatter(!number)))
+        );
+    }
+    drop(reader);
+    churn(&index, ENTRIES, ENTRIES / 2);
+    assert!(index.stats().pinned_bytes == 0 && index.stats().file_bytes < size * 3 / 2);
+}
+
+#[test]
+fn short_lived_writers_keep_the_sweep_going() {
+    let (_folder, path) = scratch();
+    loaded(&path).close().unwrap();
+    for session in 0..300 {
+        let index = Index::open_with(&path, &small(4096)).unwrap();
+        put(&index, (0..40).map(|number| (scatter(ENTRIES + session * 40 + number), 0)));
+        index.close().unwrap();
+    }
+    let stats = Index::<u64, u64>::open_read_only(&path).unwrap().stats();
+    assert!((1..ENTRIES / 16).contains(&stats.pending), "{stats:?}");
+}
+
+#[test]
+fn a_secondary_index_is_about_as_small_as_a_unique_one() {
+    let (unique, multi) =
+        (Index::<u64, u64>::in_memory().unwrap(), MultiIndex::<u64, u64>::in_memory().unwrap());
+    unique.bulk_load((0..ENTRIES).map(|row| (scatter(row), row))).unwrap();
+    multi.bulk_load((0..ENTRIES).map(|row| (scatter(row % 5000), row))).unwrap();
+    assert!(multi.stats().live_bytes < unique.stats().live_bytes * 21 / 20);
+}

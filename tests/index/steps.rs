@@ -1,0 +1,92 @@
+//! The work for each key is bounded, whatever the size of the index: counted, not timed.
+
+use rotrie::testing::steps_taken;
+use rotrie::{BytesIndex, Index, Key, MultiIndex, Multiplicity, Options, SweepDriver, Value};
+
+use crate::support::{Shape, scatter, scratch};
+
+/// The most steps of a lookup.
+const READ_BOUND: u64 = 64;
+/// The most steps of a transaction of one update, with all the sweeping and checkpointing that it
+/// pays for. Rebuilding one set takes over 100,000.
+const WRITE_BOUND: u64 = 10_000;
+
+fn steps_of(work: impl FnOnce()) -> u64 {
+    let before = steps_taken();
+    work();
+    steps_taken() - before
+}
+
+/// Real sets, and all the work on this thread.
+fn options() -> Options {
+    Options::new().sweep(SweepDriver::Caller).seed([3; 32])
+}
+
+/// Loads `loaded` entries, then inserts and removes one a commit, past several rebuilds.
+fn assert_bounded<'a, K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
+    index: &Index<K, V, M>,
+    loaded: u64,
+    updates: u64,
+    entry: impl Fn(u64) -> (K::Arg<'a>, V::Arg<'a>),
+) {
+    index.bulk_load((0..loaded).map(&entry)).unwrap();
+    let (mut most_read, mut most_written) = (0, 0);
+    for number in 0..updates {
+        let (now, (key, value)) = (index.snapshot(), entry(scatter(number) % (loaded + updates)));
+        most_read = steps_of(|| drop(now.contains(key, value).unwrap())).max(most_read);
+        drop(now);
+        let written = steps_of(|| {
+            let mut tx = index.write().unwrap();
+            let (key, value) = entry(if number % 4 == 3 { number / 4 } else { loaded + number });
+            match number % 4 {
+                3 => drop(tx.remove_entry(key, value).unwrap()),
+                _ => drop(tx.insert(key, value).unwrap()),
+            }
+            tx.commit_deferred().unwrap();
+        });
+        most_written = written.max(most_written);
+    }
+    let stats = index.stats();
+    println!("{loaded} entries: {most_read} steps a read, {most_written} a write");
+    assert!(stats.merges >= 3 && stats.checkpoints >= 3, "{stats:?}");
+    assert!((2..=READ_BOUND).contains(&most_read) && (500..=WRITE_BOUND).contains(&most_written));
+}
+
+#[test]
+fn the_bound_holds_at_every_size() {
+    for loaded in [1 << 12, 1 << 17, 1 << 22] {
+        let (_folder, path) = scratch();
+        let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+        assert_bounded(&index, loaded, 70_000, |number| (Shape::Uniform.key(number), number));
+    }
+}
+
+#[test]
+fn the_bound_holds_for_every_shape_of_keys() {
+    for shape in Shape::ALL {
+        let (_folder, path) = scratch();
+        let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+        assert_bounded(&index, 100_000, 70_000, |number| (shape.key(number), scatter(number)));
+    }
+}
+
+#[test]
+fn the_bound_holds_for_one_key_with_many_values() {
+    let (_folder, path) = scratch();
+    let index = MultiIndex::<u64, u64>::create_with(&path, &options()).unwrap();
+    assert_bounded(&index, 1 << 21, 70_000, |number| (7, scatter(number)));
+}
+
+#[test]
+fn long_shared_prefixes_cost_no_extra_probes() {
+    let most_probes = |prefix: &str| {
+        let keys: Vec<String> = (0..50_000).map(|number| format!("{prefix}{number}")).collect();
+        let index = BytesIndex::<u32>::in_memory_with(&options()).unwrap();
+        index.bulk_load(keys.iter().map(|key| (key.as_bytes(), 1))).unwrap();
+        let probes = keys
+            .iter()
+            .map(|key| steps_of(|| assert_eq!(index.get(key.as_bytes()).unwrap(), Some(1))));
+        probes.max().unwrap()
+    };
+    assert!(most_probes(&"shared/".repeat(60)) <= most_probes("") + 2);
+}
