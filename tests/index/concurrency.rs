@@ -178,7 +178,7 @@ fn a_backup_beside_a_writer_is_one_commit() {
         let mut expected = Expected::new();
         for copy in (0..20).map(|number| folder.path().join(number.to_string())) {
             index.backup(&copy).unwrap();
-            expected.assert_seen_by(&Index::open_read_only(&copy).unwrap().snapshot());
+            expected.assert_seen_by(&Index::<u64, u64>::open_read_only(&copy).unwrap().snapshot());
         }
     });
     assert_eq!(
