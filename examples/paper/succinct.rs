@@ -1,0 +1,95 @@
+//! The succinct dictionary of §6, which is the index.
+
+use rotrie::{Construction, Index, Options, Stats, SweepDriver};
+
+use crate::growth::KEYS_AXIS;
+use crate::plot::{Line, Plot};
+use crate::report::{Section, grouped, row};
+use crate::subjects::Shape;
+use crate::{Result, Scale};
+
+const LEAST_LOG2: u32 = 12;
+const KEYS_PER_COMMIT: u64 = 256;
+
+/// The index at a power of two, and the backyard at its largest since the one before.
+struct Sample {
+    log2: u32,
+    stats: Stats,
+    most_in_backyard: u64,
+}
+
+impl Sample {
+    fn backyard_percent(&self) -> f64 {
+        100.0 * self.most_in_backyard as f64 / self.stats.entries as f64
+    }
+
+    /// Bodies, tails and backyard together.
+    fn over_bound(&self) -> f64 {
+        (self.stats.live_bytes + self.stats.memory_bytes) as f64 / self.stats.bound_bytes as f64
+    }
+}
+
+fn grow(construction: Construction, most_log2: u32) -> Result<Vec<Sample>> {
+    // With the caller sweeping, every run gives the same figures.
+    let options =
+        Options::new().seed([1; 32]).construction(construction).sweep(SweepDriver::Caller);
+    let index = Index::<u64, u64>::in_memory_with(&options)?;
+    let (mut samples, mut most_in_backyard) = (Vec::new(), 0);
+    for len in (1..=(1 << most_log2) / KEYS_PER_COMMIT).map(|commits| commits * KEYS_PER_COMMIT) {
+        let mut transaction = index.write()?;
+        for n in len - KEYS_PER_COMMIT..len {
+            transaction.insert(Shape::Uniform.key(n), Shape::Uniform.key(!n))?;
+        }
+        transaction.commit()?;
+        let stats = index.stats();
+        most_in_backyard = most_in_backyard.max(stats.backyard_entries);
+        if len.is_power_of_two() && len >= 1 << LEAST_LOG2 {
+            let most_in_backyard = std::mem::take(&mut most_in_backyard);
+            samples.push(Sample { log2: len.ilog2(), stats, most_in_backyard });
+        }
+    }
+    Ok(samples)
+}
+
+pub fn against_the_bound(scale: Scale) -> Result<Section> {
+    let heading = ["pending", "most in backyard", "its share", "bytes a key", "÷ bound"];
+    let mut rows = vec![row("construction, keys", heading)];
+    let (mut shares, mut sizes, mut holds) = (Vec::new(), Vec::new(), true);
+    for (construction, colour) in [(Construction::Amplified, 1), (Construction::Budget, 2)] {
+        let samples = grow(construction, scale.medium + 1)?;
+        for sample in samples.iter().rev().step_by(3).rev() {
+            let stats = &sample.stats;
+            let bytes = stats.live_bytes + stats.memory_bytes;
+            let cells = [
+                grouped(stats.pending),
+                grouped(sample.most_in_backyard),
+                format!("{:.4}%", sample.backyard_percent()),
+                format!("{:.2}", bytes as f64 / stats.entries as f64),
+                format!("{:.3}", sample.over_bound()),
+            ];
+            rows.push(row(format!("{construction:?}, 2^{}", sample.log2), cells));
+        }
+        holds &= samples.iter().all(|sample| sample.backyard_percent() < 1.0);
+        let line = |value: fn(&Sample) -> f64| {
+            let points = samples.iter().map(|sample| (f64::from(sample.log2), value(sample)));
+            Line::new(format!("{construction:?}"), colour, points)
+                .dashed(construction == Construction::Budget)
+        };
+        shares.push(line(Sample::backyard_percent));
+        sizes.push(line(Sample::over_bound));
+    }
+    let plot = |name, title, y_label, logarithmic, lines| {
+        Plot { name, title, x_label: KEYS_AXIS, y_label, logarithmic, lines }
+    };
+    Ok(Section {
+        name: "succinct",
+        title: "The index against the space bound",
+        rows,
+        finding: format!("Uniform 64-bit keys and values, {KEYS_PER_COMMIT} to a commit."),
+        holds,
+        plots: vec![
+            plot("backyard", "The backyard at its largest", "percent of all keys", true, shares),
+            plot("space", "The index against the space bound", "bytes ÷ bound", false, sizes),
+        ],
+    })
+}
