@@ -78,8 +78,13 @@ pub fn against_the_bound(scale: Scale) -> Result<Section> {
         shares.push(line(Sample::backyard_percent));
         sizes.push(line(Sample::over_bound));
     }
-    let plot = |name, title, y_label, logarithmic, lines| {
-        Plot { name, title, x_label: KEYS_AXIS, y_label, logarithmic, lines }
+    let plot = |name, title, y_label, lines| Plot {
+        name,
+        title,
+        x_label: KEYS_AXIS,
+        y_label,
+        logarithmic: false,
+        lines,
     };
     Ok(Section {
         name: "succinct",
@@ -88,8 +93,8 @@ pub fn against_the_bound(scale: Scale) -> Result<Section> {
         finding: format!("Uniform 64-bit keys and values, {KEYS_PER_COMMIT} to a commit."),
         holds,
         plots: vec![
-            plot("backyard", "The backyard at its largest", "percent of all keys", true, shares),
-            plot("space", "The index against the space bound", "bytes ÷ bound", false, sizes),
+            plot("backyard", "The backyard at its largest", "percent of all keys", shares),
+            plot("space", "The index against the space bound", "bytes ÷ bound", sizes),
         ],
     })
 }

@@ -23,6 +23,7 @@ struct Entry {
     slot: u32,
 }
 
+#[expect(clippy::large_enum_variant, reason = "an index has one, already on the heap")]
 enum Dictionary {
     Amplified(Residues<Rotated<SeededBits>, Entry>),
     Budget(Residues<Budget<SeededBits>, Entry>),

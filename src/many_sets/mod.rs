@@ -22,7 +22,7 @@ const FROZEN_FANOUT: usize = 16;
 
 /// Which of the paper's two succinct dictionaries (§6) holds an index's recent updates.
 ///
-/// Both give the same answers in the same space. They differ in the backyard, which holds the few
+/// Both give the same answers in about the same space. They differ in the backyard, which holds the few
 /// keys that a skeleton cannot, and in how many skeletons share their random bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -12,11 +12,14 @@ fn word(word: u128) -> WholeKey<'static> {
     WholeKey { word, minor: 0, key: &[], data: &[] }
 }
 
+/// The model's key, so that it does not rely on how `WholeKey` compares.
+type Fields<'a> = (u128, u64, &'a [u8], &'a [u8]);
+
 /// A skeleton, its storage array, and a model that checks every answer.
 struct Tail<'a> {
     skeleton: Skeleton,
     storage: Vec<WholeKey<'a>>,
-    model: HashMap<(u128, u64, &'a [u8], &'a [u8]), u32>,
+    model: HashMap<Fields<'a>, u32>,
     most_steps: u64,
 }
 
