@@ -1,0 +1,177 @@
+//! Integers as people and spreadsheets write them. What could mean two numbers is refused.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use clap::ValueEnum;
+
+/// The character between the whole part of a number and its fraction.
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum DecimalMark {
+    /// 1,234.0
+    Point,
+    /// 1.234,0
+    Comma,
+}
+
+/// What is known of how a number was written.
+#[derive(Clone, Copy, Default)]
+pub struct Notation {
+    pub mark: Option<DecimalMark>,
+    /// The field was quoted as a spreadsheet quotes grouped digits, so `1,234` is 1234.
+    pub grouped: bool,
+}
+
+/// An integer of any of the index's types.
+#[derive(Debug, PartialEq)]
+pub enum Number {
+    Positive(u128),
+    Negative(u128),
+    /// A UUID or an IPv6 address: 128 bits wide, however small this one is.
+    Wide(u128),
+}
+
+/// Why a field is not an integer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NumberFault {
+    Empty,
+    Malformed,
+    Exponent,
+    Fraction,
+    AmbiguousMark,
+    Overflow,
+}
+
+/// The common case: up to 19 digits, which cannot overflow.
+#[inline]
+pub fn plain(text: &[u8]) -> Option<u64> {
+    if text.is_empty() || text.len() > 19 {
+        return None;
+    }
+    text.iter().try_fold(0, |sum, byte| {
+        let digit = byte.wrapping_sub(b'0');
+        (digit < 10).then(|| sum * 10 + u64::from(digit))
+    })
+}
+
+/// Reads any spelling of an integer.
+pub fn parse(text: &[u8], notation: Notation) -> Result<Number, NumberFault> {
+    let text = str::from_utf8(text).map_err(|_| NumberFault::Malformed)?;
+    let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+    if text.is_empty() {
+        return Err(NumberFault::Empty);
+    }
+    // The two ways to keep a spreadsheet from rounding a long number.
+    let text = between(text, "=\"", "\"").or(text.strip_prefix('\'')).unwrap_or(text);
+    if let Some(address) = address(text, notation) {
+        return Ok(address);
+    }
+    match text.strip_prefix(['-', '\u{2212}']) {
+        Some(digits) => magnitude(digits, notation)
+            .map(|n| if n == 0 { Number::Positive(0) } else { Number::Negative(n) }),
+        None => magnitude(text.strip_prefix('+').unwrap_or(text), notation).map(Number::Positive),
+    }
+}
+
+fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
+    text.strip_prefix(open)?.strip_suffix(close)
+}
+
+fn address(text: &str, notation: Notation) -> Option<Number> {
+    if notation.mark != Some(DecimalMark::Comma)
+        && let Ok(address) = text.parse::<Ipv4Addr>()
+    {
+        return Some(Number::Positive(address.to_bits().into()));
+    }
+    if let Some(bits) = uuid(between(text, "{", "}").unwrap_or(text)) {
+        return Some(Number::Wide(bits));
+    }
+    let address = text.contains(':').then(|| text.parse::<Ipv6Addr>())?.ok()?;
+    Some(Number::Wide(address.to_bits()))
+}
+
+fn uuid(text: &str) -> Option<u128> {
+    let shaped = text.len() == 36 && text.split('-').map(str::len).eq([8, 4, 4, 4, 12]);
+    shaped.then(|| fold(text.split('-').flat_map(str::chars), 16))?.ok()
+}
+
+fn magnitude(text: &str, notation: Notation) -> Result<u128, NumberFault> {
+    if let Some(digits) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        return fold(digits.chars(), 16);
+    }
+    if all_digits(text) {
+        return fold(text.chars(), 10);
+    }
+    if let Some((mantissa, power)) = text.split_once(['e', 'E']) {
+        return scientific(mantissa, power);
+    }
+    let (decimal, grouping) = match notation.mark.map_or_else(|| infer_mark(text, notation), Ok)? {
+        DecimalMark::Point => ('.', ','),
+        DecimalMark::Comma => (',', '.'),
+    };
+    let (whole, fraction) = text.split_once(decimal).unwrap_or((text, "0"));
+    let separators = [grouping, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'];
+    if !all_digits(fraction) || !(all_digits(whole) || in_thousands(whole, &separators)) {
+        return Err(NumberFault::Malformed);
+    }
+    if whole.contains(' ') && !notation.grouped && notation.mark.is_none() {
+        return Err(NumberFault::AmbiguousMark);
+    }
+    if fraction.bytes().any(|digit| digit != b'0') {
+        return Err(NumberFault::Fraction);
+    }
+    fold(whole.split(separators).flat_map(str::chars), 10)
+}
+
+/// Takes `1.25E+2`, which spells each digit. `1.25E+3` may be 1,254, rounded for display.
+fn scientific(mantissa: &str, power: &str) -> Result<u128, NumberFault> {
+    /// From here on, the double that was printed may itself have been rounded.
+    const EXACT_BELOW: u128 = 1 << 53;
+    let unsigned_power = power.strip_prefix(['+', '-']).unwrap_or(power);
+    if !mantissa.splitn(2, ['.', ',']).all(all_digits) || !all_digits(unsigned_power) {
+        return Err(NumberFault::Malformed);
+    }
+    let exact = || {
+        let (whole, fraction) = mantissa.split_once(['.', ','])?;
+        let (shifted, rest) = fraction.split_at_checked(power.parse().ok()?)?;
+        let number = fold(whole.chars().chain(shifted.chars()), 10).ok()?;
+        (number < EXACT_BELOW && rest.bytes().all(|digit| digit == b'0')).then_some(number)
+    };
+    exact().ok_or(NumberFault::Exponent)
+}
+
+fn infer_mark(text: &str, notation: Notation) -> Result<DecimalMark, NumberFault> {
+    match (text.rfind('.'), text.rfind(',')) {
+        (Some(point), Some(comma)) if comma > point => Ok(DecimalMark::Comma),
+        // Several points are refused too: 192.168.100 is more often a cut address than a number.
+        (Some(_), None) if in_thousands(text, &['.']) => Err(NumberFault::AmbiguousMark),
+        (None, Some(last)) if text.find(',') == Some(last) => match in_thousands(text, &[',']) {
+            true if notation.grouped => Ok(DecimalMark::Point),
+            true => Err(NumberFault::AmbiguousMark),
+            false => Ok(DecimalMark::Comma),
+        },
+        _ => Ok(DecimalMark::Point),
+    }
+}
+
+fn all_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn in_thousands(text: &str, separators: &[char]) -> bool {
+    let mut groups = text.split(separators);
+    groups.next().is_some_and(|first| all_digits(first) && first.len() <= 3)
+        && !text.starts_with('0')
+        && groups.all(|group| all_digits(group) && group.len() == 3)
+}
+
+fn fold(digits: impl Iterator<Item = char>, radix: u32) -> Result<u128, NumberFault> {
+    let mut sum = Err(NumberFault::Malformed);
+    for (at, digit) in digits.enumerate() {
+        let digit = digit.to_digit(radix).ok_or(NumberFault::Malformed)?;
+        sum = if at == 0 { Ok(0_u128) } else { sum }.and_then(|sum| {
+            let shifted = sum.checked_mul(radix.into());
+            shifted.and_then(|sum| sum.checked_add(digit.into())).ok_or(NumberFault::Overflow)
+        });
+    }
+    sum
+}

@@ -1,0 +1,220 @@
+//! Reads rows from delimited text.
+
+use std::borrow::Cow;
+use std::cell::Cell as Flag;
+
+use anyhow::{Context, Result, anyhow, bail};
+use memchr::memrchr2;
+use rotrie::Datum;
+
+use super::decode::Charset;
+use super::field::{Field, Shape};
+use super::layout::{Layout, Survey, Width};
+use super::number::Notation;
+use super::options::InputOptions;
+use super::split::{Cell, Delimiter, SplitFault};
+use super::window::{Window, breaks, is_blank};
+use super::{Pace, Row, Sink};
+use crate::console::note;
+use crate::text::{self, excerpt};
+
+/// How much is read before the layout is decided, unless the writer may be waiting for us.
+pub const SAMPLE_BYTES: usize = 1 << 15;
+
+/// Gives each row of the table to `sink`.
+pub fn read(
+    window: &mut Window,
+    shape: Shape,
+    options: &InputOptions,
+    pace: Pace,
+    sink: Sink<'_>,
+) -> Result<()> {
+    let layout = survey(window, shape, options, pace)?;
+    layout.notes.iter().for_each(note);
+    window.advance(layout.preamble_bytes, breaks(&window.rest()[..layout.preamble_bytes]));
+    let table = Table { layout, shape, options, noted: Default::default() };
+    let mut cells = Vec::new();
+    let mut is_first = true;
+    while !(window.ended() && window.rest().is_empty()) {
+        let (text, line) = (window.rest(), window.line());
+        let extent = match table.layout.dialect.split(text, window.ended(), &mut cells) {
+            Ok(extent) => extent,
+            Err(fault) => {
+                read_on(window, fault)?;
+                continue;
+            }
+        };
+        let record = Record { text: &text[..extent.bytes], cells: &cells, line };
+        if !table.is_empty(&record) {
+            let (key, value) = table.entry(&record).map_err(|cause| {
+                let may_be_title = is_first && !options.no_header && !table.layout.has_header;
+                let hint = " (if this line is not data, pass --header or --skip N)";
+                anyhow!("line {line}: {cause}{}", if may_be_title { hint } else { "" })
+            })?;
+            sink(Row { key, value, more_at_hand: !is_blank(&text[extent.bytes..]) })?;
+            is_first = false;
+        }
+        window.advance(extent.bytes, extent.lines);
+    }
+    Ok(())
+}
+
+/// Reads more of a record that is cut short, or says why more would not help.
+fn read_on(window: &mut Window, fault: SplitFault) -> Result<()> {
+    let cause = match fault {
+        SplitFault::TextAfterQuote => "text follows a closing quote",
+        SplitFault::OpenQuote if window.ended() || window.is_full() => "a quote is never closed",
+        _ => return window.fill(),
+    };
+    bail!("line {}: {cause}; if quotes are ordinary characters here, pass --literal", window.line())
+}
+
+fn survey(window: &mut Window, shape: Shape, options: &InputOptions, pace: Pace) -> Result<Layout> {
+    let mut wanted_bytes = if pace == Pace::Prompt { 0 } else { SAMPLE_BYTES };
+    loop {
+        window.fill_to(wanted_bytes)?;
+        let rest = window.rest();
+        let head = &rest[..rest.len().min(wanted_bytes.max(SAMPLE_BYTES))];
+        let is_whole = window.ended() && head.len() == rest.len();
+        let last_break = memrchr2(b'\n', b'\r', head.strip_suffix(b"\r").unwrap_or(head));
+        let length = if is_whole { head.len() } else { last_break.map_or(0, |at| at + 1) };
+        let sample = &head[..length];
+        let layout = Survey { sample, first_line: window.line(), shape, options }.layout();
+        let is_settled = layout.as_ref().is_ok_and(|layout| layout.saw_data);
+        if is_settled || is_whole || (window.is_full() && head.len() == rest.len()) {
+            return layout;
+        }
+        wanted_bytes = if head.len() < SAMPLE_BYTES { head.len() + 1 } else { 4 * head.len() };
+    }
+}
+
+struct Record<'a> {
+    text: &'a [u8],
+    cells: &'a [Cell],
+    line: u64,
+}
+
+/// What is worth a note the first time that it is met.
+#[derive(Clone, Copy)]
+enum Oddity {
+    Hex,
+    Padding,
+    LineBreak,
+    EmptyKey,
+}
+
+struct Table<'a> {
+    layout: Layout,
+    shape: Shape,
+    options: &'a InputOptions,
+    noted: [Flag<bool>; 4],
+}
+
+impl Table<'_> {
+    /// Only quotes can tell an empty key with an empty value from an empty row.
+    #[inline]
+    fn is_empty(&self, record: &Record<'_>) -> bool {
+        record.cells.iter().all(|cell| cell.is_blank(record.text))
+            && !(self.shape.fields().all(Field::is_text)
+                && record.cells.first().is_some_and(|cell| cell.quoted)
+                && record.cells[1..].iter().all(|cell| !cell.quoted))
+    }
+
+    #[inline]
+    fn entry<'a>(&self, record: &Record<'a>) -> Result<(Datum<'a>, Datum<'a>)> {
+        self.check_width(record)?;
+        let key = self.field(record, self.shape.key, self.layout.columns[0])?;
+        let value = match self.shape.value {
+            Some(field) => self.field(record, field, self.layout.columns[1])?,
+            None => Datum::None,
+        };
+        Ok((key, value))
+    }
+
+    #[inline]
+    fn check_width(&self, record: &Record<'_>) -> Result<()> {
+        let last = record.cells.iter().rposition(|cell| cell.quoted || !cell.is_blank(record.text));
+        let mut filled = last.map_or(0, |last| last + 1);
+        if self.layout.dialect.delimiter != Delimiter::SPACES {
+            while filled > 0 && record.cells[filled - 1].is_blank(record.text) {
+                filled -= 1;
+            }
+        }
+        match self.layout.width {
+            Width::Unchosen(1) if filled > 1 => {
+                bail!("there are {filled} columns; choose the key with --key-column")
+            }
+            Width::Unchosen(width) if filled > width => {
+                bail!("there are {filled} columns; choose two with --key-column and --value-column")
+            }
+            Width::AtMost(width) if filled > width => bail!(
+                "there are {filled} columns, and the header has {width}; \
+                 a field that holds the delimiter needs quotes"
+            ),
+            Width::Exactly(width) if filled != width => bail!(
+                "there are {filled} columns, and {width} above; \
+                 a field that is empty or holds a space needs quotes"
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn field<'a>(&self, record: &Record<'a>, field: Field, column: usize) -> Result<Datum<'a>> {
+        let cell = record.cells.get(column).with_context(|| {
+            let hint = if column == 1 { "; keys alone need --value none" } else { "" };
+            let row = excerpt(record.text.trim_ascii_end());
+            format!("{row} has no column {} for the {}{hint}", column + 1, field.role)
+        })?;
+        if field.is_text() {
+            return field.bytes(self.text(record, field, cell)?);
+        }
+        // Where semicolons separate fields, a comma is usually the decimal mark.
+        let grouped = cell.quoted && self.layout.dialect.delimiter != Delimiter::SEMICOLON;
+        field
+            .integer(&cell.text(record.text), Notation { mark: self.options.decimal_mark, grouped })
+    }
+
+    fn text<'a>(&self, record: &Record<'a>, field: Field, cell: &Cell) -> Result<Cow<'a, [u8]>> {
+        let (role, raw) = (field.role, cell.raw(record.text));
+        if self.options.encoding != Some(Charset::Raw) && str::from_utf8(raw).is_err() {
+            bail!(
+                "the {role} {} is not UTF-8; name the code page, as in --encoding windows-1252, \
+                 or keep the bytes with --encoding raw",
+                excerpt(raw)
+            );
+        }
+        let is_tabbed = self.layout.dialect.delimiter == Delimiter::TAB;
+        if cell.quoted {
+            if breaks(raw) > 0 {
+                let remedy = "if quotes are ordinary characters here, pass --literal";
+                if is_tabbed && raw.contains(&b'\t') {
+                    bail!("the quoted {role} {} swallows other rows; {remedy}", excerpt(raw));
+                }
+                self.note(Oddity::LineBreak, record, || format!("a {role} spans lines; {remedy}"));
+            }
+            return Ok(cell.text(record.text));
+        }
+        let kept = if self.options.trim { raw.trim_ascii() } else { raw };
+        if kept.is_empty() && role == "key" {
+            self.note(Oddity::EmptyKey, record, || "an empty cell is read as the empty key".into());
+        } else if kept.trim_ascii().len() != kept.len() {
+            self.note(Oddity::Padding, record, || {
+                format!("spaces around the {role} {} are kept; --trim removes them", excerpt(raw))
+            });
+        }
+        if let Some(bytes) = text::parse_hex_literal(kept).filter(|_| !self.options.literal) {
+            self.note(Oddity::Hex, record, || {
+                format!("{} is read as bytes in hex; --literal keeps it as text", excerpt(raw))
+            });
+            return Ok(Cow::Owned(bytes));
+        }
+        Ok(Cow::Borrowed(kept))
+    }
+
+    fn note(&self, oddity: Oddity, record: &Record<'_>, message: impl FnOnce() -> String) {
+        if !self.noted[oddity as usize].replace(true) {
+            note(format_args!("line {}: {}", record.line, message()));
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! `inspect log`: the chain of frames, followed as recovery would follow it.
+
+use std::fs::File;
+use std::io;
+
+use anyhow::Result;
+use rotrie_format::header::{Commit, Header};
+use rotrie_format::log::{
+    self, FRAME_HEADER_BYTES, Frame, LogHeader, Position, SEGMENT_BYTES, SegmentNo, Updates,
+};
+use serde_json::{Value, json};
+
+use super::entry;
+use super::image::{Image, log_path, read_at_most};
+use crate::output::json;
+
+/// One commit in the log.
+pub struct Record<'a> {
+    pub commit: Commit,
+    pub updates: Updates<'a>,
+    offset: u64,
+    frames: u64,
+    bytes: usize,
+}
+
+/// The log file beside an index.
+pub struct Log {
+    file: File,
+    file_bytes: u64,
+    header: Result<LogHeader, String>,
+}
+
+impl Log {
+    /// Opens the log, if there is one.
+    pub fn open(image: &Image) -> io::Result<Option<Self>> {
+        let file = match File::open(log_path(&image.path)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            opened => opened?,
+        };
+        let mut bytes = [0; log::HEADER_BYTES];
+        let length = read_at_most(&file, &mut bytes, 0)?;
+        let header = LogHeader::decode(&bytes[..length]).map_err(|error| error.to_string());
+        Ok(Some(Self { file_bytes: file.metadata()?.len(), file, header }))
+    }
+
+    /// Why recovery would not replay this log.
+    pub fn problem(&self, index: &Header) -> Option<String> {
+        match &self.header {
+            Err(problem) => Some(format!("its header is damaged: {problem}")),
+            Ok(log) if log.file_id != index.identity.file_id => {
+                Some("it belongs to another index".into())
+            }
+            Ok(_) if !index.log.open => Some("the index was closed, and needs no log".into()),
+            Ok(log) if log.salt != index.log.salt => {
+                Some("it is from another time in the index's life".into())
+            }
+            Ok(_) => None,
+        }
+    }
+
+    /// Visits each whole record after the checkpoint, and says how the chain ends.
+    pub fn walk(&self, index: &Header, mut visit: impl FnMut(Record<'_>)) -> io::Result<String> {
+        let mut segment = Segment { log: self, number: None, bytes: Vec::new() };
+        let (mut at, mut first) = (index.log.start, index.log.start.offset);
+        let (mut record, mut frames, mut last) = (Vec::new(), 0, None);
+        // A forged chain may loop, but a true one cannot be longer than its file.
+        let mut budget_bytes = self.file_bytes;
+        while let Some((frame, sum)) = Frame::decode(segment.from(at.offset)?, index.log.salt) {
+            let size = (FRAME_HEADER_BYTES + frame.payload.len()) as u64;
+            if frame.link != at.link || size > budget_bytes {
+                break;
+            }
+            budget_bytes -= size;
+            record.extend(frame.payload);
+            frames += 1;
+            at = Position { offset: frame.next, link: sum };
+            if frame.is_last {
+                match log::decode_record(index.identity.schema, frame.seq, &record) {
+                    Ok((commit, updates)) => visit(Record {
+                        commit,
+                        updates,
+                        offset: first,
+                        frames,
+                        bytes: record.len(),
+                    }),
+                    Err(error) => {
+                        return Ok(format!("the record at offset {first} is damaged: {error}"));
+                    }
+                }
+                record.clear();
+                (first, frames, last) = (at.offset, 0, Some(frame.seq));
+            }
+        }
+        let replayed = last.unwrap_or_default().max(index.commit.seq);
+        let synced = self.last_synced(index.log.salt)?.max(index.log.synced.0);
+        let is_cut = synced > replayed.0 || last.is_some_and(|last| last < index.log.synced);
+        Ok(match frames {
+            _ if is_cut => {
+                format!("it breaks at offset {}, before synced commit {synced}", at.offset)
+            }
+            0 => format!("it ends at offset {}", at.offset),
+            _ => format!("it ends in an unfinished commit at offset {first}, which is dropped"),
+        })
+    }
+
+    /// The latest commit that any frame, in the chain or not, knows to be synced.
+    fn last_synced(&self, salt: u64) -> io::Result<u64> {
+        let mut segment = Segment { log: self, number: None, bytes: Vec::new() };
+        let mut synced = 0;
+        for offset in (SegmentNo(0).offset()..self.file_bytes).step_by(SEGMENT_BYTES) {
+            let bytes = segment.from(offset)?;
+            let starts = memchr::memmem::Finder::new(&salt.to_le_bytes()).into_owned();
+            let frames = starts.find_iter(bytes).filter_map(|at| Frame::decode(&bytes[at..], salt));
+            synced = frames.map(|(frame, _)| frame.synced.0).fold(synced, u64::max);
+        }
+        Ok(synced)
+    }
+}
+
+/// The segment that was read last.
+struct Segment<'a> {
+    log: &'a Log,
+    number: Option<SegmentNo>,
+    bytes: Vec<u8>,
+}
+
+impl Segment<'_> {
+    /// The bytes from `offset` to the end of its segment.
+    fn from(&mut self, offset: u64) -> io::Result<&[u8]> {
+        let number = SegmentNo::containing(offset);
+        if self.number.replace(number) != Some(number) {
+            self.bytes.resize(SEGMENT_BYTES, 0);
+            let length = read_at_most(&self.log.file, &mut self.bytes, number.offset())?;
+            self.bytes.truncate(length);
+        }
+        let within = offset.checked_sub(number.offset()).and_then(|at| usize::try_from(at).ok());
+        Ok(within.and_then(|at| self.bytes.get(at..)).unwrap_or_default())
+    }
+}
+
+pub fn report(image: &Image) -> Result<Value> {
+    let index = image.header()?;
+    let Some(log) = Log::open(image)? else {
+        let state =
+            if index.log.open { "it is needed, and missing" } else { "the index is closed" };
+        return Ok(
+            json!({ "present": false, "needed": index.log.open, "state": state, "records": [] }),
+        );
+    };
+    let schema = index.identity.schema;
+    let mut records = Vec::new();
+    let chain = log.walk(index, |record| {
+        let updates = || record.updates.clone().flatten();
+        let key = |(row, _)| json::datum(&entry::key(row, schema));
+        let puts = updates().filter(|(_, is_live)| *is_live).count();
+        records.push(json!({
+            "commit": record.commit.seq.0,
+            "offset": record.offset,
+            "frames": record.frames,
+            "size_bytes": record.bytes,
+            "puts": puts,
+            "removals": updates().count() - puts,
+            "entries": record.commit.entries,
+            "host_position": record.commit.host_position.map(|position| position.to_string()),
+            "first_key": updates().next().map(key),
+            "last_key": updates().last().map(key),
+            "problem": record.updates.clone().find_map(Result::err).map(|error| error.to_string()),
+        }));
+    })?;
+    let header = log.header.as_ref().ok();
+    Ok(json!({
+        "present": true,
+        "needed": index.log.open,
+        "state": log.problem(index).unwrap_or(chain),
+        "file_bytes": log.file_bytes,
+        "file_id": header.map(|header| format!("{:032x}", header.file_id)),
+        "salt": header.map(|header| format!("{:016x}", header.salt)),
+        "base_generation": header.map(|header| header.base.0),
+        "records": records,
+    }))
+}

@@ -1,0 +1,37 @@
+//! Explains an index from its bytes. Nothing here writes, and damage stops only what it must.
+
+mod body;
+mod entry;
+mod findings;
+mod image;
+mod log;
+mod overview;
+mod page;
+mod regions;
+mod set;
+mod trace;
+
+use anyhow::Result;
+
+pub use self::body::{Body, parts};
+pub use self::entry::fence;
+pub use self::findings::{Finding, findings, is_damage};
+pub use self::image::{Image, log_path};
+pub use self::overview::{checkpoint_stats, schema_members};
+pub use self::regions::{Kind, Region, regions};
+use crate::args::{Inspect, Part};
+use crate::output::report;
+
+/// `rotrie inspect`
+pub fn run(args: &Inspect) -> Result<()> {
+    let image = Image::open(&args.file)?;
+    let report = match &args.part {
+        Part::Header => overview::header(&image),
+        Part::Directory => overview::directory(&image)?,
+        Part::Log => log::report(&image)?,
+        Part::Set { n } => set::report(&image, *n)?,
+        Part::Key { key } => trace::report(&image, key)?,
+        Part::Page { n } => return page::print(&image, *n, args.json),
+    };
+    report::print(&report, args.json)
+}

@@ -1,0 +1,124 @@
+//! `inspect header` and `inspect directory`, and the figures that they alone can give.
+
+use anyhow::Result;
+use rotrie::Schema;
+use rotrie_format::directory::SetRecord;
+use rotrie_format::header::{Header, VERSION};
+use serde_json::{Map, Value, json};
+
+use super::image::Image;
+use super::regions::{Kind, regions};
+use super::{body, entry};
+use crate::output::{json, units};
+
+/// The members of a report that give an index's types.
+pub fn schema_members(schema: Schema) -> Map<String, Value> {
+    let members = [
+        ("key_type", json!(schema.key().to_string())),
+        ("value_type", json!(schema.value().to_string())),
+        ("multi", json!(schema.is_multi())),
+    ];
+    members.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// The members of `first`, then those of `second`.
+pub fn joined(first: impl Into<Value>, second: impl Into<Value>) -> Value {
+    let members = |value| if let Value::Object(members) = value { members } else { Map::new() };
+    members(first.into()).into_iter().chain(members(second.into())).collect::<Map<_, _>>().into()
+}
+
+pub fn header(image: &Image) -> Value {
+    let slot = |number: usize| match &image.slots[number] {
+        Ok(header) => {
+            let state = json!({ "intact": true, "current": Some(*header) == image.header });
+            joined(state, header_fields(header))
+        }
+        Err(error) => json!({ "intact": false, "current": false, "problem": error.to_string() }),
+    };
+    json!({ "slot_a": slot(0), "slot_b": slot(1) })
+}
+
+pub fn header_fields(header: &Header) -> Value {
+    let Header { identity, commit, directory, log, .. } = header;
+    let identity_fields = json!({
+        "format_version": VERSION,
+        "file_id": format!("{:032x}", identity.file_id),
+        "seed": hex::encode(identity.seed),
+        "modulus": identity.schema.has_bytes().then_some(identity.modulus),
+    });
+    let state = json!({
+        "construction": if identity.budget { "budget" } else { "amplified" },
+        "generation": header.generation.0,
+        "commit": commit.seq.0,
+        "entries": commit.entries,
+        "host_position": commit.host_position.map(|position| position.to_string()),
+        "directory_page": directory.first.0,
+        "directory_bytes": directory.bytes,
+        "directory_checksum": format!("{:08x}", directory.checksum),
+        "log_open": log.open,
+        "log_salt": format!("{:016x}", log.salt),
+        "log_start_offset": log.start.offset,
+        "log_start_link": format!("{:08x}", log.start.link),
+        "log_synced_commit": log.synced.0,
+        "sweep_credit": header.sweep_credit,
+    });
+    joined(joined(identity_fields, schema_members(identity.schema)), state)
+}
+
+pub fn directory(image: &Image) -> Result<Value> {
+    let header = image.header()?;
+    let copy = |(number, bytes): (u32, &Result<_, String>)| {
+        let page = header.directory.copy(number).first.0;
+        json!({ "copy": number, "page": page, "intact": bytes.is_ok(), "problem": bytes.as_ref().err() })
+    };
+    let sets = image.sets().unwrap_or_default();
+    let sets = sets.iter().enumerate().map(|(n, set)| set_summary(n, set, header.identity.schema));
+    Ok(json!({
+        "generation": header.generation.0,
+        "directory_bytes": header.directory.bytes,
+        "copies": (0..).zip(&image.directories).map(copy).collect::<Value>(),
+        "sets": sets.collect::<Value>(),
+    }))
+}
+
+pub fn set_summary(number: usize, set: &SetRecord<'_>, schema: Schema) -> Value {
+    let rows = set.body.map_or(0, |body| u64::from(body.layout.rows));
+    let size_bytes = set.body.map_or(0, |body| body.extent().bytes());
+    json!({
+        "set": number,
+        "fence": json::datum(&entry::fence(set.fence, schema)),
+        "fence_value": entry::fence_value(set.fence, schema),
+        "through_commit": set.through.0,
+        "rows": rows,
+        "page": set.body.map(|body| body.first.0),
+        "size_bytes": size_bytes,
+        "bits_a_row": units::ratio(8 * size_bytes, rows),
+        "run_rows": set.run.map(|run| run.layout.rows),
+        "run_page": set.run.map(|run| run.first.0),
+    })
+}
+
+/// What `stats` can still say of an index that does not open.
+pub fn checkpoint_stats(image: &Image, error: &rotrie::Error) -> Value {
+    let sets = image.sets().ok();
+    let sum = |size: fn(&rotrie_format::body::Layout) -> usize| {
+        let parts = sets.as_ref()?.iter().flat_map(body::parts);
+        Some(parts.map(|(_, part)| size(&part.layout)).sum::<usize>())
+    };
+    let free = regions(image).into_iter().filter(|region| region.kind == Kind::Free);
+    let free_bytes = sets.as_ref().map(|_| free.map(|region| region.extent.bytes()).sum::<u64>());
+    let figures = json!({
+        "entries": image.header.map(|header| header.commit.entries),
+        "sets": sets.as_ref().map(Vec::len),
+        "file_bytes": image.file_bytes,
+        "live_bytes": free_bytes.map(|free| image.file_bytes.saturating_sub(free)),
+        "bound_bytes": null,
+        "skeleton_bytes": sum(|layout| layout.skeleton_bytes()),
+        "storage_bytes": sum(|layout| layout.storage_bytes()),
+        "free_bytes": free_bytes,
+        "log_bytes": super::log_path(&image.path).metadata().map_or(0, |log| log.len()),
+        "pending": null,
+        "problem": error.to_string(),
+    });
+    joined(image.header.map(|h| schema_members(h.identity.schema)).unwrap_or_default(), figures)
+}

@@ -1,0 +1,217 @@
+//! `inspect page`: a page's bytes, each line beside what starts in it.
+
+use std::fmt::Write;
+
+use anyhow::{Result, ensure};
+use rotrie::Schema;
+use rotrie_format::body::{BIN_BYTES, Ball, FANOUT, Skeleton};
+use rotrie_format::{Extent, PAGE_BYTES, PageNo};
+use serde_json::{Value, json};
+
+use super::body::Body;
+use super::image::Image;
+use super::regions::{Kind, regions};
+use super::{entry, overview};
+use crate::output::{self, report};
+use crate::text;
+
+const LINE_BYTES: usize = 16;
+
+/// Where each field of a header slot starts, by its name in `inspect header`.
+const HEADER_FIELDS: [(usize, &str); 21] = [
+    (12, "format_version"),
+    (16, "file_id"),
+    (32, "seed"),
+    (64, "modulus"),
+    (72, "key_type"),
+    (73, "value_type"),
+    (74, "multi"),
+    (75, "construction"),
+    (76, "generation"),
+    (84, "commit"),
+    (92, "entries"),
+    (101, "host_position"),
+    (109, "directory_page"),
+    (113, "directory_bytes"),
+    (121, "directory_checksum"),
+    (125, "log_open"),
+    (126, "log_salt"),
+    (134, "log_start_offset"),
+    (142, "log_start_link"),
+    (146, "log_synced_commit"),
+    (154, "sweep_credit"),
+];
+
+/// What the bytes at an offset of a region mean.
+type Field = (usize, String);
+
+/// A region decoded, and what is wrong with the page that was asked for.
+#[derive(Default)]
+struct Decoded {
+    fields: Vec<Field>,
+    first_page: u32,
+    problem: Option<String>,
+}
+
+pub fn print(image: &Image, page: u32, as_json: bool) -> Result<()> {
+    let (path, pages) = (image.path.display(), image.pages());
+    ensure!(
+        page < pages,
+        "{path}: there is no page {page}; the last is {}",
+        pages.saturating_sub(1)
+    );
+    let bytes = image.read(Extent { first: PageNo(page), pages: 1 })?;
+    let region = regions(image).into_iter().find(|region| page < region.extent.end().0);
+    let (kind, owner) = region.map_or((Kind::Unknown, 0), |region| (region.kind, region.owner));
+    let is_of_set = matches!(kind, Kind::Skeleton | Kind::Storage | Kind::Run);
+    let decoded = match kind {
+        Kind::Header => header(image, owner),
+        Kind::Directory => directory(image, owner)?,
+        _ if is_of_set => body(image, owner, kind == Kind::Run, page)?,
+        _ => Decoded { first_page: page, ..Decoded::default() },
+    };
+    let start = page.saturating_sub(decoded.first_page) as usize * PAGE_BYTES;
+    let in_page = |(at, meaning): Field| {
+        Some((at.checked_sub(start).filter(|&at| at < bytes.len())?, meaning))
+    };
+    let fields: Vec<_> = decoded.fields.into_iter().filter_map(in_page).collect();
+    let summary = json!({
+        "page": page,
+        "offset": PageNo(page).offset(),
+        "region": kind.name(),
+        "set": is_of_set.then_some(owner),
+        "intact": (kind < Kind::Free).then_some(decoded.problem.is_none()),
+        "problem": decoded.problem,
+    });
+    if as_json {
+        let fields = fields.iter().map(|(at, meaning)| json!({ "offset": at, "meaning": meaning }));
+        let content = json!({ "hex": hex::encode(&bytes), "fields": fields.collect::<Value>() });
+        return report::print(&overview::joined(summary, content), true);
+    }
+    report::print(&summary, false)?;
+    output::print(beside_hex(&bytes, &fields))
+}
+
+fn header(image: &Image, slot: usize) -> Decoded {
+    let mut fields = vec![(0, "magic number".to_owned()), (8, "checksum".to_owned())];
+    let values = image.slots[slot].as_ref().map(overview::header_fields).unwrap_or_default();
+    fields.extend(HEADER_FIELDS.map(|(at, name)| {
+        let value = if values[name].is_null() { String::new() } else { values[name].to_string() };
+        (
+            at,
+            format!("{} {}", name.replace('_', " "), value.trim_matches('"')).trim_end().to_owned(),
+        )
+    }));
+    let problem = image.slots[slot].err().map(|error| error.to_string());
+    Decoded { fields, first_page: slot as u32, problem }
+}
+
+fn directory(image: &Image, copy: usize) -> Result<Decoded> {
+    let header = image.header()?;
+    let (mut fields, mut encoded) = (Vec::new(), Vec::new());
+    for (number, set) in image.sets().iter().flatten().enumerate() {
+        let fence = text::show(&entry::fence(set.fence, header.identity.schema));
+        let mut meaning = format!("set {number}: from {fence}, through commit {}", set.through);
+        for (name, part) in super::body::parts(set) {
+            let _ = write!(meaning, ", {name} of {} rows at page {}", part.layout.rows, part.first);
+        }
+        fields.push((encoded.len(), meaning));
+        set.encode(&mut encoded);
+    }
+    fields.push((header.directory.bytes as usize, "padding".into()));
+    let first_page = header.directory.copy(copy as u32).first.0;
+    Ok(Decoded { fields, first_page, problem: image.directories[copy].clone().err() })
+}
+
+fn body(image: &Image, set: usize, is_run: bool, page: u32) -> Result<Decoded> {
+    let set = image.sets()?[set];
+    let Some(part) = (if is_run { set.run } else { set.body }) else {
+        return Ok(Decoded::default());
+    };
+    let body = Body::read(image, part);
+    let mut fields = body.skeleton().map(skeleton_fields).unwrap_or_default();
+    fields.extend(storage_fields(&body, image.header()?.identity.schema));
+    let problem = match &body.skeleton_problem {
+        Some(problem) => Some(format!("the skeleton at page {} is damaged: {problem}", part.first)),
+        None => body.bad_pages.contains(&page).then(|| "the checksum does not match".into()),
+    };
+    Ok(Decoded { fields, first_page: part.first.0, problem })
+}
+
+fn skeleton_fields(skeleton: Skeleton<'_>) -> Vec<Field> {
+    const LINE_DIGITS: usize = LINE_BYTES / 2;
+    let layout = skeleton.layout;
+    let offsets = usize::from(layout.root_balls) + 1;
+    let mut fields = Vec::new();
+    for first in (0..offsets).step_by(LINE_DIGITS) {
+        let digits = first..offsets.min(first + LINE_DIGITS);
+        let rows: Vec<_> = digits.map(|digit| skeleton.first_row(digit).to_string()).collect();
+        fields.push((2 * first, format!("root, from digit {first}: rows {}", rows.join(" "))));
+    }
+    let pages = layout.storage_pages();
+    fields.push((layout.checksums_at(), format!("checksums of {pages} storage pages")));
+    if layout.nodes > 0 {
+        fields.push((layout.children_at(), "the root's children".into()));
+    }
+    for number in 0..layout.nodes {
+        let node = skeleton.node(number);
+        let meaning = format!("node {number}: shift {}, a {}, b {}", node.shift, node.a, node.b);
+        fields.push((layout.nodes_at() + 4 * usize::from(number), meaning));
+    }
+    for bin in 0..FANOUT * usize::from(layout.group_bins) {
+        let balls = skeleton.bin(bin).balls().map(|(source, ball)| match ball {
+            Ball::Rows(rows) => format!(" {source}->rows {}..{}", rows.start, rows.end),
+            Ball::Node(node) => format!(" {source}->node {node}"),
+        });
+        let meaning = format!("bin {bin}:{}", balls.collect::<String>());
+        fields.push((layout.bins_at() + bin * BIN_BYTES, meaning));
+    }
+    fields.push((layout.skeleton_bytes(), "padding".into()));
+    fields.retain(|(at, _)| *at < layout.storage_at());
+    fields
+}
+
+fn storage_fields(body: &Body, schema: Schema) -> Vec<Field> {
+    let (layout, storage) = (&body.layout, body.storage());
+    let (mut fields, mut heap) = (Vec::new(), Vec::new());
+    for at in 0..usize::from(layout.rows) {
+        let Some((row, is_live)) = body.row(at) else { continue };
+        let meaning = format!("row {at}: {}", entry::describe(row, is_live, schema));
+        fields.push((storage.span(&(at..at + 1)).start, meaning));
+        if !row.bytes.is_empty() {
+            let meaning = format!("bytes of row {at}: {}", text::excerpt(row.bytes));
+            heap.push((storage.heap_span(&(at..at + 1)).start, meaning));
+        }
+    }
+    fields.extend(heap);
+    fields.push((layout.storage_bytes(), "padding".into()));
+    fields.into_iter().map(|(at, meaning)| (layout.storage_at() + at, meaning)).collect()
+}
+
+/// A hex dump. Lines that repeat the one above, with nothing to say of them, become one `*`.
+fn beside_hex(bytes: &[u8], mut fields: &[Field]) -> String {
+    /// Rows of a few bits would otherwise fill screens for each line.
+    const MOST_A_LINE: usize = 8;
+    let mut out = String::from("\n");
+    let mut previous: &[u8] = &[];
+    for (start, line) in (0..).step_by(LINE_BYTES).zip(bytes.chunks(LINE_BYTES)) {
+        let count = fields.iter().take_while(|(at, _)| *at < start + LINE_BYTES).count();
+        let here;
+        (here, fields) = fields.split_at(count);
+        if std::mem::replace(&mut previous, line) == line && here.is_empty() {
+            out += if out.ends_with("*\n") { "" } else { "*\n" };
+            continue;
+        }
+        let digits: Vec<_> = line.iter().map(|byte| format!("{byte:02x}")).collect();
+        let mut margin = format!("{start:04x}  {}", digits.join(" "));
+        let mut meanings: Vec<_> =
+            here.iter().take(MOST_A_LINE).map(|field| field.1.clone()).collect();
+        meanings.extend((count > MOST_A_LINE).then(|| format!("and {} more", count - MOST_A_LINE)));
+        meanings.resize(meanings.len().max(1), String::new());
+        for meaning in meanings {
+            out += format!("{:55}{meaning}", std::mem::take(&mut margin)).trim_end();
+            out.push('\n');
+        }
+    }
+    out
+}

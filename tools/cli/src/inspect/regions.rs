@@ -1,0 +1,91 @@
+//! Who owns each page of the file.
+
+use rotrie_format::header::{DirectoryRef, SLOTS};
+use rotrie_format::{Extent, PageNo};
+
+use super::body;
+use super::image::Image;
+
+/// What a page is for. Where one cell of a picture covers several kinds, the earlier matter more.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Damaged,
+    Header,
+    Directory,
+    Skeleton,
+    Storage,
+    Run,
+    Free,
+    /// Without a directory, nothing says what the page is.
+    Unknown,
+}
+
+impl Kind {
+    pub const ALL: [Self; 8] = {
+        use Kind::*;
+        [Damaged, Header, Directory, Skeleton, Storage, Run, Free, Unknown]
+    };
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Damaged => "damaged",
+            Self::Header => "header",
+            Self::Directory => "directory",
+            Self::Skeleton => "skeleton",
+            Self::Storage => "storage",
+            Self::Run => "pending run",
+            Self::Free => "free",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Region {
+    pub kind: Kind,
+    pub extent: Extent,
+    /// The set, the header slot, or the copy of the directory.
+    pub owner: usize,
+}
+
+/// The regions in order, without gaps. In a file that was cut off, they pass its end.
+pub fn regions(image: &Image) -> Vec<Region> {
+    let region = |kind, first, pages, owner| Region {
+        kind,
+        extent: Extent { first: PageNo(first), pages },
+        owner,
+    };
+    let mut named: Vec<_> =
+        (0..SLOTS).map(|slot| region(Kind::Header, slot as u32, 1, slot)).collect();
+    for (header, copy) in
+        image.header.iter().flat_map(|h| (0..DirectoryRef::COPIES).map(move |c| (h, c)))
+    {
+        let extent = header.directory.copy(copy);
+        named.push(Region { kind: Kind::Directory, extent, owner: copy as usize });
+    }
+    let sets = image.sets();
+    for (number, set) in sets.iter().flatten().enumerate() {
+        for (_, part) in body::parts(set) {
+            let Extent { first: PageNo(first), pages } = part.extent();
+            let skeleton = part.layout.skeleton_pages() as u32;
+            if part.layout.is_run {
+                named.push(region(Kind::Run, first, pages, number));
+            } else {
+                named.push(region(Kind::Skeleton, first, skeleton, number));
+                named.push(region(Kind::Storage, first + skeleton, pages - skeleton, number));
+            }
+        }
+    }
+    named.sort_by_key(|region| region.extent);
+    let gap = if sets.is_ok() { Kind::Free } else { Kind::Unknown };
+    let (mut all, mut end) = (Vec::new(), 0);
+    for next in named {
+        if next.extent.first.0 > end {
+            all.push(region(gap, end, next.extent.first.0 - end, 0));
+        }
+        end = end.max(next.extent.end().0);
+        all.push(next);
+    }
+    all.extend((image.pages() > end).then(|| region(gap, end, image.pages() - end, 0)));
+    all
+}

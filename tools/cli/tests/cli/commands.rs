@@ -1,0 +1,125 @@
+//! What each command does with a sound index.
+
+use crate::sandbox::{Sandbox, assert_has, scatter, scattered, scattered_in_order, tsv};
+
+#[test]
+fn load_dump_and_get_agree() {
+    let sandbox = Sandbox::with("--memory 8M", scattered(100_000));
+    assert!(sandbox.run("dump i").ok() == scattered_in_order(100_000));
+    let keys = |count| (0..count).map(|n| format!("{}\n", scatter(n))).collect::<String>();
+    assert!(sandbox.pipe("get i", keys(100_000)).ok() == scattered(100_000));
+    assert!(sandbox.pipe("get i", keys(110_000)).exits(1) == scattered(100_000));
+    assert_eq!(sandbox.run("check i").ok(), "ok\n");
+    assert_eq!(sandbox.files(), ["i"]);
+}
+
+#[test]
+fn the_last_value_wins_and_the_file_remembers_its_types() {
+    let sandbox = Sandbox::with("--key i64 --value i64", "5\t1\n-3\t2\n5\t-7\n");
+    sandbox.pipe("load i", "-3\t9\n-4\t0\n").ok();
+    assert_eq!(sandbox.run("dump i").ok(), "-4\t0\n-3\t9\n5\t-7\n");
+    assert_eq!(sandbox.run("dump i --from -3 --to 5").ok(), "-3\t9\n5\t-7\n");
+    assert_eq!(sandbox.run("dump i --to -4").ok(), "-4\t0\n");
+    assert_eq!(sandbox.run("dump i --from 5 --to -3").ok(), "");
+}
+
+#[test]
+fn put_get_and_delete() {
+    let sandbox = Sandbox::with("--key i64", "1\t1\n2\t2\n3\t3\n");
+    sandbox.run("put i -42 0x10").ok();
+    assert_eq!(sandbox.run("get i -42 7 +1").exits(1), "-42\t16\n1\t1\n");
+    sandbox.run("put i 1").fails(&["VALUE"]);
+    sandbox.run("delete i 1 x").fails(&["`x`"]);
+    sandbox.pipe("delete i", "x\n1\n").fails(&["line 1:"]);
+    sandbox.pipe("delete i", "1\nx\n").fails(&["line 2:"]);
+    sandbox.run("delete i 1 1").ok();
+    sandbox.run("delete i 1 2").exits(1);
+    sandbox.pipe("delete i --key-column 1", "3\t3\n").ok();
+    assert_eq!(sandbox.run("dump i").ok(), "-42\t16\n");
+}
+
+#[test]
+fn many_values_a_key() {
+    let sandbox = Sandbox::with("--multi", "1\t3\n1\t2\n1\t3\n2\t2\n");
+    sandbox.run("put i 1 4").ok();
+    sandbox.run("delete i 1 --only-value 3").ok();
+    assert_eq!(sandbox.run("get i 1").ok(), "1\t2\n1\t4\n");
+    sandbox.run("delete i 1").ok();
+    assert_eq!(sandbox.run("dump i").ok(), "2\t2\n");
+}
+
+#[test]
+fn byte_keys_as_arguments() {
+    let sandbox = Sandbox::with("--key bytes --value none", "");
+    sandbox.run("put i hex\"00ff\"").ok();
+    sandbox.run("put i a\\n").ok();
+    sandbox.run("put i a 1").fails(&["no values"]);
+    let found = sandbox.run("get i hex\"615c6e\" hex\"00FF\"").ok();
+    assert_eq!(found, "a\\n\nhex\"00ff\"\n");
+    assert_eq!(sandbox.pipe("get i", &found).ok(), found);
+    sandbox.run("dump i --from a").fails(&["no order"]);
+}
+
+#[test]
+fn each_commit_is_acknowledged() {
+    let load =
+        Sandbox::new().pipe("load i --commit-every 2", "key,value\n1,1\n\n2,2\n3,3\n4,4\n5,5\n");
+    assert_eq!(load.ok(), "committed 2\ncommitted 4\ncommitted 5\n");
+}
+
+#[test]
+fn get_answers_a_pipe_key_by_key() {
+    let sandbox = Sandbox::with("", "1\t10\n2\t20\n");
+    let mut get = sandbox.start("get i");
+    for (key, answer) in [("1\r\n", "1\t10\n"), ("2\n", "2\t20\n")] {
+        get.send(key);
+        assert_eq!(get.line(), answer);
+    }
+    assert!(get.finish().success());
+}
+
+#[test]
+fn stats_account_for_every_byte() {
+    let sandbox = Sandbox::with("", scattered(50_000));
+    let stats = sandbox.json("stats i");
+    let figure = |name: &str| stats[name].as_u64().unwrap();
+    assert_eq!((figure("entries"), figure("pending")), (50_000, 0));
+    assert_eq!(figure("file_bytes"), sandbox.read("i").len() as u64);
+    let parts = ["skeleton", "storage", "padding", "metadata", "free"];
+    assert_eq!(
+        parts.map(|part| figure(&format!("{part}_bytes"))).iter().sum::<u64>(),
+        figure("file_bytes")
+    );
+    assert_eq!(figure("live_bytes") + figure("free_bytes"), figure("file_bytes"));
+    // log2 C(2^64, n) / n is 64 - log2 n + log2 e, which is 49.83 here.
+    assert_eq!(figure("bound_bytes") * 8 / 5000, 1138);
+    assert_has(&sandbox.run("stats i").ok(), &["50,000", "KiB", "14.23", "sweep", "padding"]);
+    assert!(!Sandbox::with("", "").run("stats i").ok().contains("NaN"));
+}
+
+#[test]
+fn backup_copies_a_live_index_and_never_overwrites() {
+    let sandbox = Sandbox::with("", "1\t1\n");
+    let mut writer = sandbox.writer("2\t2\n");
+    sandbox.run("backup i copy").ok();
+    sandbox.run("put i 3 3").fails(&["in use"]);
+    sandbox.run("load i").fails(&["in use"]);
+    assert!(writer.finish().success());
+    assert_eq!(sandbox.run("dump copy").ok(), "1\t1\n2\t2\n");
+    sandbox.write("precious", "text");
+    for command in ["backup i precious", "salvage i precious", "backup i i"] {
+        sandbox.run(command).fails(&["exists"]);
+    }
+    assert_eq!(sandbox.read("precious"), b"text");
+    assert_eq!(sandbox.files(), ["copy", "i", "precious"]);
+}
+
+#[test]
+fn compact_gives_space_back() {
+    let sandbox = Sandbox::with("", tsv((0..100_000).map(|n| (n, scatter(n)))));
+    let before = sandbox.read("i").len();
+    sandbox.pipe("delete i --key-column 1", sandbox.run("dump i --to 89999").ok()).ok();
+    sandbox.run("compact i").ok();
+    assert!(sandbox.read("i").len() < before / 5);
+    assert!(sandbox.run("dump i").ok() == tsv((90_000..100_000).map(|n| (n, scatter(n)))));
+}

@@ -1,0 +1,12 @@
+//! Tests of the `rotrie` binary, on real files.
+
+mod commands;
+mod crashes;
+mod damage;
+mod inspect;
+mod lmdb;
+mod loading;
+mod manners;
+mod refusals;
+mod round_trips;
+mod sandbox;
