@@ -144,7 +144,7 @@ impl<W: Word> Engine<W> {
         for _ in
             (0..LOWERING_ROUNDS).filter(|_| self.journal.as_ref().is_some_and(Journal::is_settled))
         {
-            let usage = self.store.space.usage();
+            let usage = self.store.space.exact_usage();
             let is_loose = usage.free > usage.end / FREE_SHARE;
             let moved = if is_loose { self.lower(sweep, allowance)? } else { 0 };
             allowance -= moved;

@@ -37,8 +37,11 @@ impl<W: Word> Engine<W> {
     pub fn compact_step(&self) -> Result<bool> {
         let mut compaction = self.compaction.lock();
         self.require_ready()?;
-        let stage =
-            compaction.take().map_or(Stage::Merge(OwnedRow::default()), |running| running.stage);
+        let stage = match compaction.take() {
+            Some(running) => running.stage,
+            // A checkpoint frees what readers have let go since the last one.
+            None => self.shrink().map(|()| Stage::Merge(OwnedRow::default()))?,
+        };
         let next = self.rebuild_some(stage).map_err(advise_salvage)?;
         self.shrink()?;
         if next.is_none() {
@@ -61,7 +64,7 @@ impl<W: Word> Engine<W> {
             let problem = "a load or a large transaction is under way";
             return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
         }
-        let usage = self.store.space.usage();
+        let usage = self.store.space.exact_usage();
         let room = ROOM_SETS * (self.store.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
         // Rebuilding what a snapshot pins frees nothing, and would double the file.
         if self.pinned_pages() > 4 * room + usage.end / 8 {
@@ -90,7 +93,11 @@ impl<W: Word> Engine<W> {
                 }
                 Ok(Some(Stage::Merge(from)))
             }
-            Stage::Slide(left) if left == 0 || usage.free <= usage.end / LEFT_SHARE => Ok(None),
+            // Each checkpoint leaves the hole that the last directory was in.
+            Stage::Slide(_) if usage.free <= usage.end / LEFT_SHARE + 2 * self.metadata_pages() => {
+                Ok(None)
+            }
+            Stage::Slide(0) => self.lower(sweep, STEP_SETS).map(|_| None),
             Stage::Slide(left) => {
                 let moved = self.slide(sweep, left.min(STEP_SETS), has_room)?;
                 Ok((moved > 0).then_some(Stage::Slide(left - moved)))
@@ -100,10 +107,13 @@ impl<W: Word> Engine<W> {
 
     /// The pages that are allocated, and are neither current nor about to be freed.
     pub fn pinned_pages(&self) -> u64 {
-        let (usage, version) = (self.store.space.usage(), self.current.published.load());
+        let (usage, version) = (self.store.space.exact_usage(), self.current.published.load());
         let accounted = usage.free + usage.waiting + version.directory.totals().pages;
-        let metadata = self.journal.as_ref().map_or(0, |journal| journal.metadata_pages());
-        usage.end.saturating_sub(accounted + metadata) + usage.pinned
+        usage.end.saturating_sub(accounted + self.metadata_pages()) + usage.pinned
+    }
+
+    pub fn metadata_pages(&self) -> u64 {
+        self.journal.as_ref().map_or(0, |journal| journal.metadata_pages())
     }
 
     fn sets_by_page(&self) -> Vec<Arc<Set<W>>> {

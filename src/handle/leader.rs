@@ -38,7 +38,7 @@ impl<W: Word> Handle for Arc<Writer<W>> {
                 .lock()
                 .front(Queue::Oldest)
                 .map(|position| position as u64),
-            ..Stats::of(&version, journal.map_or(0, Journal::metadata_pages), file_bytes)
+            ..Stats::of(&version, self.metadata_pages(), file_bytes)
         }
     }
 

@@ -118,6 +118,12 @@ impl Space {
         self.with(|ledger| ledger.holes.lowest())
     }
 
+    /// [`usage`](Self::usage) with every release counted, however many there are.
+    pub fn exact_usage(&self) -> Usage {
+        while !self.collect(&mut self.ledger.lock()) {}
+        self.usage()
+    }
+
     pub fn usage(&self) -> Usage {
         self.with(|Ledger { holes, usage, .. }| Usage {
             end: holes.end().0.into(),

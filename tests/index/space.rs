@@ -72,7 +72,7 @@ fn the_file_shrinks_by_itself_and_compacts_to_its_contents() {
     );
     index.compact().unwrap();
     let compacted = index.stats();
-    assert!(compacted.pending == 0 && compacted.free_bytes <= 16 << 10, "{compacted:?}");
+    assert!(compacted.pending == 0 && compacted.free_bytes <= 36 << 10, "{compacted:?}");
     assert_eq!((index.len(), index.check().unwrap()), (ENTRIES / 10, vec![]));
 }
 

@@ -33,7 +33,7 @@ fn assert_bounded<'a, K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
     let (mut most_read, mut most_written) = (0, 0);
     for number in 0..updates {
         let (now, (key, value)) = (index.snapshot(), entry(scatter(number) % (loaded + updates)));
-        most_read = steps_of(|| drop(now.contains(key, value).unwrap())).max(most_read);
+        most_read = steps_of(|| _ = now.contains(key, value).unwrap()).max(most_read);
         drop(now);
         let written = steps_of(|| {
             let mut tx = index.write().unwrap();
@@ -79,8 +79,8 @@ fn the_bound_holds_for_one_key_with_many_values() {
 
 #[test]
 fn long_shared_prefixes_cost_no_extra_probes() {
-    let most_probes = |prefix: &str| {
-        let keys: Vec<String> = (0..50_000).map(|number| format!("{prefix}{number}")).collect();
+    let most_probes = |key: &dyn Fn(u64) -> String| {
+        let keys: Vec<String> = (0..50_000).map(key).collect();
         let index = BytesIndex::<u32>::in_memory_with(&options()).unwrap();
         index.bulk_load(keys.iter().map(|key| (key.as_bytes(), 1))).unwrap();
         let probes = keys
@@ -88,5 +88,7 @@ fn long_shared_prefixes_cost_no_extra_probes() {
             .map(|key| steps_of(|| assert_eq!(index.get(key.as_bytes()).unwrap(), Some(1))));
         probes.max().unwrap()
     };
-    assert!(most_probes(&"shared/".repeat(60)) <= most_probes("") + 2);
+    let shared = most_probes(&|number| format!("{number:0400}"));
+    let unrelated = most_probes(&|number| format!("{:016x}", scatter(number)).repeat(25));
+    assert!(shared <= unrelated + 1, "{shared} steps against {unrelated}");
 }
