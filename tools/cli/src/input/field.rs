@@ -127,7 +127,7 @@ impl Field {
     }
 
     /// `number` in this field's type, if that can hold it.
-    #[inline]
+    #[inline(always)]
     pub fn fit(self, number: &Number) -> Option<Datum<'static>> {
         match (self.ty, number) {
             (Type::U32, &Number::Positive(n)) => n.try_into().ok().map(Datum::U32),

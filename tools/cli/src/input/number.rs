@@ -53,6 +53,32 @@ pub fn plain(text: &[u8]) -> Option<u64> {
     })
 }
 
+/// The number that starts `text`, and the text after it, read eight digits at a time.
+///
+/// It gives up on overflow, and within eight bytes of the end.
+#[inline(always)]
+pub fn leading(text: &[u8]) -> Option<(u64, &[u8])> {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    const POWERS: [u64; 9] =
+        [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
+    let (mut sum, mut rest) = (0_u64, text);
+    loop {
+        let lanes = u64::from_le_bytes(*rest.first_chunk()?) ^ (EACH * u64::from(b'0'));
+        // A lane above 9 gets its top bit. A carry can spoil only the lanes after such a one.
+        let others = (lanes.wrapping_add(EACH * 0x76) | lanes) & (EACH * 0x80);
+        let count = others.trailing_zeros() / 8;
+        let ones = lanes.unbounded_shl(64 - 8 * count);
+        let twos = ones.wrapping_mul(10).wrapping_add(ones >> 8) & 0x00ff_00ff_00ff_00ff;
+        let fours = twos.wrapping_mul(100).wrapping_add(twos >> 16) & 0x0000_ffff_0000_ffff;
+        let eight = fours.wrapping_mul(10_000).wrapping_add(fours >> 32) & 0xffff_ffff;
+        sum = sum.checked_mul(POWERS[count as usize])?.checked_add(eight)?;
+        rest = &rest[count as usize..];
+        if count < 8 {
+            return (rest.len() < text.len()).then_some((sum, rest));
+        }
+    }
+}
+
 /// Reads any spelling of an integer.
 pub fn parse(text: &[u8], notation: Notation) -> Result<Number, NumberFault> {
     let text = str::from_utf8(text).map_err(|_| NumberFault::Malformed)?;
@@ -131,7 +157,7 @@ fn scientific(mantissa: &str, power: &str) -> Result<u128, NumberFault> {
         return Err(NumberFault::Malformed);
     }
     let exact = || {
-        let (whole, fraction) = mantissa.split_once(['.', ','])?;
+        let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
         let (shifted, rest) = fraction.split_at_checked(power.parse().ok()?)?;
         let number = fold(whole.chars().chain(shifted.chars()), 10).ok()?;
         (number < EXACT_BELOW && rest.bytes().all(|digit| digit == b'0')).then_some(number)
@@ -174,4 +200,28 @@ fn fold(digits: impl Iterator<Item = char>, radix: u32) -> Result<u128, NumberFa
         });
     }
     sum
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn leading_agrees_with_the_standard_parser_before_any_byte() {
+        for digits in [
+            "18446744073709551615",
+            "18446744073709551616",
+            "999999999999999999999",
+            "000000000000000000000000907",
+        ] {
+            for length in 0..=digits.len() {
+                for after in (0..=u8::MAX).filter(|byte| !byte.is_ascii_digit()) {
+                    let rest = [after, b'1', 0xff, b'2', 0, b'3', b'4', b'5'];
+                    let text = [&digits.as_bytes()[..length], &rest].concat();
+                    let expected = digits[..length].parse().ok().map(|number| (number, &rest[..]));
+                    assert_eq!(leading(&text), expected);
+                }
+            }
+        }
+    }
 }

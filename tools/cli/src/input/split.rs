@@ -33,8 +33,10 @@ impl FromStr for Delimiter {
             b"semicolon" => Ok(Self::SEMICOLON),
             b"pipe" => Ok(Self::PIPE),
             b"space" | b"spaces" => Ok(Self::SPACES),
-            &[byte] if !b"\"\r\n".contains(&byte) => Ok(Self(byte)),
-            _ => Err("expected tab, comma, semicolon, pipe, space, or one ASCII character"),
+            &[byte] if !byte.is_ascii_digit() && !b"\"\r\n".contains(&byte) => Ok(Self(byte)),
+            _ => Err(
+                "expected tab, comma, semicolon, pipe, space, or one ASCII character but a digit or a quote",
+            ),
         }
     }
 }

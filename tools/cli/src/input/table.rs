@@ -10,7 +10,7 @@ use rotrie::Datum;
 use super::decode::Charset;
 use super::field::{Field, Shape};
 use super::layout::{Layout, Survey, Width};
-use super::number::Notation;
+use super::number::{self, Notation, Number};
 use super::options::InputOptions;
 use super::split::{Cell, Delimiter, SplitFault};
 use super::window::{Window, breaks, is_blank};
@@ -36,6 +36,9 @@ pub fn read(
     let mut cells = Vec::new();
     let mut is_first = true;
     while !(window.ended() && window.rest().is_empty()) {
+        if !is_first {
+            table.plain_rows(window, sink)?;
+        }
         let (text, line) = (window.rest(), window.line());
         let extent = match table.layout.dialect.split(text, window.ended(), &mut cells) {
             Ok(extent) => extent,
@@ -111,6 +114,36 @@ struct Table<'a> {
 }
 
 impl Table<'_> {
+    /// Takes rows for as long as they are bare decimal numbers, as nearly all large inputs are.
+    fn plain_rows(&self, window: &mut Window, sink: Sink<'_>) -> Result<()> {
+        if self.layout.columns != [0, 1] || !matches!(self.layout.width, Width::Unchosen(_)) {
+            return Ok(());
+        }
+        let (mut text, mut lines) = (window.rest(), 0);
+        while let Some((key, value, rest)) = self.plain_row(text) {
+            sink(Row { key, value, more_at_hand: !is_blank(rest) })?;
+            (text, lines) = (rest, lines + 1);
+        }
+        window.advance(window.rest().len() - text.len(), lines);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn plain_row<'a>(&self, text: &'a [u8]) -> Option<(Datum<'a>, Datum<'a>, &'a [u8])> {
+        let (key, mut rest) = number::leading(text)?;
+        let mut value = 0;
+        if self.shape.value.is_some() {
+            (value, rest) =
+                number::leading(rest.strip_prefix(&[self.layout.dialect.delimiter.0])?)?;
+        }
+        let ([b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..]) = rest else { return None };
+        let key = self.shape.key.fit(&Number::Positive(key.into()))?;
+        match self.shape.value {
+            Some(field) => Some((key, field.fit(&Number::Positive(value.into()))?, rest)),
+            None => Some((key, Datum::None, rest)),
+        }
+    }
+
     /// Only quotes can tell an empty key with an empty value from an empty row.
     #[inline]
     fn is_empty(&self, record: &Record<'_>) -> bool {

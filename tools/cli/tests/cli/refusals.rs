@@ -63,6 +63,10 @@ fn lost_digits_and_ambiguous_numbers() {
     ] {
         refuses("", format!("1\t2\n{field}\t3\n"), &[&["line 2:", field], words].concat());
     }
+    let among_plain = |row| scattered(50) + row + &scattered(50);
+    refuses("--value u32", among_plain("1\t4294967296\r\n"), &["line 51:", "out of range"]);
+    refuses("", among_plain("18446744073709551616\t1\n"), &["line 51:", "out of range"]);
+    refuses("", among_plain("1\t2\t3\n"), &["line 51:", "3 columns"]);
     refuses("--value u32", "1\t4294967296\n", &["line 1:", "--value u64"]);
     refuses("--key i64", "9223372036854775808\t1\n", &["line 1:", "--key u64"]);
 }
