@@ -2,6 +2,8 @@
 
 mod checkpoint;
 
+use std::io;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
@@ -17,7 +19,7 @@ pub(crate) use checkpoint::Purpose;
 use crate::disk::SyncPoint;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::live::Current;
-use crate::log::{LogFile, LogWriter};
+use crate::log::LogWriter;
 use crate::store::{Home, Lease, Store, locks};
 use crate::version::Version;
 
@@ -85,17 +87,19 @@ impl<W: Word> Journal<W> {
 
     /// Refuses a path at which a new index would clash with another's files.
     pub fn require_vacant(home: &Home) -> Result<()> {
-        if home.disk.open(&home.path, false).is_ok() {
+        let exists = |path: &Path| match home.disk.open(path, false) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => Ok(true),
+            opened => opened.map(|_| true).doing("look for", path),
+        };
+        if exists(&home.path)? {
             return Err(Error::at(ErrorKind::AlreadyExists, &home.path, "the file exists already"));
         }
-        LogFile::open(home, false)
-            .map(|log| log.is_none())
-            .unwrap_or(false)
-            .then_some(())
-            .ok_or_else(|| {
-                let problem = "the log of another index is in the way; move it away";
-                Error::at(ErrorKind::ForeignLog, &home.log_path(), problem)
-            })
+        if exists(&home.log_path())? {
+            let problem = "the log of another index is in the way; move it away";
+            return Err(Error::at(ErrorKind::ForeignLog, &home.log_path(), problem));
+        }
+        Ok(())
     }
 
     /// Makes what the last writer left durable, since it may have died, or had a sync fail, with
