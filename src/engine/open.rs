@@ -86,8 +86,7 @@ impl<W: Word> Engine<W> {
         let log = log.map(|log| LogWriter::resume(&store, &home, log, last_logged)).transpose()?;
         locks::acknowledge(&*home.file, live.version.commit.seq).doing("unlock", &home.path)?;
         let directory = Some(Lease::found(&store, header.directory.extent(), header.generation));
-        let journal =
-            Journal::new(&store, home, Slots { header, first: 1 - chosen, directory }, log);
+        let journal = Journal::new(&store, home, Slots { header, first: chosen, directory }, log);
         // A clean file is left untouched until the first write. A full disk must not stop reads.
         if !is_clean
             && let Err(error) = journal.settle()

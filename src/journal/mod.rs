@@ -26,7 +26,8 @@ use crate::version::Version;
 /// What the header slots hold.
 pub(crate) struct Slots {
     pub header: Header,
-    /// The slot to overwrite first: not the one that the header was read from.
+    /// The slot to write first: the one that the header was read from. It may be unsynced, and the
+    /// other all that is durable. Writing its own bytes over it cannot tear it.
     pub first: usize,
     pub directory: Option<Lease>,
 }
