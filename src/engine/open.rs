@@ -78,6 +78,7 @@ impl<W: Word> Engine<W> {
     pub fn open(opened: Opened, options: &Options) -> Result<Self> {
         let recovered = Recovered::<W>::open(opened, options.tuning, true)?;
         let Recovered { opened, live, extents, file_bytes, log, last_logged, .. } = recovered;
+        let durable = opened.durable();
         let Opened { home, slots, chosen, header, .. } = opened;
         let is_clean = log.is_none() && !recovered.has_leftover_log && slots[0] == slots[1];
         let store: Arc<Store> = live.version.store.clone();
@@ -86,7 +87,8 @@ impl<W: Word> Engine<W> {
         let log = log.map(|log| LogWriter::resume(&store, &home, log, last_logged)).transpose()?;
         locks::acknowledge(&*home.file, live.version.commit.seq).doing("unlock", &home.path)?;
         let directory = Some(Lease::found(&store, header.directory.extent(), header.generation));
-        let journal = Journal::new(&store, home, Slots { header, first: chosen, directory }, log);
+        let journal =
+            Journal::new(&store, home, Slots { header, first: chosen, directory }, durable, log);
         // A clean file is left untouched until the first write. A full disk must not stop reads.
         if !is_clean
             && let Err(error) = journal.settle()

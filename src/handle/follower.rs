@@ -71,7 +71,7 @@ impl<W: Word> Handle for Follower<W> {
     }
 
     fn durable(&self) -> Option<Commit> {
-        Some(self.state.lock().recovered.opened.header.commit)
+        Some(self.state.lock().recovered.opened.durable())
     }
 
     fn refresh(&self) -> Result<bool> {

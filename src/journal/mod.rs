@@ -53,12 +53,18 @@ pub(crate) struct Journal<W> {
 
 impl<W: Word> Journal<W> {
     /// For a file as it was found. Nothing may be written before [`settle`](Self::settle).
-    pub fn new(store: &Arc<Store>, home: Home, slots: Slots, log: Option<LogWriter>) -> Self {
+    pub fn new(
+        store: &Arc<Store>,
+        home: Home,
+        slots: Slots,
+        durable: Commit,
+        log: Option<LogWriter>,
+    ) -> Self {
         Self {
             store: store.clone(),
             home,
             log: log.map_or_else(OnceLock::new, OnceLock::from),
-            durable: Mutex::new(slots.header.commit),
+            durable: Mutex::new(durable),
             metadata_pages: slots.header.metadata_pages().into(),
             checkpoints: Mutex::new(Checkpoints { slots, running: None, began_at: (0, 0) }),
             is_settled: false.into(),
@@ -77,7 +83,8 @@ impl<W: Word> Journal<W> {
             log: LogRef::default(),
             sweep_credit: 0,
         };
-        let journal = Self::new(store, home, Slots { header, first: 0, directory: None }, None);
+        let slots = Slots { header, first: 0, directory: None };
+        let journal = Self::new(store, home, slots, header.commit, None);
         journal.is_settled.store(true, Relaxed);
         journal.checkpoint(|| version.clone(), Purpose::Shrink, 0)?;
         let home = &journal.home;

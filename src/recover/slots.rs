@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use rotrie_format::header::{DirectoryRef, Header, SLOTS, SlotError, VERSION};
+use rotrie_format::header::{Commit, DirectoryRef, Header, SLOTS, SlotError, VERSION};
 use rotrie_format::{PAGE_BYTES, Seq, checksum};
 
 use crate::disk::Disk;
@@ -84,6 +84,12 @@ impl Opened {
             }
         }
         Err(Error::at(ErrorKind::Busy, path, "the index changes faster than it can be opened"))
+    }
+
+    /// The last commit that the slots prove durable. Where they differ, the newer may be unsynced.
+    pub fn durable(&self) -> Commit {
+        let own = self.slots.iter().flatten().filter(|slot| slot.identity == self.header.identity);
+        own.map(|slot| slot.commit).min_by_key(|commit| commit.seq).unwrap_or(self.header.commit)
     }
 
     fn choose(home: Home, slots: SlotPair, acknowledged: Option<Seq>) -> Result<Self> {
