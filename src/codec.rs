@@ -68,6 +68,21 @@ impl Codec {
         Self { schema: identity.schema, modulus: Modulus::from_product(identity.modulus) }
     }
 
+    /// Why no entry is encoded as `row`, which comes from a file, if none is.
+    pub fn flaw(&self, row: Row<'_>) -> Option<&'static str> {
+        let (schema, (key, data)) = (self.schema, row.split(self.schema));
+        let fits_type = row.word <= greatest_word(schema)
+            && row.value <= rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32)
+            && (schema.value() != ValueType::Bytes || key.len() as u64 == row.value)
+            && key.len() <= MAX_KEY_BYTES
+            && data.len() <= MAX_VALUE_BYTES;
+        if !fits_type {
+            return Some("does not fit the index's types");
+        }
+        let is_misplaced = schema.has_bytes() && u128::from(self.word_of_bytes(key)) != row.word;
+        is_misplaced.then_some("has another key's residue")
+    }
+
     /// The Appendix's reduction. Keys that differ in a few bytes have residues in a pattern, so a
     /// bijection then spreads them over the directory and the roots.
     pub fn word_of_bytes(&self, key: &[u8]) -> u64 {

@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 pub(crate) use slots::{Opened, SlotPair, read_directory_copy, writer_state};
 
 use crate::body::Body;
+use crate::codec::Codec;
 use crate::directory::Directory;
 use crate::error::{Damage, Doing, Region, Result};
 use crate::live::{CHUNK, Live, Update};
@@ -120,6 +121,7 @@ impl<W: Word> Recovered<W> {
         // A commit that a checkpoint has synced is durable, and about to be acknowledged.
         let limit = acknowledged.map(|seq| seq.max(header.log.synced));
         let (schema, log_file) = (header.identity.schema, reader.log.clone());
+        let codec = Codec::new(&header.identity);
         reader.forget_cache();
         while let Some(record) = reader.next(limit)? {
             let malformed = |problem| log_file.damage(record.offset, problem);
@@ -128,6 +130,9 @@ impl<W: Word> Recovered<W> {
             let mut chunk = SmallVec::<[Update<'_, W>; CHUNK]>::new();
             for update in updates {
                 let (row, is_live) = update.map_err(malformed)?;
+                if let Some(flaw) = codec.flaw(row) {
+                    return Err(log_file.damage(record.offset, format_args!("an update {flaw}")));
+                }
                 let position = self.live.version.directory.find(row.cast(), schema).1.sets;
                 if commit.seq > self.through[position] {
                     chunk.push((row.cast(), is_live));

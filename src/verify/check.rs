@@ -8,7 +8,7 @@ use rotrie_format::{PAGE_BYTES, Row};
 
 use super::with_word;
 use crate::body::{Body, BodySource};
-use crate::codec::{Codec, greatest_word};
+use crate::codec::Codec;
 use crate::error::{Damage, Error, ErrorKind, Region, Result};
 use crate::options::Options;
 use crate::recover::{Opened, Recovered, read_directory_copy, writer_state};
@@ -149,25 +149,16 @@ fn check_rows<W: Word>(
             return Err(body.damage(Region::Storage, 0, "the rows' bytes overlap"));
         }
     }
-    let greatest_value = rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32);
     for at in 0..rows.len() {
         let row = rows.row(at);
-        let (key, data) = row.split(schema);
-        let fits_type = row.word.widen() <= greatest_word(schema)
-            && row.value <= greatest_value
-            && (schema.value() != rotrie_format::ValueType::Bytes || key.len() as u64 == row.value)
-            && key.len() <= rotrie_format::MAX_KEY_BYTES
-            && data.len() <= rotrie_format::MAX_VALUE_BYTES;
         let problem = if at > 0 && rows.row(at - 1).compare(row, schema).is_ge() {
             "is out of order"
         } else if row.compare(fence, schema).is_lt()
             || upper.is_some_and(|end| row.compare(end, schema).is_ge())
         {
             "lies outside its set"
-        } else if !fits_type {
-            "does not fit the index's types"
-        } else if schema.has_bytes() && codec.word_of_bytes(key) != row.word.low() {
-            "has another key's residue"
+        } else if let Some(flaw) = codec.flaw(row.cast()) {
+            flaw
         } else if body.get(row)? != Some((row, rows.live[at])) {
             return Err(body.damage(
                 Region::Skeleton,
