@@ -40,15 +40,23 @@ pub(crate) struct LogReader {
 
 impl LogReader {
     pub fn new(log: LogFile, header: &Header) -> Result<Self> {
-        let start = header.log.start;
+        Self::starting(log, header.log.start, header.log.synced, header.commit.seq)
+    }
+
+    pub(super) fn starting(
+        log: LogFile,
+        start: Position,
+        synced: Seq,
+        checkpointed: Seq,
+    ) -> Result<Self> {
         let first = SegmentNo::containing(start.offset);
         let reader = Self {
             log,
             position: start,
             chain: [Segment::new(first)].into(),
             last: Seq(0),
-            synced: header.log.synced,
-            checkpointed: header.commit.seq,
+            synced,
+            checkpointed,
             broken_at: start.offset,
             visited: [first].into(),
             cached: None,

@@ -13,7 +13,7 @@ use rotrie_format::{Generation, Seq};
 use super::reader::has_room;
 use super::{Chain, LogFile, LogReader, Segment};
 use crate::disk::{self, SyncPoint};
-use crate::error::{Doing, Result};
+use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::steps;
 use crate::store::{Home, Store};
 
@@ -106,11 +106,22 @@ impl LogWriter {
         let is_known =
             |segment: &Segment| segment.first_commit.is_some_and(|first| first.0 <= head.synced);
         let mut bytes = Vec::new();
-        for segment in head.chain.iter().skip(head.chain.iter().rposition(is_known).unwrap_or(0)) {
+        let doubtful = head.chain.range(head.chain.iter().rposition(is_known).unwrap_or(0)..);
+        for segment in doubtful.clone() {
             self.log.read_segment(segment.number, &mut bytes)?;
             self.write(&bytes, segment.number.offset())?;
         }
         self.store.sync(&*self.log.file, &self.log.path, SyncPoint::RecoveredLog)?;
+        // Such pages may also have left the cache since the replay, and taken commits with them.
+        if let Some((_, start)) = doubtful.clone().find_map(|segment| segment.first_commit) {
+            let mut again = LogReader::starting(self.log.clone(), start, Seq(0), head.written.seq)?;
+            while again.next(None)?.is_some() {}
+            if again.position != head.position {
+                let lost =
+                    Error::at(ErrorKind::Io, &self.log.path, "it has changed since its replay");
+                return self.store.or_poison(Err(lost));
+            }
+        }
         head.synced = head.written.seq;
         Ok(())
     }
