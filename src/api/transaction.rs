@@ -149,15 +149,17 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
     fn remove_span(&mut self, mut span: Span) -> Result<u64> {
         let (before, mut batch) = (self.len(), Batch::new(self.codec.schema));
+        let mut is_lower_removed = false;
         loop {
             span.read_first(self.changes.reader(), REMOVAL_WEIGHT, &mut batch)?;
             let Some(last) = batch.last() else { return Ok(before - self.len()) };
             // Only a forged file can have rows out of order, and must not make this go round.
-            if last.compare(span.lower.row(), batch.schema).is_lt() {
+            let order = last.compare(span.lower.row(), batch.schema);
+            if order.is_lt() || order.is_eq() && is_lower_removed {
                 return Ok(before - self.len());
             }
             (0..batch.len()).try_for_each(|at| self.changes.write(batch.row(at), false, true))?;
-            span.lower = last.into();
+            (span.lower, is_lower_removed) = (last.into(), true);
         }
     }
 
