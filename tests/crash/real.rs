@@ -1,0 +1,234 @@
+//! Real files: kills, full and read-only file systems, maps and locks.
+
+use std::io::{BufRead, BufReader};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs};
+
+use rotrie::testing::Tuning;
+use rotrie::{ErrorKind, Index, Options, Region, Result};
+
+use crate::sim::random::{Random, scatter};
+
+/// Set in a child process, which runs the test that started it, to the index's path.
+const CHILD: &str = "ROTRIE_TEST_CHILD";
+const KEYS: u64 = 3000;
+const KEYS_A_COMMIT: u64 = 50;
+
+/// A folder, in memory where the system has such a place, and the path of an index in it.
+pub fn scratch() -> (tempfile::TempDir, PathBuf) {
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let path = folder.path().canonicalize().unwrap().join("ids.rotrie");
+    (folder, path)
+}
+
+pub fn log_of(index: &Path) -> PathBuf {
+    format!("{}-wal", index.display()).into()
+}
+
+fn small() -> Options {
+    Options::new().tuning(Tuning::small(512))
+}
+
+fn path_in_child() -> Option<PathBuf> {
+    env::var_os(CHILD).map(PathBuf::from)
+}
+
+/// Runs the calling test again in a child process, as the last arguments of `wrapper`.
+fn child(wrapper: &[&str], path: &Path) -> Command {
+    let mut command = Command::new("env");
+    command.args(wrapper).arg(env::current_exe().unwrap()).env(CHILD, path);
+    command.args(["--exact", std::thread::current().name().unwrap(), "--nocapture"]);
+    command
+}
+
+fn require_passes(mut child: Command) {
+    let output = child.output().unwrap();
+    let has_run = String::from_utf8_lossy(&output.stdout).contains("1 passed");
+    assert!(has_run, "{}: {}", output.status, String::from_utf8_lossy(&output.stderr));
+}
+
+/// Makes the next commit, whose number is its position and the value of the keys that it writes.
+fn commit_next(index: &Index) -> Result<u64> {
+    let commit = index.snapshot().position().map_or(0, |last| last + 1);
+    let mut tx = index.write()?;
+    for number in commit * KEYS_A_COMMIT..(commit + 1) * KEYS_A_COMMIT {
+        tx.insert(scatter(number % KEYS), commit)?;
+    }
+    tx.set_position(commit);
+    if commit.is_multiple_of(3) { tx.commit_deferred() } else { tx.commit() }.map(|()| commit)
+}
+
+/// Compares the whole index with the commit that it claims to be, and returns that.
+fn whole_commit(index: &Index) -> u64 {
+    let commit = index.snapshot().position().unwrap();
+    let end = (commit + 1) * KEYS_A_COMMIT;
+    let entry = |number| (scatter(number % KEYS), number / KEYS_A_COMMIT);
+    let mut expected: Vec<_> = (end.saturating_sub(KEYS)..end).map(entry).collect();
+    expected.sort_unstable();
+    assert!(index.snapshot().iter().map(Result::unwrap).eq(expected), "commit {commit}");
+    assert_eq!(index.check().unwrap(), []);
+    commit
+}
+
+#[test]
+fn a_killed_writer_loses_no_acknowledged_commit() {
+    if let Some(path) = path_in_child() {
+        // It ends by the kill, or by a broken pipe.
+        loop {
+            let index = Index::open_with(&path, &small()).unwrap();
+            (0..70).for_each(|_| println!("\ncommitted {}", commit_next(&index).unwrap()));
+            index.compact_step().unwrap();
+        }
+    }
+    let ((_folder, path), mut random) = (scratch(), Random::new(0));
+    Index::<u64, u64>::create(&path).unwrap().close().unwrap();
+    for _ in 0..25 {
+        let mut writer = child(&[], &path).stdout(Stdio::piped()).spawn().unwrap();
+        let lines = BufReader::new(writer.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let mut commits = lines.filter_map(|line| line.strip_prefix("committed ")?.parse().ok());
+        let seen: u64 = commits.nth(random.below(150)).expect("the writer has failed");
+        writer.kill().unwrap();
+        let acknowledged = commits.last().unwrap_or(seen);
+        writer.wait().unwrap();
+        let found = whole_commit(&Index::open_read_only(&path).unwrap());
+        assert!((acknowledged..=acknowledged + 1).contains(&found), "{found} for {acknowledged}");
+    }
+}
+
+/// Commits until the disk is full, and goes on after `make_room`.
+fn fill_and_go_on(path: &Path, make_room: impl FnOnce()) {
+    let index = Index::create_with(path, &small()).unwrap();
+    let error = (0..1000).find_map(|_| commit_next(&index).err()).expect("the disk never fills");
+    assert_eq!(error.kind(), ErrorKind::DiskFull, "{error}");
+    let last = whole_commit(&index);
+    drop(index);
+    let index = Index::open_with(path, &small()).unwrap();
+    assert_eq!(whole_commit(&index), last);
+    make_room();
+    (0..100).for_each(|_| _ = commit_next(&index).unwrap());
+    index.close().unwrap();
+    assert_eq!(whole_commit(&Index::open(path).unwrap()), last + 100);
+}
+
+fn limit_file_size(bytes: libc::rlim_t) {
+    let limit = libc::rlimit { rlim_cur: bytes, rlim_max: 1 << 30 };
+    // SAFETY: the calls take integers, and a pointer to a whole `rlimit`.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        assert_eq!(libc::setrlimit(libc::RLIMIT_FSIZE, &raw const limit), 0);
+    }
+}
+
+#[test]
+fn a_limit_on_file_size_is_a_full_disk() {
+    let (_folder, path) = scratch();
+    let Some(path) = path_in_child() else { return require_passes(child(&[], &path)) };
+    limit_file_size(90_000);
+    fill_and_go_on(&path, || limit_file_size(1 << 30));
+}
+
+/// Leaves at `path` an index as a kill would, and returns its last commit.
+fn crashed_at(path: &Path) -> u64 {
+    let (_folder, live) = scratch();
+    let index = Index::create_with(&live, &small().sweep(rotrie::SweepDriver::Caller)).unwrap();
+    (0..80).for_each(|_| _ = commit_next(&index).unwrap());
+    fs::copy(&live, path).unwrap();
+    fs::copy(log_of(&live), log_of(path)).unwrap();
+    79
+}
+
+fn require_only_readable(path: &Path, last: u64) {
+    let contents = || [fs::read(path).unwrap(), fs::read(log_of(path)).unwrap()];
+    let before = contents();
+    assert_eq!(Index::<u64, u64>::open(path).unwrap_err().kind(), ErrorKind::Io);
+    assert_eq!(whole_commit(&Index::open_read_only(path).unwrap()), last);
+    assert!(contents() == before && fs::read_dir(path.parent().unwrap()).unwrap().count() == 2);
+}
+
+#[test]
+fn a_read_only_file_and_directory_open_after_a_crash() {
+    if let Some(path) = path_in_child() {
+        // SAFETY: the call takes an integer. It binds root to permissions, and fails for others.
+        unsafe { libc::setuid(65534) };
+        return require_only_readable(&path, 79);
+    }
+    let (folder, path) = scratch();
+    crashed_at(&path);
+    let allow = |path: &Path, mode| fs::set_permissions(path, fs::Permissions::from_mode(mode));
+    for (path, mode) in [(&*path, 0o444), (&log_of(&path), 0o444), (folder.path(), 0o555)] {
+        allow(path, mode).unwrap();
+    }
+    require_passes(child(&[], &path));
+    allow(folder.path(), 0o700).unwrap();
+}
+
+#[test]
+fn a_full_and_then_read_only_mount() {
+    let private_mounts = ["unshare", "--map-root-user", "--mount"];
+    let Some(path) = path_in_child() else {
+        let (folder, path) = scratch();
+        let mut probe = Command::new("env");
+        probe.args(private_mounts).args(["mount", "-t", "tmpfs", "tmpfs"]).arg(folder.path());
+        return match probe.output().unwrap().status.success() {
+            true => require_passes(child(&private_mounts, &path)),
+            false => eprintln!("skipped: this system allows no private mount"),
+        };
+    };
+    let mount = |options: &str| {
+        let mut mount = Command::new("mount");
+        mount.args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(path.parent().unwrap());
+        assert!(mount.status().unwrap().success());
+    };
+    mount("size=160k");
+    fill_and_go_on(&path, || mount("remount,size=8m"));
+    let last = crashed_at(&path);
+    mount("remount,ro");
+    require_only_readable(&path, last);
+}
+
+#[test]
+fn the_writers_lock_outlives_other_descriptors() {
+    if let Some(path) = path_in_child() {
+        return assert_eq!(Index::<u64, u64>::open(path).unwrap_err().kind(), ErrorKind::InUse);
+    }
+    let (_folder, path) = scratch();
+    let _index = Index::<u64, u64>::create(&path).unwrap();
+    drop((fs::File::open(&path).unwrap(), Index::<u64, u64>::open_read_only(&path).unwrap()));
+    require_passes(child(&[], &path));
+}
+
+fn loaded(path: &Path) -> Index {
+    let index = Index::create_with(path, &small()).unwrap();
+    index.bulk_load((0..50_000).map(|number| (scatter(number), number))).unwrap();
+    index
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn many_sets_share_one_read_only_map_advised_as_random() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    assert!(index.stats().sets > 100 && index.snapshot().iter().count() == 50_000);
+    // The map was made before the file had a name, so only its folder shows.
+    let (maps, folder) = (fs::read_to_string("/proc/self/smaps").unwrap(), path.parent().unwrap());
+    let mut lines = maps.lines().skip_while(|line| !line.contains(folder.to_str().unwrap()));
+    assert!(lines.next().unwrap().contains(" r--s "));
+    assert!(lines.find(|line| line.starts_with("VmFlags")).unwrap().contains(" rr"));
+    assert!(!lines.any(|line| line.contains(folder.to_str().unwrap())));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_is_cut_off_gives_errors_and_no_signal() {
+    let (_folder, path) = scratch();
+    let Some(path) = path_in_child() else { return require_passes(child(&[], &path)) };
+    loaded(&path).close().unwrap();
+    let index = Index::<u64, u64>::open_read_only(&path).unwrap();
+    fs::File::options().write(true).open(&path).unwrap().set_len(100 << 12).unwrap();
+    let error = Index::<u64, u64>::open_read_only(&path).unwrap_err();
+    assert_eq!(error.damage().unwrap().region, Region::Directory);
+    let failures = (0..50_000).filter(|&number| index.get(scatter(number)).is_err()).count();
+    assert!((1..50_000).contains(&failures));
+}

@@ -1,0 +1,206 @@
+//! Hostile files: samples edited at will, with checksums recomputed so that the edits are believed.
+//!
+//! An input is a byte that picks the sample, and then five bytes for each edit: the part, two for
+//! the offset in it, the kind of edit, and its operand.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use rotrie::testing::{check_with, salvage_with};
+use rotrie::{AnyIndex, Result, SalvageOptions};
+use rotrie_format::directory::{self, BodyRef};
+use rotrie_format::header::Header;
+use rotrie_format::log::{FRAME_HEADER_BYTES, HEADER_BYTES};
+use rotrie_format::{PAGE_BYTES, checksum};
+
+use super::disk::{COPY, INDEX};
+use super::entries::{SCHEMAS, key, value};
+use super::samples::{Ending, Recipe, SET_ENTRIES, Sample};
+
+const MOST_EDITS: usize = 24;
+const SLOT_FIELDS: Range<usize> = 12..162;
+const SLOT_DIRECTORY_CHECKSUM: usize = 121;
+
+fn sample(choice: u8) -> Sample {
+    static SAMPLES: [OnceLock<Sample>; 9] = [const { OnceLock::new() }; _];
+    let choice = usize::from(choice) % SAMPLES.len();
+    // The last has several sets.
+    let loaded = if choice < SCHEMAS.len() { 240 } else { 1100 };
+    let recipe =
+        Recipe { schema: SCHEMAS[choice % SCHEMAS.len()], ending: Ending::Crashed, loaded };
+    SAMPLES[choice].get_or_init(|| recipe.build(0)).clone()
+}
+
+/// Applies the edits to `parts` of the file or, for those marked true, of the log.
+fn edit(sample: &mut Sample, parts: &[(bool, Range<usize>)], edits: &[u8]) {
+    for &[part, low, high, kind, operand] in edits.as_chunks().0.iter().take(MOST_EDITS) {
+        let (is_log, part) = parts[usize::from(part) % parts.len()].clone();
+        let bytes = sample.log.as_mut().filter(|_| is_log).unwrap_or(&mut sample.file);
+        let at = usize::from(u16::from_le_bytes([low, high])) % part.len();
+        let rest = &mut bytes[part][at..];
+        match kind % 8 {
+            0 => rest[0] ^= 1 << (operand % 8),
+            1 => rest[0] = rest[0].wrapping_add(operand % 8).wrapping_sub(4),
+            2 | 3 => rest[0] = operand,
+            wide => rest.iter_mut().take(1 << (wide - 3)).for_each(|byte| *byte = operand),
+        }
+    }
+}
+
+/// Stores at `at` the checksum of the bytes from there to `end`.
+pub fn seal(bytes: &mut [u8], at: usize, end: usize) -> Option<[u8; 4]> {
+    let sum = checksum(bytes.get(at + 4..end)?).to_le_bytes();
+    bytes[at..at + 4].copy_from_slice(&sum);
+    Some(sum)
+}
+
+fn seal_slots(file: &mut [u8]) {
+    seal(file, 8, PAGE_BYTES);
+    file.copy_within(..PAGE_BYTES, PAGE_BYTES);
+}
+
+fn seal_body(file: &mut [u8], body: &mut BodyRef) -> Option<()> {
+    let bytes =
+        file.get_mut(body.first.offset() as usize..body.extent().end().offset() as usize)?;
+    let (skeleton, storage) = bytes.split_at_mut(body.layout.storage_at());
+    let sums = skeleton[body.layout.checksums_at()..].chunks_mut(4);
+    for (sum, page) in sums.zip(storage.chunks(PAGE_BYTES)) {
+        sum.copy_from_slice(&checksum(page).to_le_bytes());
+    }
+    body.checksum = checksum(skeleton);
+    Some(())
+}
+
+fn directory_of(header: &Header) -> Range<usize> {
+    let start = header.directory.first.offset() as usize;
+    start..start + header.directory.bytes as usize
+}
+
+/// Recomputes the checksums from the storage pages up to the slots, as far as the file parses.
+pub fn seal_file(file: &mut [u8]) -> Option<()> {
+    seal_slots(file);
+    let header = Header::decode(&file[..PAGE_BYTES]).ok()?;
+    let mut bytes = file.get(directory_of(&header))?.to_vec();
+    if let Ok(records) = directory::decode(&bytes.clone(), header.identity.schema) {
+        bytes.clear();
+        for mut record in records {
+            record
+                .body
+                .iter_mut()
+                .chain(&mut record.run)
+                .for_each(|body| _ = seal_body(file, body));
+            record.encode(&mut bytes);
+        }
+    }
+    for copy in (0..2).map(|copy| header.directory.copy(copy).first.offset() as usize) {
+        file.get_mut(copy..copy + bytes.len())?.copy_from_slice(&bytes);
+    }
+    file[SLOT_DIRECTORY_CHECKSUM..][..4].copy_from_slice(&checksum(&bytes).to_le_bytes());
+    seal_slots(file);
+    Some(())
+}
+
+/// Links and seals the chain from the header's start, and returns where its frames are.
+pub fn seal_frames(header: &Header, log: &mut [u8]) -> Vec<Range<usize>> {
+    let (mut at, mut link) =
+        (header.log.start.offset as usize, header.log.start.link.to_le_bytes());
+    let mut frames = Vec::<Range<usize>>::new();
+    while let Some(frame) = log.get_mut(at..).and_then(|rest| rest.get_mut(..FRAME_HEADER_BYTES))
+        && frame[..8] != [0; 8]
+        && frames.iter().all(|earlier| earlier.start != at)
+    {
+        frame[12..16].copy_from_slice(&link);
+        let end = at + FRAME_HEADER_BYTES + usize::from(u16::from_le_bytes([frame[44], frame[45]]));
+        let next = u64::from_le_bytes(frame[32..40].try_into().unwrap()) as usize;
+        let Some(sum) = seal(log, at + 8, end) else { break };
+        frames.push(at..end);
+        (at, link) = (next, sum);
+    }
+    frames
+}
+
+pub fn header_of(file: &[u8]) -> Header {
+    Header::decode(&file[..PAGE_BYTES]).unwrap()
+}
+
+/// The bodies and runs of a sound file.
+pub fn bodies_of(file: &[u8]) -> Vec<BodyRef> {
+    let header = header_of(file);
+    let records = directory::decode(&file[directory_of(&header)], header.identity.schema).unwrap();
+    records.iter().flat_map(|record| [record.body, record.run]).flatten().collect()
+}
+
+/// Forges the header, the directory and the bodies.
+pub fn file(input: &[u8]) {
+    let Some((&choice, edits)) = input.split_first() else { return };
+    let mut sample = sample(choice);
+    let mut parts = vec![(false, SLOT_FIELDS), (false, directory_of(&header_of(&sample.file)))];
+    for BodyRef { first, layout, .. } in bodies_of(&sample.file) {
+        let (skeleton, storage) = (first.offset() as usize, layout.storage_at());
+        parts.push((false, skeleton..skeleton + layout.skeleton_bytes()));
+        parts.push((false, skeleton + storage..skeleton + storage + layout.storage_bytes()));
+    }
+    edit(&mut sample, &parts, edits);
+    seal_file(&mut sample.file);
+    exercise(&sample);
+}
+
+/// Forges the log, and the header that leads to it.
+pub fn log(input: &[u8]) {
+    let Some((&choice, edits)) = input.split_first() else { return };
+    let mut sample = sample(choice);
+    let frames = seal_frames(&header_of(&sample.file), sample.log.as_mut().unwrap());
+    let mut parts = vec![(false, 76..SLOT_FIELDS.end), (true, 0..HEADER_BYTES)];
+    parts.extend(frames.into_iter().map(|frame| (true, frame)));
+    edit(&mut sample, &parts, edits);
+    seal_slots(&mut sample.file);
+    let log = sample.log.as_mut().unwrap();
+    seal(log, 8, HEADER_BYTES);
+    if let Ok(header) = Header::decode(&sample.file[..PAGE_BYTES]) {
+        seal_frames(&header, log);
+    }
+    exercise(&sample);
+}
+
+/// No call may panic or hang. If the check finds nothing, the reads must agree with each other.
+fn exercise(sample: &Sample) {
+    let (options, path) = (sample.on_disk().options(SET_ENTRIES), Path::new(INDEX));
+    let is_sound = check_with(path, &options).is_ok_and(|damage| damage.is_empty());
+    let _ = salvage_with(path, COPY.as_ref(), &SalvageOptions::new().keep_stale(true), &options);
+    let index = AnyIndex::open_with(path, &options);
+    let agrees = index.as_ref().map_err(Clone::clone).and_then(read);
+    assert!(!is_sound || matches!(agrees, Ok(true)), "the check passes, but reads give {agrees:?}");
+    let _ = index.and_then(write);
+}
+
+fn read(index: &AnyIndex) -> Result<bool> {
+    let (snapshot, schema) = (index.snapshot(), index.schema());
+    for key in (0..300).step_by(7).map(|number| key(schema, number)) {
+        let _ = (snapshot.get(key.clone()), snapshot.floor(key.clone()));
+        let _ = snapshot.estimate_count(key..);
+    }
+    let _ = index.stats();
+    let backward = snapshot.iter().rev().collect::<Result<Vec<_>>>();
+    let forward = snapshot.iter().collect::<Result<Vec<_>>>()?;
+    let mut agrees = forward.iter().eq(backward?.iter().rev());
+    for (key, value) in &forward {
+        agrees &= snapshot.contains(key.as_ref(), value.as_ref())?;
+    }
+    Ok(agrees && forward.len() as u64 == snapshot.len())
+}
+
+fn write(index: AnyIndex) -> Result<()> {
+    let schema = index.schema();
+    let mut tx = index.write()?;
+    for number in (0..300).step_by(60) {
+        let _ = tx.insert(key(schema, number), value(schema, number + 1));
+        let _ = tx.remove(key(schema, number + 9));
+    }
+    let _ = tx.remove_range(key(schema, 3)..key(schema, 12));
+    tx.commit()?;
+    if index.len().is_multiple_of(2) {
+        index.compact()?;
+    }
+    index.close()
+}
