@@ -1,0 +1,128 @@
+//! One interface over the stores. Each call does a run of work, so dispatch costs nothing.
+
+#[cfg(feature = "fjall")]
+mod fjall;
+#[cfg(feature = "lmdb")]
+mod lmdb;
+#[cfg(feature = "redb")]
+mod redb;
+#[cfg(feature = "rocksdb")]
+mod rocksdb;
+mod rotrie;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use serde::{Deserialize, Serialize};
+
+use crate::key::{Key, Pair, Text};
+
+pub const ROTRIE: &str = "rotrie";
+
+/// Every engine, and whether this build has it.
+pub const ENGINES: [(&str, bool); 6] = [
+    (ROTRIE, true),
+    ("lmdb", cfg!(feature = "lmdb")),
+    ("redb", cfg!(feature = "redb")),
+    ("fjall", cfg!(feature = "fjall")),
+    ("sqlite", cfg!(feature = "sqlite")),
+    ("rocksdb", cfg!(feature = "rocksdb")),
+];
+
+/// What a user who knew the work ahead would tune an engine by.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Settings {
+    pub cache_bytes: usize,
+    /// The store will not be in memory, so reading ahead is waste.
+    pub is_uncached: bool,
+    pub expects_kill: bool,
+    /// Some integer key is 2^63 or more.
+    pub has_wide_keys: bool,
+}
+
+/// The pairs of a bulk load, a slice at a time.
+pub type Chunks<'a, 'p, K> = &'a mut dyn Iterator<Item = &'p [Pair<K>]>;
+
+pub type Answers = Vec<Option<u64>>;
+
+pub trait Engine<K: Key>: Sync {
+    /// Fills an empty store from ascending keys, durably.
+    fn load_sorted(&mut self, pairs: &[Pair<K>]) -> Result<()>;
+
+    /// Fills an empty store from keys in any order. Only the end must be durable.
+    fn load_unsorted(&mut self, chunks: Chunks<K>) -> Result<()>;
+
+    /// One atomic commit, durable on return.
+    fn put(&mut self, pairs: &[Pair<K>]) -> Result<()>;
+
+    /// Looks the keys up one by one, in one read transaction, and appends the answers.
+    fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()>;
+
+    /// As `get`, by the engine's batch call if it has one.
+    fn get_many(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
+        self.get(keys, answers)
+    }
+
+    fn scan(&self) -> Result<Digest>;
+
+    /// Does all deferred work, leaving the store at its smallest and fastest.
+    fn settle(&mut self) -> Result<()>;
+
+    /// Figures that only rotrie gives.
+    fn stats(&self) -> Option<::rotrie::Stats> {
+        None
+    }
+}
+
+/// A summary of a scan, cheap enough not to hide the scan's own cost.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Digest {
+    pub entries: u64,
+    pub sum: u64,
+    /// How often a key was less than the one before.
+    pub descents: u64,
+    last_word: u64,
+}
+
+impl Digest {
+    #[inline]
+    pub fn add(&mut self, word: u64, value: u64) {
+        self.entries += 1;
+        self.sum = self.sum.wrapping_add(word.rotate_left(17) ^ value);
+        self.descents += u64::from(word < self.last_word);
+        self.last_word = word;
+    }
+}
+
+/// A key that every engine can store.
+pub trait StoredKey: Key {
+    /// Opens the store in `folder`, or makes it. Dropping it closes it.
+    fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>>;
+}
+
+macro_rules! stored_keys {
+    ($($key:ty),*) => {$(
+        impl StoredKey for $key {
+            fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
+                Ok(match engine {
+                    ROTRIE => Box::new(rotrie::Rotrie::<Self>::open(folder, settings)?),
+                    #[cfg(feature = "lmdb")]
+                    "lmdb" => Box::new(lmdb::Lmdb::<Self>::open(folder, settings)?),
+                    #[cfg(feature = "redb")]
+                    "redb" => Box::new(redb::Redb::open(folder, settings)?),
+                    #[cfg(feature = "fjall")]
+                    "fjall" => Box::new(fjall::Fjall::open(folder, settings)?),
+                    #[cfg(feature = "sqlite")]
+                    "sqlite" => Box::new(sqlite::Sqlite::open::<Self>(folder, settings)?),
+                    #[cfg(feature = "rocksdb")]
+                    "rocksdb" => Box::new(rocksdb::RocksDb::open(folder, settings)?),
+                    _ => bail!("this build has no engine named {engine}"),
+                })
+            }
+        }
+    )*};
+}
+
+stored_keys!(u64, Text);

@@ -1,0 +1,152 @@
+//! The system's SQLite, with the key as the primary key.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use anyhow::Result;
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OptionalExtension};
+
+use super::{Answers, Chunks, Digest, Engine, Settings};
+use crate::key::{Key, Pair, Text, word_of_bytes};
+
+/// The rows of one `INSERT` of a bulk load.
+const ROWS_A_STATEMENT: usize = 100;
+
+/// SQLite's integers are signed. `bias` flips the top bit where that is needed to keep the order,
+/// and is otherwise zero, so that small keys stay short.
+pub trait SqlKey: Key {
+    const TABLE: &str;
+    fn to_sql(self, bias: u64) -> ValueRef<'static>;
+    fn word_of(key: ValueRef, bias: u64) -> Result<u64>;
+}
+
+impl SqlKey for u64 {
+    const TABLE: &str = "(key INTEGER PRIMARY KEY, value INTEGER)";
+
+    fn to_sql(self, bias: u64) -> ValueRef<'static> {
+        ValueRef::Integer((self ^ bias).cast_signed())
+    }
+
+    fn word_of(key: ValueRef, bias: u64) -> Result<u64> {
+        Ok(key.as_i64()?.cast_unsigned() ^ bias)
+    }
+}
+
+impl SqlKey for Text {
+    const TABLE: &str = "(key BLOB PRIMARY KEY, value INTEGER) WITHOUT ROWID";
+
+    fn to_sql(self, _: u64) -> ValueRef<'static> {
+        ValueRef::Blob(self)
+    }
+
+    fn word_of(key: ValueRef, _: u64) -> Result<u64> {
+        Ok(word_of_bytes(key.as_blob()?))
+    }
+}
+
+pub struct Sqlite {
+    path: PathBuf,
+    settings: Settings,
+    bias: u64,
+    /// A stack, so that one thread always gets the same connection and its warm cache.
+    idle: Mutex<Vec<Connection>>,
+}
+
+impl Sqlite {
+    pub fn open<K: SqlKey>(folder: &Path, settings: Settings) -> Result<Self> {
+        let bias = u64::from(settings.has_wide_keys) << 63;
+        let this = Self { path: folder.join("data.db"), settings, bias, idle: Mutex::default() };
+        let create = format!("CREATE TABLE IF NOT EXISTS pairs {}", K::TABLE);
+        this.with(|connection| Ok(connection.execute_batch(&create)?))?;
+        Ok(this)
+    }
+
+    fn connect(&self) -> Result<Connection> {
+        let connection = Connection::open(&self.path)?;
+        let map_bytes = if self.settings.is_uncached { 0 } else { 1_u64 << 38 };
+        connection.execute_batch(&format!(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA mmap_size = {map_bytes};
+             PRAGMA cache_size = -{}; PRAGMA wal_autocheckpoint = 16384;",
+            self.settings.cache_bytes / 1024
+        ))?;
+        Ok(connection)
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let idle = self.idle.lock().unwrap().pop();
+        let connection = idle.map_or_else(|| self.connect(), Ok)?;
+        let result = work(&connection);
+        self.idle.lock().unwrap().push(connection);
+        result
+    }
+
+    fn write<K: SqlKey>(&self, connection: &Connection, chunks: Chunks<K>) -> Result<()> {
+        let insert = |rows: usize| {
+            let rows = vec!["(?, ?)"; rows].join(",");
+            connection.prepare_cached(&format!("INSERT OR REPLACE INTO pairs VALUES {rows}"))
+        };
+        let tx = connection.unchecked_transaction()?;
+        for chunk in chunks {
+            let (whole, rest) = chunk.split_at(chunk.len() - chunk.len() % ROWS_A_STATEMENT);
+            for (pairs, rows) in [(whole, ROWS_A_STATEMENT), (rest, 1)] {
+                let mut statement = insert(rows)?;
+                for group in pairs.chunks(rows) {
+                    for (row, (key, value)) in group.iter().enumerate() {
+                        statement.raw_bind_parameter(2 * row + 1, key.to_sql(self.bias))?;
+                        statement.raw_bind_parameter(2 * row + 2, value.cast_signed())?;
+                    }
+                    statement.raw_execute()?;
+                }
+            }
+        }
+        Ok(tx.commit()?)
+    }
+}
+
+impl<K: SqlKey> Engine<K> for Sqlite {
+    fn load_sorted(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+        self.load_unsorted(&mut [pairs].into_iter())
+    }
+
+    /// With a rollback journal new pages are written once; with the WAL, twice.
+    fn load_unsorted(&mut self, chunks: Chunks<K>) -> Result<()> {
+        self.with(|connection| {
+            connection.execute_batch("PRAGMA journal_mode = DELETE")?;
+            self.write(connection, chunks)?;
+            Ok(connection.execute_batch("PRAGMA journal_mode = WAL")?)
+        })
+    }
+
+    fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+        self.with(|connection| self.write(connection, &mut [pairs].into_iter()))
+    }
+
+    fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
+        self.with(|connection| {
+            let _reading = connection.unchecked_transaction()?;
+            let mut select = connection.prepare_cached("SELECT value FROM pairs WHERE key = ?")?;
+            for key in keys {
+                let value = select.query_row([key.to_sql(self.bias)], |row| row.get(0));
+                answers.push(value.optional()?.map(i64::cast_unsigned));
+            }
+            Ok(())
+        })
+    }
+
+    fn scan(&self) -> Result<Digest> {
+        self.with(|connection| {
+            let mut select = connection.prepare("SELECT key, value FROM pairs ORDER BY key")?;
+            let (mut rows, mut digest) = (select.raw_query(), Digest::default());
+            while let Some(row) = rows.next()? {
+                let value = row.get::<_, i64>(1)?.cast_unsigned();
+                digest.add(K::word_of(row.get_ref(0)?, self.bias)?, value);
+            }
+            Ok(digest)
+        })
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        self.with(|connection| Ok(connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?))
+    }
+}

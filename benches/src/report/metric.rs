@@ -1,0 +1,87 @@
+//! What is measured, in which unit, and which way is better.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unit {
+    /// The only unit of which more is better.
+    PerSecond,
+    Seconds,
+    Bytes,
+    Plain,
+}
+
+macro_rules! metrics {
+    ($($name:ident: $unit:ident, $title:literal;)*) => {
+        /// In the table's order.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Metric { $($name),* }
+
+        impl Metric {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub fn title(self) -> &'static str {
+                match self { $(Self::$name => $title),* }
+            }
+
+            pub fn unit(self) -> Unit {
+                match self { $(Self::$name => Unit::$unit),* }
+            }
+        }
+    };
+}
+
+metrics! {
+    Size: Bytes, "Size of an entry at rest";
+    SizeOverBound: Plain, "Size over the bound";
+    Hit: PerSecond, "Warm hits";
+    HitAfterWrites: PerSecond, "Hits straight after heavy writes";
+    Miss: PerSecond, "Warm misses";
+    GetMany: PerSecond, "Hits in batches";
+    Scan: PerSecond, "Full scan";
+    TwoThreads: PerSecond, "Hits on two threads";
+    ThreadScaling: Plain, "Two threads over one";
+    Cold: PerSecond, "Hits from an empty page cache";
+    ColdPages: Plain, "Pages read a cold hit";
+    Capped: PerSecond, "Hits with memory capped";
+    CappedPages: Plain, "Pages read a capped hit";
+    LoadSorted: PerSecond, "Bulk load, sorted";
+    LoadUnsorted: PerSecond, "Bulk load, unsorted";
+    LoadPresorted: PerSecond, "Sort in memory, then bulk load";
+    Put: PerSecond, "Random puts, 1,000 a commit";
+    PutCount: Plain, "Puts made";
+    Sweeps: Plain, "Sweeps made";
+    PutDiskBytes: Bytes, "Written to disk a put";
+    PutCallBytes: Bytes, "Passed to write calls a put";
+    CommitMedian: Seconds, "Median commit";
+    CommitP999: Seconds, "99.9th percentile commit";
+    CommitSlowest: Seconds, "Slowest commit";
+    WriterHeap: Bytes, "Writer's peak heap";
+    HeapOverCap: Plain, "Peak heap over the memory cap";
+    Single: Seconds, "Median commit of one put";
+    SingleSyncs: Plain, "Syncs a commit of one put";
+    Ascending: PerSecond, "Ascending puts";
+    Skewed: PerSecond, "Skewed updates";
+    Mix: PerSecond, "Nine hits to one update";
+    Reopen: Seconds, "Reopening after a kill";
+}
+
+impl Unit {
+    /// Three significant digits.
+    pub fn format(self, value: f64) -> String {
+        const LARGE: &[(f64, &str)] = &[(1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")];
+        const SMALL: &[(f64, &str)] = &[(1.0, ""), (1e-3, "m"), (1e-6, "µ")];
+        let (prefixes, symbol) = match self {
+            Self::PerSecond => (LARGE, "/s"),
+            Self::Seconds => (SMALL, "s"),
+            Self::Bytes => (LARGE, "B"),
+            Self::Plain => (LARGE, ""),
+        };
+        let fitting = prefixes.iter().find(|prefix| value >= prefix.0 * 0.9995);
+        let (scale, prefix) = *fitting.unwrap_or(&prefixes[prefixes.len() - 1]);
+        let value = value / scale;
+        let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
+        format!("{value:.decimals$} {prefix}{symbol}").trim_end().into()
+    }
+}

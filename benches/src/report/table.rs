@@ -1,0 +1,55 @@
+//! The report as Markdown, aligned so that it also reads in a terminal.
+
+use super::{Metric, Report, Series, engine_names, targets};
+
+pub(super) fn render(report: &Report) -> String {
+    let mut text = String::new();
+    for data in report.data_names() {
+        text += &format!("## {data}\n\n{}\n", figures(report, data));
+        let verdicts = targets::verdicts(report, data);
+        if !verdicts.is_empty() {
+            let head = ["Work", "Target at ten million random pairs", "Reached", "Verdict"];
+            text += &(markdown(head.map(String::from).into(), verdicts) + "\n");
+        }
+    }
+    text += "Medians, ± half the range of the trials. † Stopped at its time limit.\n\n";
+    for run in &report.runs {
+        text += &format!("- `rotrie-bench {}` on {}\n", run.arguments.join(" "), run.machine);
+        text.extend(run.notes.iter().map(|note| format!("  - {note}\n")));
+    }
+    text
+}
+
+fn figures(report: &Report, data: &str) -> String {
+    let has_run = |engine: &&str| {
+        report.series.iter().any(|series| series.data == data && series.engine == *engine)
+    };
+    let engines: Vec<_> = engine_names().filter(has_run).collect();
+    let rows = Metric::ALL.iter().filter(|&&metric| !report.row(data, metric).is_empty());
+    let rows = rows.map(|&metric| {
+        let cells = engines.iter().map(|engine| report.find(data, metric, engine).map(cell));
+        [metric.title().into()].into_iter().chain(cells.map(Option::unwrap_or_default)).collect()
+    });
+    markdown(["Work"].iter().chain(&engines).map(|&name| name.into()).collect(), rows.collect())
+}
+
+fn cell(series: &Series) -> String {
+    let [least, median, greatest] = series.summary();
+    let mut cell = series.metric.unit().format(median);
+    if series.values.len() > 1 && median > 0.0 {
+        cell += &format!(" ±{:.0}%", 50.0 * (greatest - least) / median);
+    }
+    cell + if series.is_cut_short { " †" } else { "" }
+}
+
+fn markdown(head: Vec<String>, mut rows: Vec<Vec<String>>) -> String {
+    rows.insert(0, head);
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
+    rows.insert(1, widths.iter().map(|&width| "-".repeat(width)).collect());
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).map(|(cell, &width)| format!("| {cell:width$} "));
+        cells.collect::<String>() + "|\n"
+    };
+    rows.iter().map(line).collect()
+}

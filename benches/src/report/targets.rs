@@ -1,0 +1,135 @@
+//! What rotrie aims at for ten million random pairs, as ratios of medians within one run.
+
+use std::fmt;
+
+use self::Against::{BestPeer, Engine, Nothing, OtherMetric};
+use self::Limit::{Above, AtLeast, AtMost, Below};
+use super::metric::{Metric, Unit};
+use super::{BARE, Report, Series};
+use crate::engines::ROTRIE;
+
+/// What rotrie's figure is divided by.
+#[derive(Clone, Copy)]
+enum Against {
+    Nothing,
+    Engine(&'static str),
+    OtherMetric(&'static str, Metric),
+    BestPeer,
+}
+
+#[derive(Clone, Copy)]
+enum Limit {
+    AtLeast(f64),
+    Above(f64),
+    AtMost(f64),
+    Below(f64),
+}
+
+const TARGETS: &[(Metric, Limit, Against)] = &[
+    (Metric::SizeOverBound, AtMost(1.15), Nothing),
+    (Metric::Size, Below(1.0), BestPeer),
+    (Metric::Hit, AtLeast(3.0), Engine("lmdb")),
+    (Metric::HitAfterWrites, AtLeast(3.0), Engine("lmdb")),
+    (Metric::Miss, AtLeast(3.0), Engine("lmdb")),
+    (Metric::Miss, AtLeast(1.5), BestPeer),
+    (Metric::GetMany, AtLeast(8.0), OtherMetric("lmdb", Metric::Hit)),
+    (Metric::Put, AtLeast(2.0), Engine("fjall")),
+    (Metric::Put, AtLeast(3.0), Engine("rocksdb")),
+    (Metric::Put, AtLeast(12.0), Engine("lmdb")),
+    (Metric::Sweeps, AtLeast(3.0), Nothing),
+    (Metric::PutDiskBytes, AtMost(300.0), Nothing),
+    (Metric::CommitP999, Below(1.0), BestPeer),
+    (Metric::CommitSlowest, Below(1.0), BestPeer),
+    (Metric::HeapOverCap, AtMost(1.0), Nothing),
+    // One, but for the rare checkpoint.
+    (Metric::SingleSyncs, Below(1.01), Nothing),
+    (Metric::Single, AtMost(1.25), Engine(BARE)),
+    (Metric::LoadSorted, AtLeast(1.0), Engine("lmdb")),
+    (Metric::LoadUnsorted, AtLeast(4.0), BestPeer),
+    (Metric::Scan, AtLeast(1.0), Engine("lmdb")),
+    (Metric::ThreadScaling, AtLeast(1.8), Nothing),
+    (Metric::CappedPages, AtMost(1.3), Nothing),
+    (Metric::Capped, Above(1.0), BestPeer),
+    (Metric::Reopen, AtMost(1.0), Engine("rocksdb")),
+    (Metric::Reopen, AtMost(1.0), Engine("fjall")),
+];
+
+impl Limit {
+    fn allows(self, ratio: f64) -> bool {
+        match self {
+            AtLeast(limit) => ratio >= limit,
+            Above(limit) => ratio > limit,
+            AtMost(limit) => ratio <= limit,
+            Below(limit) => ratio < limit,
+        }
+    }
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            AtLeast(limit) => write!(f, "≥ {limit}"),
+            Above(limit) => write!(f, "> {limit}"),
+            AtMost(limit) => write!(f, "≤ {limit}"),
+            Below(limit) => write!(f, "< {limit}"),
+        }
+    }
+}
+
+fn best_peer<'a>(report: &'a Report, data: &str, metric: Metric) -> Option<&'a Series> {
+    let sign = if metric.unit() == Unit::PerSecond { 1.0 } else { -1.0 };
+    let peers = report.row(data, metric).into_iter().filter(|series| series.engine != ROTRIE);
+    peers.max_by(|a, b| (sign * a.median()).total_cmp(&(sign * b.median())))
+}
+
+/// For each target that was measured: the work, the target, what was reached and the verdict.
+pub(super) fn verdicts(report: &Report, data: &str) -> Vec<Vec<String>> {
+    let verdict = |&(metric, limit, against): &(Metric, Limit, Against)| {
+        let own = report.find(data, metric, ROTRIE)?;
+        let (other, name) = match against {
+            Nothing => (None, String::new()),
+            Engine(engine) => (Some(report.find(data, metric, engine)?), format!(" × {engine}")),
+            OtherMetric(engine, theirs) => (
+                Some(report.find(data, theirs, engine)?),
+                format!(" × {engine}'s {}", theirs.title().to_lowercase()),
+            ),
+            BestPeer => {
+                let best = best_peer(report, data, metric)?;
+                (Some(best), format!(" × the best peer ({})", best.engine))
+            }
+        };
+        let ratio = own.median() / other.map_or(1.0, Series::median);
+        let mut verdict = String::from(if limit.allows(ratio) { "met" } else { "missed" });
+        if other.is_some_and(|other| other.run != own.run) {
+            verdict += ", across runs";
+        }
+        Some(vec![metric.title().into(), format!("{limit}{name}"), format!("{ratio:.2}"), verdict])
+    };
+    TARGETS.iter().filter_map(verdict).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ratios_are_of_medians_and_against_the_best_peer() {
+        let mut report = Report::start("unsaved".into()).unwrap();
+        let misses = [(ROTRIE, 1.0), (ROTRIE, 12.0), (ROTRIE, 99.0), ("lmdb", 4.0), ("redb", 10.0)];
+        for (engine, value) in misses {
+            report.record("data", Metric::Miss, engine, value, false);
+        }
+        for (engine, value) in [(ROTRIE, 14.0), ("lmdb", 26.0), ("redb", 16.0)] {
+            report.record("data", Metric::Size, engine, value, false);
+        }
+        let rows: Vec<_> = verdicts(&report, "data").iter().map(|row| row[1..].join("|")).collect();
+        assert_eq!(
+            rows,
+            [
+                "< 1 × the best peer (redb)|0.88|met",
+                "≥ 3 × lmdb|3.00|met",
+                "≥ 1.5 × the best peer (redb)|1.20|missed"
+            ]
+        );
+    }
+}

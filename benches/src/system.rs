@@ -1,0 +1,105 @@
+//! What the benchmark asks of Linux.
+
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rustix::fs::{Advice, fadvise, statfs};
+
+pub const PAGE_BYTES: f64 = 4096.0;
+
+/// A counter of `/proc/self/io`, over all threads.
+pub fn io_counter(name: &str) -> Result<f64> {
+    let counters = fs::read_to_string("/proc/self/io").context("cannot read /proc/self/io")?;
+    let value = counters.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+    Ok(value.with_context(|| format!("/proc/self/io has no {name}"))?.parse()?)
+}
+
+pub fn describe_machine() -> String {
+    let field = |file: &str, name: &str| {
+        let text = fs::read_to_string(file).unwrap_or_default();
+        let line = text.lines().find(|line| line.starts_with(name));
+        line.and_then(|line| line.rsplit(':').next()).unwrap_or("unknown").trim().to_owned()
+    };
+    format!(
+        "{}, {} threads, {} of memory, Linux {}",
+        field("/proc/cpuinfo", "model name"),
+        std::thread::available_parallelism().map_or(1, usize::from),
+        field("/proc/meminfo", "MemTotal"),
+        field("/proc/sys/kernel/osrelease", ""),
+    )
+}
+
+fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        if path.is_dir() { files.extend(files_in(&path)?) } else { files.push(path) }
+    }
+    Ok(files)
+}
+
+/// Neither holes nor blocks reserved past a file's end count.
+pub fn folder_bytes(folder: &Path) -> Result<u64> {
+    let bytes = |file| Ok(fs::metadata(file).map(|meta| meta.len().min(meta.blocks() * 512))?);
+    files_in(folder)?.into_iter().map(bytes).sum()
+}
+
+/// The copy is synced, so that a trial's first commit does not pay for it.
+pub fn copy_folder(from: &Path, to: &Path) -> Result<()> {
+    fs::create_dir_all(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() {
+            copy_folder(&from, &to)?;
+        } else {
+            fs::copy(from, &to)?;
+            File::open(to)?.sync_all()?;
+        }
+    }
+    Ok(File::open(to)?.sync_all()?)
+}
+
+/// Drops the files of a closed store from the page cache.
+pub fn evict_folder(folder: &Path) -> Result<()> {
+    for path in files_in(folder)? {
+        let file = File::open(path)?;
+        file.sync_all()?;
+        fadvise(&file, 0, None, Advice::DontNeed)?;
+    }
+    Ok(())
+}
+
+/// A memory cgroup of the benchmark's own, which caps heap and page cache together.
+pub struct Cgroup(PathBuf);
+
+impl Cgroup {
+    pub fn new(parent: &Path, cap_bytes: u64) -> Result<Self> {
+        const V1_MAGIC: u64 = 0x27_e0eb;
+        const V2_MAGIC: u64 = 0x6367_7270;
+        let magic = statfs(parent)?.f_type as u64;
+        ensure!([V1_MAGIC, V2_MAGIC].contains(&magic), "{} is not a cgroup", parent.display());
+        let path = parent.join(format!("rotrie-bench-{}", std::process::id()));
+        fs::create_dir(&path)?;
+        let group = Self(path);
+        let limit = if magic == V2_MAGIC { "memory.max" } else { "memory.limit_in_bytes" };
+        fs::write(group.0.join(limit), cap_bytes.to_string())
+            .context("the cgroup has no memory controller")?;
+        Ok(group)
+    }
+
+    /// The file that a process writes its id to, to join.
+    pub fn members(&self) -> PathBuf {
+        self.0.join("cgroup.procs")
+    }
+}
+
+impl Drop for Cgroup {
+    fn drop(&mut self) {
+        if let Err(error) = fs::remove_dir(&self.0) {
+            eprintln!("cannot remove {}: {error}", self.0.display());
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The work that needs a process of its own: to be killed, or to have its memory capped.
+
+use std::io::{self, Read};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+use std::{env, fs, process};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::COMMIT_PUTS;
+use super::probes::Probes;
+use crate::data::{parse_pairs, read_file};
+use crate::engines::{Settings, StoredKey};
+use crate::key::Text;
+use crate::system::{PAGE_BYTES, io_counter};
+
+#[derive(Serialize, Deserialize)]
+pub struct Job {
+    pub engine: String,
+    pub folder: PathBuf,
+    pub settings: Settings,
+    pub pairs: PathBuf,
+    pub has_integer_keys: bool,
+    pub task: Task,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Task {
+    /// Commits the pairs, printing the number that are durable after each commit. It never closes.
+    Write,
+    /// Looks the pairs up, each once at most, and prints `[lookups a second, pages a lookup]`.
+    Read { cgroup_members: Option<PathBuf>, warm_up: Option<Duration>, limit: Duration },
+}
+
+impl Job {
+    pub fn spawn(&self) -> Result<Child> {
+        let mut command = Command::new(env::current_exe()?);
+        command.arg("child").arg(serde_json::to_string(self)?);
+        Ok(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?)
+    }
+
+    fn run<K: StoredKey>(&self) -> Result<()> {
+        let pairs = parse_pairs::<K>(read_file(&self.pairs)?)?;
+        match &self.task {
+            Task::Write => {
+                let (mut store, mut durable) =
+                    (K::open(&self.engine, &self.folder, self.settings)?, 0);
+                for commit in pairs.chunks(COMMIT_PUTS) {
+                    store.put(commit)?;
+                    durable += commit.len();
+                    println!("{durable}");
+                }
+                // Waits for the kill, or for the parent's end.
+                io::stdin().read_to_end(&mut Vec::new())?;
+            }
+            Task::Read { cgroup_members, warm_up, limit } => {
+                let mut probes = Probes::hits(pairs);
+                probes.run = 100;
+                // Memory is charged where it was first touched, so the probes are not in the cap.
+                if let Some(members) = cgroup_members {
+                    fs::write(members, process::id().to_string())?;
+                }
+                let store = K::open(&self.engine, &self.folder, self.settings)?;
+                let first_run = if warm_up.is_some() { probes.runs() / 2 } else { 0 };
+                probes.ask(&*store, 0..first_run, warm_up.unwrap_or_default())?;
+                let before = io_counter("read_bytes")?;
+                let tally = probes.ask(&*store, first_run..probes.runs(), *limit)?;
+                let pages = (io_counter("read_bytes")? - before) / PAGE_BYTES;
+                println!("[{}, {}]", tally.rate(), pages / tally.operations as f64);
+            }
+        }
+        Ok(())
+    }
+}
+
+pub fn run(job: &str) -> Result<()> {
+    let job: Job = serde_json::from_str(job)?;
+    if job.has_integer_keys { job.run::<u64>() } else { job.run::<Text>() }
+}

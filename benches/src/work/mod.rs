@@ -1,0 +1,187 @@
+//! The workloads. In each, the engines take turns, a trial at a time.
+
+mod child;
+mod load;
+mod probes;
+mod read;
+mod reopen;
+mod uncached;
+mod write;
+
+use std::cell::RefCell;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+use tempfile::TempDir;
+
+pub use self::child::run as run_child;
+use crate::data::Data;
+use crate::engines::{Engine, Settings, StoredKey};
+use crate::report::{Metric, Report};
+use crate::system;
+
+/// The puts of one commit.
+const COMMIT_PUTS: usize = 1000;
+
+/// In the order in which they run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
+pub enum Work {
+    Size,
+    Hit,
+    Miss,
+    GetMany,
+    Scan,
+    Threads,
+    Cold,
+    Capped,
+    LoadSorted,
+    LoadUnsorted,
+    Put,
+    Single,
+    Ascending,
+    Skewed,
+    Mix,
+    Reopen,
+}
+
+/// What to run, whatever the data.
+pub struct Plan {
+    pub engines: Vec<&'static str>,
+    pub work: Vec<Work>,
+    pub repeats: usize,
+    pub time_scale: f64,
+    pub cgroup: Option<PathBuf>,
+    pub scratch: TempDir,
+}
+
+pub struct Bench<'a, K> {
+    plan: &'a Plan,
+    data: Data<K>,
+    settings: Settings,
+    report: RefCell<&'a mut Report>,
+}
+
+pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Result<()> {
+    let settings = Settings {
+        // Several times any store's size. A cache takes only what it fills.
+        cache_bytes: (1 << 30) + data.len() * 100,
+        is_uncached: false,
+        expects_kill: false,
+        has_wide_keys: K::IS_INTEGER && data.greatest().word() >> 63 == 1,
+    };
+    let bench = Bench { plan, data, settings, report: RefCell::new(report) };
+    // Warm for one workload, the stores stay open for the next.
+    let mut warm = read::WarmStores::new();
+    for &work in &plan.work {
+        if work > Work::Threads {
+            warm.clear();
+        }
+        match work {
+            Work::Size => bench.size(),
+            Work::Hit => bench.hit(&mut warm),
+            Work::Miss => bench.miss(&mut warm),
+            Work::GetMany => bench.get_many(&mut warm),
+            Work::Scan => bench.scan(&mut warm),
+            Work::Threads => bench.threads(&mut warm),
+            Work::Cold => bench.cold(),
+            Work::Capped => bench.capped(),
+            Work::LoadSorted => bench.load_sorted(),
+            Work::LoadUnsorted => bench.load_unsorted(),
+            Work::Put => bench.put(),
+            Work::Single => bench.single(),
+            Work::Ascending => bench.ascending(),
+            Work::Skewed => bench.skewed(),
+            Work::Mix => bench.mix(),
+            Work::Reopen => bench.reopen(),
+        }
+        .with_context(|| format!("in the workload {work:?}"))?;
+        bench.report.borrow().save()?;
+    }
+    Ok(())
+}
+
+impl<K: StoredKey> Bench<'_, K> {
+    /// Runs the repeats of a trial on each of `engines`. Each round starts with a different one.
+    fn interleave(
+        &self,
+        engines: &[&'static str],
+        mut trial: impl FnMut(&'static str) -> Result<()>,
+    ) -> Result<()> {
+        for round in 0..self.plan.repeats {
+            for engine in engines.iter().cycle().skip(round).take(engines.len()) {
+                trial(engine).with_context(|| format!("on {engine}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn trials(&self, trial: impl FnMut(&'static str) -> Result<()>) -> Result<()> {
+        self.interleave(&self.plan.engines, trial)
+    }
+
+    fn limit(&self, seconds: f64) -> Duration {
+        Duration::from_secs_f64(seconds * self.plan.time_scale)
+    }
+
+    fn record(&self, metric: Metric, engine: &str, value: f64) {
+        self.record_part(metric, engine, value, false);
+    }
+
+    /// `is_cut_short` says that time ran out, where that flatters an engine.
+    fn record_part(&self, metric: Metric, engine: &str, value: f64, is_cut_short: bool) {
+        self.report.borrow_mut().record(&self.data.name, metric, engine, value, is_cut_short);
+    }
+
+    fn note(&self, note: &str) {
+        self.report.borrow_mut().note(format!("{}: {note}", self.data.name));
+    }
+
+    fn open(&self, engine: &str, folder: &Path) -> Result<Box<dyn Engine<K>>> {
+        K::open(engine, folder, self.settings)
+    }
+
+    fn new_folder(&self) -> Result<TempDir> {
+        Ok(tempfile::tempdir_in(&self.plan.scratch)?)
+    }
+
+    /// The folder of a closed store, filled on first use.
+    fn prepared(
+        &self,
+        engine: &str,
+        kind: &str,
+        fill: impl FnOnce(&mut dyn Engine<K>) -> Result<()>,
+    ) -> Result<PathBuf> {
+        let folder = self.plan.scratch.path().join(format!("{engine}-{kind}"));
+        if !folder.exists() {
+            fs::create_dir(&folder)?;
+            let mut store = self.open(engine, &folder)?;
+            fill(&mut *store).and_then(|()| store.settle()).context(format!("filling {engine}"))?;
+        }
+        Ok(folder)
+    }
+
+    /// The data as tightly as the engine can pack it, for reading.
+    fn packed(&self, engine: &str) -> Result<PathBuf> {
+        self.prepared(engine, "packed", |store| store.load_sorted(&self.data.sorted))
+    }
+
+    /// A new copy of the data, for writing. In a packed B-tree every put would split a page, so a
+    /// sixteenth of the pairs is put after the load, which leaves room in the pages.
+    fn writable(&self, engine: &str) -> Result<TempDir> {
+        let original = self.prepared(engine, "roomy", |store| {
+            let (mut early, mut late) = (Vec::new(), Vec::new());
+            for group in self.data.sorted.chunks(16) {
+                late.push(group[0]);
+                early.extend_from_slice(&group[1..]);
+            }
+            store.load_sorted(&early)?;
+            store.put(&late)
+        })?;
+        let copy = self.new_folder()?;
+        system::copy_folder(&original, copy.path())?;
+        Ok(copy)
+    }
+}

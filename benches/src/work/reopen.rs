@@ -1,0 +1,66 @@
+//! Opening a store whose writer was killed.
+
+use std::io::{BufRead, BufReader};
+use std::process::Child;
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+
+use super::child::{Job, Task};
+use super::probes::Probes;
+use super::{Bench, COMMIT_PUTS};
+use crate::data::write_pairs;
+use crate::engines::{Settings, StoredKey};
+use crate::report::Metric;
+
+const PUTS: usize = 500_000;
+const WRITE_SECONDS: f64 = 2.0;
+
+impl<K: StoredKey> Bench<'_, K> {
+    /// The time to open for writing and answer one lookup.
+    pub(super) fn reopen(&self) -> Result<()> {
+        let pairs = self.data.absent(PUTS.min(self.data.len() / 2))?;
+        let path = self.plan.scratch.path().join("puts.tsv");
+        write_pairs(&path, &pairs)?;
+        // With commits still to come, the kill lands in the middle of one.
+        let wanted = pairs.len().saturating_sub(5 * COMMIT_PUTS).max(1);
+        let settings = Settings { expects_kill: true, ..self.settings };
+        self.trials(|engine| {
+            let folder = self.writable(engine)?;
+            let job = Job {
+                engine: engine.into(),
+                folder: folder.path().into(),
+                settings,
+                pairs: path.clone(),
+                has_integer_keys: K::IS_INTEGER,
+                task: Task::Write,
+            };
+            let mut writer = job.spawn()?;
+            let durable = self.await_puts(&mut writer, wanted);
+            writer.kill()?;
+            writer.wait()?;
+            let durable = &pairs[..durable?];
+
+            let start = Instant::now();
+            let store = K::open(engine, folder.path(), settings)?;
+            Probes::hits(durable.last().copied()).ask_all(&*store)?;
+            let seconds = start.elapsed().as_secs_f64();
+            Probes::sample(durable).ask_all(&*store)?;
+            self.record_part(Metric::Reopen, engine, seconds, durable.len() < wanted);
+            Ok(())
+        })
+    }
+
+    /// The puts that the writer had acknowledged when there were enough, or time ran out.
+    fn await_puts(&self, writer: &mut Child, wanted: usize) -> Result<usize> {
+        let mut first_commit = None;
+        for line in BufReader::new(writer.stdout.as_mut().context("no pipe")?).lines() {
+            let durable: usize = line?.parse()?;
+            let time = first_commit.get_or_insert_with(Instant::now).elapsed();
+            if durable >= wanted || time >= self.limit(WRITE_SECONDS) {
+                return Ok(durable);
+            }
+        }
+        bail!("the writer ended before it was killed")
+    }
+}
