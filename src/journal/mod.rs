@@ -118,12 +118,13 @@ impl<W: Word> Journal<W> {
         }
         let Self { store, home, .. } = self;
         let slots = &mut self.checkpoints.lock().slots;
-        match self.log.get() {
-            Some(log) => log.settle()?,
-            None => self.remove_log()?,
+        self.log.get().map_or(Ok(()), LogWriter::settle)?;
+        self.write_slots(slots, slots.header)?;
+        // Until now the durable slot may have been one that needs this log.
+        if !self.has_log() {
+            self.remove_log()?;
         }
         store.sync_names(home, SyncPoint::RecoveredNames)?;
-        self.write_slots(slots, slots.header)?;
         self.sync_log(SyncPoint::RecoveredLog)?;
         let (generation, mut cursor) = (slots.header.generation, None);
         while !store

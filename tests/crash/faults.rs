@@ -121,9 +121,27 @@ fn recovery_never_has_both_slots_unsynced() {
     let disk = killed_between_slots();
     for spared in 0..3 {
         plan(&disk, Fault::Death, Call::Sync, spared);
-        kill(&disk, open(&disk, false).unwrap_err());
+        kill(&disk, open(&disk, false));
         for image in after_power_losses(&disk, 100) {
             open(&image, true).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_second_crash_at_any_sync_of_recovery_loses_nothing() {
+    let sample = Recipe { ending: Ending::Pending, ..CRASHED }.build(0);
+    for (first, second) in (0..40).flat_map(|first| (0..5).map(move |second| (first, second))) {
+        let disk = sample.on_disk();
+        let index = open(&disk, false).unwrap();
+        plan(&disk, Fault::Death, Call::Sync, first);
+        let least = if CRASHED.commit(&index, 3).is_ok() { 300 } else { 200 };
+        assert!(index.close().is_ok() || first < 39, "a later sync can fail too");
+        kill(&disk, ());
+        plan(&disk, Fault::Death, Call::Sync, second);
+        kill(&disk, open(&disk, false));
+        for image in after_power_losses(&disk, 10) {
+            assert!(open(&image, true).unwrap().snapshot().position() >= Some(least));
         }
     }
 }
