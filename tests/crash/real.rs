@@ -50,7 +50,7 @@ fn require_passes(mut child: Command) {
 }
 
 /// Makes the next commit, whose number is its position and the value of the keys that it writes.
-fn commit_next(index: &Index) -> Result<u64> {
+pub fn commit_next(index: &Index) -> Result<u64> {
     let commit = index.snapshot().position().map_or(0, |last| last + 1);
     let mut tx = index.write()?;
     for number in commit * KEYS_A_COMMIT..(commit + 1) * KEYS_A_COMMIT {
@@ -61,7 +61,7 @@ fn commit_next(index: &Index) -> Result<u64> {
 }
 
 /// Compares the whole index with the commit that it claims to be, and returns that.
-fn whole_commit(index: &Index) -> u64 {
+pub fn whole_commit(index: &Index) -> u64 {
     let commit = index.snapshot().position().unwrap();
     let end = (commit + 1) * KEYS_A_COMMIT;
     let entry = |number| (scatter(number % KEYS), number / KEYS_A_COMMIT);
