@@ -1,0 +1,197 @@
+//! Options and schemas. Options are opaque, so that more can be added.
+
+use std::mem::MaybeUninit;
+
+use rotrie::{Construction, KeyType, Schema, SweepDriver, ValueType};
+
+use crate::arguments::{null, required};
+use crate::datum::{
+    ROTRIE_TYPE_BYTES, ROTRIE_TYPE_I64, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U32, ROTRIE_TYPE_U64,
+    ROTRIE_TYPE_U128, Type,
+};
+use crate::handle::{self, Handle};
+use crate::status::{Result, Status, attempt, invalid};
+
+/// The amplified rotated trie, which is the default.
+pub const ROTRIE_CONSTRUCTION_AMPLIFIED: u32 = 0;
+/// The budget rotated trie, which uses few random bits.
+pub const ROTRIE_CONSTRUCTION_BUDGET: u32 = 1;
+/// A helper thread merges and checkpoints, which is the default.
+pub const ROTRIE_SWEEP_THREAD: u32 = 0;
+/// Each commit does its own share of merging, and the library starts no thread.
+pub const ROTRIE_SWEEP_CALLER: u32 = 1;
+
+const KEY_TYPES: [(Type, KeyType); 5] = [
+    (ROTRIE_TYPE_U32, KeyType::U32),
+    (ROTRIE_TYPE_U64, KeyType::U64),
+    (ROTRIE_TYPE_I64, KeyType::I64),
+    (ROTRIE_TYPE_U128, KeyType::U128),
+    (ROTRIE_TYPE_BYTES, KeyType::Bytes),
+];
+const VALUE_TYPES: [(Type, ValueType); 5] = [
+    (ROTRIE_TYPE_NONE, ValueType::None),
+    (ROTRIE_TYPE_U32, ValueType::U32),
+    (ROTRIE_TYPE_U64, ValueType::U64),
+    (ROTRIE_TYPE_I64, ValueType::I64),
+    (ROTRIE_TYPE_BYTES, ValueType::Bytes),
+];
+const CONSTRUCTIONS: [(u32, Construction); 2] = [
+    (ROTRIE_CONSTRUCTION_AMPLIFIED, Construction::Amplified),
+    (ROTRIE_CONSTRUCTION_BUDGET, Construction::Budget),
+];
+const SWEEP_DRIVERS: [(u32, SweepDriver); 2] =
+    [(ROTRIE_SWEEP_THREAD, SweepDriver::Thread), (ROTRIE_SWEEP_CALLER, SweepDriver::Caller)];
+
+fn decode<T: Copy>(table: &[(u32, T)], code: u32, name: &str) -> Result<T> {
+    let row = table.iter().find(|row| row.0 == code);
+    row.map(|row| row.1).ok_or_else(|| invalid(format!("{code} is not a {name}")))
+}
+
+fn encode<T: PartialEq>(table: &[(u32, T)], choice: &T) -> u32 {
+    table.iter().find(|row| row.1 == *choice).expect("every type has a code").0
+}
+
+fn schema_of(key: Type, value: Type, is_multi: bool) -> Result<Schema> {
+    let (key, value) =
+        (decode(&KEY_TYPES, key, "key type")?, decode(&VALUE_TYPES, value, "value type")?);
+    Schema::new(key, value, is_multi).ok_or_else(|| invalid("byte values need byte keys"))
+}
+
+pub(crate) fn types_of(schema: Schema) -> (Type, Type) {
+    (encode(&KEY_TYPES, &schema.key()), encode(&VALUE_TYPES, &schema.value()))
+}
+
+/// How to create or open an index.
+#[derive(Clone, Default)]
+pub struct Options {
+    inner: rotrie::Options,
+    has_schema: bool,
+}
+
+impl Handle for Options {
+    const TAG: [u8; 8] = *b"rt:optns";
+    const NAME: &str = "the options";
+}
+
+impl Options {
+    /// # Safety
+    /// As for [`handle::shared`]. Null means the defaults.
+    pub(crate) unsafe fn read(options: *const Self) -> Result<Self> {
+        // SAFETY: the caller's contract.
+        if options.is_null() {
+            Ok(Self::default())
+        } else {
+            unsafe { handle::shared(options) }.cloned()
+        }
+    }
+
+    pub(crate) fn for_opening(self) -> rotrie::Options {
+        self.inner
+    }
+
+    pub(crate) fn for_creating(self) -> Result<rotrie::Options> {
+        let default = schema_of(ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false)?;
+        Ok(if self.has_schema { self.inner } else { self.inner.schema(default) })
+    }
+
+    /// # Safety
+    /// As for [`handle::change`].
+    unsafe fn set(
+        options: *mut Self,
+        set: impl FnOnce(rotrie::Options) -> rotrie::Options,
+    ) -> Result<()> {
+        // SAFETY: the caller's contract.
+        unsafe {
+            handle::change(options, |options| {
+                options.inner = set(options.inner.clone());
+                Ok(())
+            })
+        }
+    }
+}
+
+/// Makes the default options, for rotrie_options_free().
+#[unsafe(no_mangle)]
+pub extern "C" fn rotrie_options_new(options: Option<&mut MaybeUninit<*mut Options>>) -> Status {
+    attempt(|| required(options).map(|options| *options = handle::new(Options::default())))
+}
+
+/// Frees the options, which may be NULL. An index made with them does not need them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_free(options: *mut Options) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { handle::free(options) }
+}
+
+/// The types of a new index, which are otherwise u64 to u64. When opening, the types that the file
+/// must have, which are otherwise any. With `is_multi` a key may have many values.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_schema(
+    options: *mut Options,
+    key_type: Type,
+    value_type: Type,
+    is_multi: bool,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let schema = schema_of(key_type, value_type, is_multi)?;
+        handle::change(options, |options| {
+            *options = Options { inner: options.inner.clone().schema(schema), has_schema: true };
+            Ok(())
+        })
+    })
+}
+
+/// Opens for reading only: beside a writer in any process, and without writing anything.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_read_only(
+    options: *mut Options,
+    is_read_only: bool,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe { Options::set(options, |inner| inner.read_only(is_read_only)) })
+}
+
+/// The most heap that a writer uses, apart from what snapshots pin: at least 8 MiB, and by default
+/// 16 MiB plus 4 bytes an entry.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_memory_cap(
+    options: *mut Options,
+    bytes: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe { Options::set(options, |inner| inner.memory_cap(bytes)) })
+}
+
+/// The 32 bytes from which a new index draws all its random bits. By default the system gives them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_seed(options: *mut Options, seed: *const u8) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let seed = *seed.cast::<[u8; 32]>().as_ref().ok_or_else(|| null("the seed"))?;
+        Options::set(options, |inner| inner.seed(seed))
+    })
+}
+
+/// Which dictionary a new index is: one of ROTRIE_CONSTRUCTION_*.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_construction(
+    options: *mut Options,
+    construction: u32,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let construction = decode(&CONSTRUCTIONS, construction, "construction")?;
+        Options::set(options, |inner| inner.construction(construction))
+    })
+}
+
+/// Who does the background work: one of ROTRIE_SWEEP_*.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_sweep(options: *mut Options, driver: u32) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let driver = decode(&SWEEP_DRIVERS, driver, "sweep driver")?;
+        Options::set(options, |inner| inner.sweep(driver))
+    })
+}

@@ -1,0 +1,167 @@
+//! Reads of one committed state.
+
+use std::mem::MaybeUninit;
+use std::ops::Bound::Unbounded;
+
+use rotrie::Any;
+
+use crate::arguments::{array, check_array, give, optional, required};
+use crate::cursor::Cursor;
+use crate::datum::{Datum, rotrie_datum_free};
+use crate::handle::{self, Handle, shared};
+use crate::status::{Result, Status, answer, attempt, found};
+
+/// The keys of a batch that are converted at a time, which bounds the memory that it takes.
+const GROUP: usize = 1024;
+
+/// The index as of one commit. It never blocks the writer, but its pages are not reused while it
+/// lives.
+pub struct Snapshot(pub(crate) rotrie::Snapshot<Any, Any>);
+
+impl Handle for Snapshot {
+    const TAG: [u8; 8] = *b"rt:snaps";
+    const NAME: &str = "the snapshot";
+}
+
+/// Frees the snapshot, which may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_free(snapshot: *mut Snapshot) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { handle::free(snapshot) }
+}
+
+/// The key's value, or the least of its values, or ROTRIE_ABSENT. `value` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_get(
+    snapshot: *const Snapshot,
+    key: Datum,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { Ok(give(optional(value), shared(snapshot)?.0.get(key.read()?)?)) })
+}
+
+/// Looks up `count` keys with their cache misses and page reads overlapped, and writes `count`
+/// values and flags. The arrays must not overlap. After an error no value needs freeing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_get_many(
+    snapshot: *const Snapshot,
+    keys: *const Datum,
+    count: usize,
+    values: *mut Datum,
+    is_found: *mut bool,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        check_array(values, count, "`values`")?;
+        check_array(is_found, count, "`is_found`")?;
+        let write = |at, value: Option<rotrie::Datum<'static>>| {
+            is_found.add(at).write(value.is_some());
+            values.add(at).write(value.map(Datum::from).unwrap_or_default());
+        };
+        (0..count).for_each(|at| write(at, None));
+        let (snapshot, keys) = (shared(snapshot)?, array(keys, count, "`keys`")?);
+        let look_up = |(number, group): (usize, &[Datum])| {
+            let keys: Vec<_> = group.iter().map(|key| key.read()).collect::<Result<_>>()?;
+            (number * GROUP..)
+                .zip(snapshot.0.get_many(&keys)?)
+                .for_each(|(at, value)| write(at, value));
+            Ok(())
+        };
+        keys.chunks(GROUP).enumerate().try_for_each(look_up).inspect_err(|_| {
+            for at in 0..count {
+                rotrie_datum_free(values.add(at).as_mut());
+                write(at, None);
+            }
+        })
+    })
+}
+
+/// ROTRIE_OK if the key has this value, and otherwise ROTRIE_ABSENT. It costs one lookup.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_contains(
+    snapshot: *const Snapshot,
+    key: Datum,
+    value: Datum,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { Ok(found(shared(snapshot)?.0.contains(key.read()?, value.read()?)?)) })
+}
+
+/// The exact number of entries, in constant time.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_len(
+    snapshot: *const Snapshot,
+    entries: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let entries = required(entries)?;
+        *entries = shared(snapshot)?.0.len();
+        Ok(())
+    })
+}
+
+/// The position in the host's log that this state reflects, or ROTRIE_ABSENT if none was ever set.
+/// After a crash the host replays its log from here.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_position(
+    snapshot: *const Snapshot,
+    position: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { Ok(give(Some(required(position)?), shared(snapshot)?.0.position())) })
+}
+
+/// A cursor, for rotrie_cursor_free(), over the keys from `low` to `high`, both included unless
+/// `flags` has ROTRIE_EXCLUDE_*. An end that is rotrie_none() is open. With byte keys both must be.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_range(
+    snapshot: *const Snapshot,
+    low: Datum,
+    high: Datum,
+    flags: u32,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let (cursor, snapshot) = (required(cursor)?, &shared(snapshot)?.0);
+        *cursor = Cursor::open(match Datum::bounds(low, high, flags)? {
+            (Unbounded, Unbounded) => snapshot.iter(),
+            bounds => snapshot.range(bounds),
+        })?;
+        Ok(())
+    })
+}
+
+/// A cursor, for rotrie_cursor_free(), over the entries of one key.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_values(
+    snapshot: *const Snapshot,
+    key: Datum,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let cursor = required(cursor)?;
+        *cursor = Cursor::open(shared(snapshot)?.0.values(key.read()?))?;
+        Ok(())
+    })
+}
+
+/// About how many entries a range of integer keys has, for a planner, in the time of a few lookups.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_estimate_count(
+    snapshot: *const Snapshot,
+    low: Datum,
+    high: Datum,
+    flags: u32,
+    entries: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let entries = required(entries)?;
+        *entries = shared(snapshot)?.0.estimate_count(Datum::bounds(low, high, flags)?)?;
+        Ok(())
+    })
+}

@@ -1,0 +1,272 @@
+//! Updates that take effect together or not at all.
+
+use std::mem::MaybeUninit;
+use std::ops::Bound::Unbounded;
+
+use rotrie::{Any, Savepoint};
+
+use crate::arguments::{give, optional, required};
+use crate::cursor::Cursor;
+use crate::datum::Datum;
+use crate::handle::{self, Handle, change};
+use crate::status::{ROTRIE_OK, ROTRIE_PRESENT, Result, Status, answer, attempt, found, invalid};
+
+/// The one open transaction of an index, of any size. It reads its own writes, and nobody else sees
+/// them before the commit. It ends with rotrie_txn_commit(), rotrie_txn_commit_deferred() or
+/// rotrie_txn_abort().
+pub struct Transaction {
+    inner: rotrie::Transaction<Any, Any>,
+    /// The open ones with their numbers, oldest first. Numbers are not reused.
+    savepoints: Vec<(u64, Savepoint)>,
+    savepoints_made: u64,
+}
+
+impl Handle for Transaction {
+    const TAG: [u8; 8] = *b"rt:trans";
+    const NAME: &str = "the transaction";
+}
+
+impl Transaction {
+    pub(crate) fn open(inner: rotrie::Transaction<Any, Any>) -> *mut Self {
+        handle::new(Self { inner, savepoints: Vec::new(), savepoints_made: 0 })
+    }
+
+    /// Forgets the savepoints after this one, and gives its place.
+    fn unwind_to(&mut self, number: u64) -> Result<usize> {
+        let at = self.savepoints.binary_search_by_key(&number, |open| open.0);
+        let at = at.map_err(|_| invalid(format!("the savepoint {number} is not open")))?;
+        self.savepoints.truncate(at + 1);
+        Ok(at)
+    }
+}
+
+/// Gives the key this value. Where a key may have many values, adds this one. It costs one lookup.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_put(txn: *mut Transaction, key: Datum, value: Datum) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        change(txn, |txn| Ok(txn.inner.insert(key.read()?, value.read()?).map(drop)?))
+    })
+}
+
+/// Puts only if the key has no value. Otherwise it gives ROTRIE_PRESENT, and that value in
+/// `present`, which may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_put_if_absent(
+    txn: *mut Transaction,
+    key: Datum,
+    value: Datum,
+    present: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        let present = optional(present);
+        let before =
+            change(txn, |txn| Ok(txn.inner.insert_if_absent(key.read()?, value.read()?)?))?;
+        Ok(if give(present, before) == ROTRIE_OK { ROTRIE_PRESENT } else { ROTRIE_OK })
+    })
+}
+
+/// Removes the key with all its values, or gives ROTRIE_ABSENT. `removed`, which may be NULL, gets
+/// the least of them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_remove(
+    txn: *mut Transaction,
+    key: Datum,
+    removed: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        Ok(give(optional(removed), change(txn, |txn| Ok(txn.inner.remove(key.read()?)?))?))
+    })
+}
+
+/// Removes this value from the key, or gives ROTRIE_ABSENT.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_remove_entry(
+    txn: *mut Transaction,
+    key: Datum,
+    value: Datum,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        change(txn, |txn| Ok(found(txn.inner.remove_entry(key.read()?, value.read()?)?)))
+    })
+}
+
+/// Removes a range of integer keys, given as for rotrie_snapshot_range(), at the cost of an update
+/// an entry. `removed` may be NULL. After an error some may be gone: abort or roll back.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_remove_range(
+    txn: *mut Transaction,
+    low: Datum,
+    high: Datum,
+    flags: u32,
+    removed: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        let (removed, bounds) = (optional(removed), Datum::bounds(low, high, flags));
+        Ok(give(removed, Some(change(txn, |txn| Ok(txn.inner.remove_range(bounds?)?))?)))
+    })
+}
+
+/// Removes every entry, at a cost that does not depend on their number.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_clear(txn: *mut Transaction) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe { change(txn, |txn| Ok(txn.inner.clear()?)) })
+}
+
+/// As rotrie_snapshot_get().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_get(
+    txn: *mut Transaction,
+    key: Datum,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        Ok(give(optional(value), change(txn, |txn| Ok(txn.inner.get(key.read()?)?))?))
+    })
+}
+
+/// As rotrie_snapshot_contains().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_contains(
+    txn: *mut Transaction,
+    key: Datum,
+    value: Datum,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        change(txn, |txn| Ok(found(txn.inner.contains(key.read()?, value.read()?)?)))
+    })
+}
+
+/// As rotrie_snapshot_len().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_len(
+    txn: *mut Transaction,
+    entries: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let entries = required(entries)?;
+        *entries = change(txn, |txn| Ok(txn.inner.len()))?;
+        Ok(())
+    })
+}
+
+/// As rotrie_snapshot_range(). The transaction may go on writing, which the cursor does not see.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_range(
+    txn: *mut Transaction,
+    low: Datum,
+    high: Datum,
+    flags: u32,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let (cursor, bounds) = (required(cursor)?, Datum::bounds(low, high, flags)?);
+        *cursor = change(txn, |txn| match bounds {
+            (Unbounded, Unbounded) => Cursor::open(txn.inner.iter()),
+            bounds => Cursor::open(txn.inner.range(bounds)),
+        })?;
+        Ok(())
+    })
+}
+
+/// As rotrie_snapshot_values().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_values(
+    txn: *mut Transaction,
+    key: Datum,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let cursor = required(cursor)?;
+        *cursor = change(txn, |txn| Cursor::open(txn.inner.values(key.read()?)))?;
+        Ok(())
+    })
+}
+
+/// Marks the present state with a number, which has meaning in this transaction only.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_savepoint(
+    txn: *mut Transaction,
+    savepoint: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let savepoint = required(savepoint)?;
+        change(txn, |txn| {
+            txn.savepoints_made += 1;
+            *savepoint = txn.savepoints_made;
+            txn.savepoints.push((*savepoint, txn.inner.savepoint()));
+            Ok(())
+        })
+    })
+}
+
+/// Undoes all that was done since the savepoint, which stays open. Later savepoints end.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_rollback_to(txn: *mut Transaction, savepoint: u64) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        change(txn, |txn| {
+            let at = txn.unwind_to(savepoint)?;
+            Ok(txn.inner.rollback_to(&txn.savepoints[at].1)?)
+        })
+    })
+}
+
+/// Ends the savepoint and all later ones, and keeps the updates.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_release(txn: *mut Transaction, savepoint: u64) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        change(txn, |txn| {
+            let at = txn.unwind_to(savepoint)?;
+            Ok(txn.inner.release(txn.savepoints.remove(at).1)?)
+        })
+    })
+}
+
+/// Stores a position in the host's own log with this commit. Later commits keep it until they set
+/// another.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_set_position(txn: *mut Transaction, position: u64) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        change(txn, |txn| {
+            txn.inner.set_position(position);
+            Ok(())
+        })
+    })
+}
+
+/// Makes the updates visible and durable, with one sync, and frees the transaction. After an error
+/// the commit was not made, unless the index is now poisoned: then reopening finds all or none of it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_commit(txn: *mut Transaction) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe { Ok(handle::take(txn)?.inner.commit()?) })
+}
+
+/// As rotrie_txn_commit(), without the sync. The commit survives the death of the process. A loss of
+/// power before the next sync may take it, but takes only whole commits, and only from the end.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_commit_deferred(txn: *mut Transaction) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe { Ok(handle::take(txn)?.inner.commit_deferred()?) })
+}
+
+/// Discards the updates and frees the transaction, which may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_abort(txn: *mut Transaction) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { handle::free(txn) }
+}

@@ -1,0 +1,70 @@
+//! The library as C sees it. The programs beside this file hold the checks.
+
+mod tools;
+
+use std::path::Path;
+use std::{env, fs};
+
+use tools::{CRATE, Linking, Prefix, has};
+
+const EXAMPLE_OUTPUT: &str = "42 -> 1764\n48 -> 2304\n49 -> 2401\n";
+
+#[test]
+fn the_header_matches_the_code() {
+    let root = Path::new(CRATE);
+    let config = cbindgen::Config::from_file(root.join("cbindgen.toml")).unwrap();
+    let builder = cbindgen::Builder::new().with_config(config).with_src(root.join("src/lib.rs"));
+    let (path, mut generated) = (root.join("include/rotrie.h"), Vec::new());
+    builder.generate().unwrap().write(&mut generated);
+    if env::var_os("ROTRIE_BLESS").is_some() {
+        fs::write(&path, &generated).unwrap();
+    }
+    assert!(fs::read(path).unwrap() == generated, "the header is stale: rerun with ROTRIE_BLESS=1");
+}
+
+#[test]
+fn cpp_sees_the_same_abi_and_version() {
+    if has(&["c++", "pkg-config"]) {
+        let prefix = Prefix::install();
+        prefix.build("tests/c/abi.cpp", Linking::Shared);
+        assert_eq!(prefix.run().trim(), env!("CARGO_PKG_VERSION"));
+        assert_eq!(prefix.pkg_config(&["--modversion"]), [env!("CARGO_PKG_VERSION")]);
+    }
+}
+
+/// The program must succeed and print `expected`, alone and then under valgrind.
+fn check_program(source: &str, linking: Linking, expected: &str) {
+    if has(&["cc", "pkg-config"]) {
+        let prefix = Prefix::install();
+        prefix.build(source, linking);
+        assert_eq!(prefix.run(), expected);
+        if has(&["valgrind"]) {
+            assert_eq!(prefix.run_under_valgrind(), expected);
+        }
+    }
+}
+
+#[test]
+fn the_example_runs_with_the_static_library() {
+    check_program("examples/ids.c", Linking::Static, EXAMPLE_OUTPUT);
+}
+
+#[test]
+fn the_example_runs_with_the_shared_library() {
+    check_program("examples/ids.c", Linking::Shared, EXAMPLE_OUTPUT);
+}
+
+#[test]
+fn every_schema_agrees_with_a_model() {
+    check_program("tests/c/model.c", Linking::Shared, "");
+}
+
+#[test]
+fn files_survive_kills_and_show_damage() {
+    check_program("tests/c/files.c", Linking::Shared, "");
+}
+
+#[test]
+fn misuse_is_an_error() {
+    check_program("tests/c/misuse.c", Linking::Shared, "");
+}
