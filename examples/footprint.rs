@@ -48,7 +48,10 @@ fn scatter(number: u64) -> u64 {
     (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
+static MISSES: AtomicUsize = AtomicUsize::new(0);
+
 fn report(what: &str, measured: f64, target: Option<f64>) {
+    MISSES.fetch_add(target.is_some_and(|most| measured > most).into(), Relaxed);
     let verdict = |most: f64| {
         format!("at most {most:.2}: {}", if measured <= most { "met" } else { "MISSED" })
     };
@@ -127,6 +130,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     );
     index.close()?;
 
+    let index =
+        Index::<u64, u64>::create_with(path("many sets"), &Options::new().memory_cap(8 << 20))?;
+    index.bulk_load((0..5 * entries).map(|key| (key, 0)))?;
+    let mut tx = index.write()?;
+    (0..3000).try_for_each(|number| tx.insert(scatter(number) % (5 * entries), 1).map(drop))?;
+    tx.commit()?;
+    let cap = index.stats().memory_cap_bytes as f64;
+    report(
+        "five times the entries under 8 MiB, 3,000 puts: heap / cap",
+        peak_bytes() / cap,
+        Some(1.0),
+    );
+    index.close()?;
+
     let index = Index::create(path("grown"))?;
     let worst = update(&index, 0..entries, |_| None, Some)?;
     report("random puts, 10,000 a commit: heap / default cap", worst.share_of_cap, Some(1.0));
@@ -190,5 +207,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         peak_bytes() / (16.0 * MIB),
         Some(1.0),
     );
-    Ok(index.close()?)
+    index.close()?;
+    match MISSES.load(Relaxed) {
+        0 => Ok(()),
+        misses => Err(format!("{misses} targets missed").into()),
+    }
 }

@@ -27,8 +27,10 @@ pub enum ErrorKind {
     WrongSchema,
     /// Another handle, in this process or another, has the index open for writing.
     InUse,
-    /// A transaction is open on this handle.
+    /// A transaction, or a writer that keeps moving on, is in the way for now. Try again.
     Busy,
+    /// Snapshots or read-only handles hold the pages that compaction would free.
+    Pinned,
     /// The handle was opened for reading only.
     ReadOnly,
     /// Stored bytes fail their checks. [`Error::damage`] says where.

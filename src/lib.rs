@@ -72,7 +72,7 @@ pub mod testing;
 
 pub use api::{
     Any, AnyIndex, BytesIndex, Index, Iter, Key, Loader, Multi, MultiIndex, Multiplicity,
-    OrderedKey, Savepoint, Snapshot, Transaction, Unique, Value, check, salvage,
+    OrderedKey, Savepoint, Snapshot, Stored, Transaction, Unique, Value, check, salvage,
 };
 pub use codec::Datum;
 pub use error::{Damage, Error, ErrorKind, Region, Result};

@@ -6,6 +6,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
 
 use crate::body::{Body, BodySource};
+use crate::cpu::Avx2;
 use crate::error::Result;
 use crate::rows::{BoxedSource, Overlay, OwnedRow, Seek, Tombstones};
 use crate::tail::{Tail, TailSource};
@@ -68,7 +69,7 @@ impl<W: Word> Set<W> {
 
     /// The value of the entry that `word` identifies, as of commit `seq`.
     #[inline(always)]
-    pub fn get_word(&self, word: W, seq: Seq) -> Result<Option<u64>> {
+    pub fn get_word(&self, word: W, seq: Seq, avx2: Option<Avx2>) -> Result<Option<u64>> {
         if let Some(tail) = self.tail()
             && tail.may_hold(word)
             && let probe = (Row { word, value: 0, bytes: &[] })
@@ -76,20 +77,17 @@ impl<W: Word> Set<W> {
         {
             return Ok(found);
         }
+        // Both layers are searched before either answer is looked at, so that their misses overlap.
+        let older = match &self.body {
+            Some(body) => body.get_word(word, avx2),
+            None => Ok(None),
+        };
         if let Some(run) = &self.run
-            && let Some(found) = self.get_word_in_run(run, word)?
+            && let Some(found) = run.get_word(word, avx2)?
         {
             return Ok(found);
         }
-        self.body.as_ref().map_or(Ok(None), |body| Ok(body.get_word(word)?.flatten()))
-    }
-
-    /// The body's misses are started first, to overlap the run's.
-    #[inline(never)]
-    fn get_word_in_run(&self, run: &Body, word: W) -> Result<Option<Option<u64>>> {
-        run.prefetch_ball(word);
-        self.body.iter().for_each(|body| body.prefetch_rows(word));
-        run.get_word(word)
+        Ok(older?.flatten())
     }
 
     /// Shows `read` the entry that `probe` identifies, as of commit `seq`.
@@ -116,16 +114,26 @@ impl<W: Word> Set<W> {
     /// Starts the first round of a lookup's misses.
     #[inline(always)]
     pub fn prefetch_balls(&self, word: W) {
-        self.tail().iter().for_each(|tail| tail.prefetch_filter(word));
-        self.run.iter().for_each(|run| run.prefetch_ball(word));
-        self.body.iter().for_each(|body| body.prefetch_ball(word));
+        if let Some(tail) = self.tail() {
+            tail.prefetch_filter(word);
+        }
+        if let Some(run) = &self.run {
+            run.prefetch_ball(word);
+        }
+        if let Some(body) = &self.body {
+            body.prefetch_ball(word);
+        }
     }
 
     /// Starts the second round.
     #[inline(always)]
     pub fn prefetch_rows(&self, word: W) {
-        self.run.iter().for_each(|run| run.prefetch_rows(word));
-        self.body.iter().for_each(|body| body.prefetch_rows(word));
+        if let Some(run) = &self.run {
+            run.prefetch_rows(word);
+        }
+        if let Some(body) = &self.body {
+            body.prefetch_rows(word);
+        }
     }
 
     fn layer(body: &Body, sight: Sight, seek: Seek<'_, W>) -> Result<BodySource> {
@@ -135,7 +143,10 @@ impl<W: Word> Set<W> {
 
     /// The tail alone, tombstones too.
     pub fn tail_source(&self, sight: Sight, seek: Seek<'_, W>) -> Option<TailSource<W>> {
-        let tail = self.tail.get()?;
+        let tail = self
+            .tail
+            .get()
+            .filter(|tail| seek.only_word().is_none_or(|word| tail.may_hold(word)))?;
         let slots = match sight {
             Sight::Commit(seq) => tail.visible_at(seq),
             Sight::Copy(slots) => slots,

@@ -6,6 +6,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 use rotrie_format::{Row, Schema};
 
+use crate::cpu::tuned;
 use crate::directory::Directory;
 use crate::error::Result;
 use crate::rows::{Batch, BoxedSource, Direction, OwnedRow, Seek, Source};
@@ -39,7 +40,10 @@ impl<W: Word> Version<W> {
     /// The value of the entry that `word` identifies.
     #[inline(always)]
     pub fn get_word(&self, word: W) -> Result<Option<u64>> {
-        self.directory.find_word(word).get_word(word, self.commit.seq)
+        tuned(
+            #[inline(always)]
+            |avx2| self.directory.find_word(word).get_word(word, self.commit.seq, avx2),
+        )
     }
 
     /// Shows `read` the entry that `probe` identifies.
@@ -77,9 +81,8 @@ impl<W: Word> Version<W> {
         Ok(())
     }
 
-    /// The entries from `seek` on. It enters no set that lies wholly beyond `stop`, which is an
-    /// exclusive end going forward and an inclusive one going backward.
-    pub fn scan(&self, seek: Seek<'_, W>, stop: Option<Row<'_, W>>) -> Scan<W> {
+    /// The entries from `seek` on. It enters no set that lies wholly beyond the stop.
+    pub fn scan(&self, seek: Seek<'_, W>) -> Scan<W> {
         let position = match (seek.from, seek.direction) {
             (Some(from), _) => self.directory.find(from, self.schema()).1.sets,
             (None, Direction::Forward) => 0,
@@ -88,7 +91,7 @@ impl<W: Word> Version<W> {
         Scan {
             version: self.clone(),
             from: seek.from.map(Into::into),
-            stop: stop.map(Into::into),
+            stop: seek.stop.map(Into::into),
             direction: seek.direction,
             position: Some(position),
             rows: None,
@@ -98,7 +101,7 @@ impl<W: Word> Version<W> {
 
     /// All the entries, verified afresh.
     pub fn scan_for_copy(&self) -> Scan<W> {
-        Scan { is_copy: true, ..self.scan(Seek::ALL, None) }
+        Scan { is_copy: true, ..self.scan(Seek::ALL) }
     }
 
     /// About how many entries are at or above `lower` and below `upper`.
@@ -135,7 +138,8 @@ impl<W: Word> Version<W> {
             count += upper.map_or(Ok(body.rows()), |upper| body.rank(upper))? as i64;
             count -= lower.map_or(Ok(0), |lower| body.rank(lower))? as i64;
         }
-        let (schema, seek) = (self.schema(), Seek { from: lower, direction: Direction::Forward });
+        let (schema, seek) =
+            (self.schema(), Seek { from: lower, stop: upper, direction: Direction::Forward });
         let mut updates = set.updates(schema, Sight::Commit(self.commit.seq), seek)?;
         let (mut batch, mut has_more) = (Batch::new(schema), true);
         while has_more {
@@ -193,7 +197,11 @@ impl<W: Word> Source<W> for Scan<W> {
                 false => Sight::Commit(seq),
             };
             let from = self.from.as_ref().map(OwnedRow::row);
-            let seek = Seek { from, direction: self.direction };
+            let seek = Seek {
+                from,
+                stop: self.stop.as_ref().map(OwnedRow::row),
+                direction: self.direction,
+            };
             self.rows = Some(set.entries(self.version.schema(), sight, seek)?);
             self.from = None;
         }

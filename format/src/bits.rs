@@ -154,14 +154,24 @@ pub struct Packer {
 }
 
 impl Packer {
-    /// Appends `field`, which fits `bits` bits, at most 64. It may zero up to 16 bytes after it.
+    /// Appends `field`, which fits `bits` bits, at most 64. It may zero up to 8 bytes after it.
     #[inline(always)]
     pub fn push(&mut self, out: &mut [u8], field: u64, bits: u32) {
-        let joined = u128::from(self.carry) | u128::from(field) << (self.carry_bits % 8);
-        out[self.at..self.at + 16].copy_from_slice(&joined.to_le_bytes());
+        if bits < NARROW_BITS {
+            self.push_narrow(out, field, bits);
+        } else {
+            self.push_narrow(out, field & 0xffff_ffff, 32);
+            self.push_narrow(out, field >> 32, bits - 32);
+        }
+    }
+
+    #[inline(always)]
+    fn push_narrow(&mut self, out: &mut [u8], field: u64, bits: u32) {
+        let joined = self.carry | field << self.carry_bits;
+        out[self.at..self.at + 8].copy_from_slice(&joined.to_le_bytes());
         let total = self.carry_bits + bits;
         self.at += total as usize / 8;
-        self.carry = (joined >> (total & 0x78)) as u64;
+        self.carry = joined >> (total & 0x38);
         self.carry_bits = total % 8;
     }
 

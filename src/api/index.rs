@@ -253,7 +253,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
 
     /// Merges all that is pending and moves the sets down over the free pages, in place, with a few
     /// megabytes of free disk. Readers and writers go on meanwhile. It rewrites the index up to a
-    /// few times, and fails with [`ErrorKind::Busy`] if an old snapshot pins much of the file.
+    /// few times. It fails with [`ErrorKind::Pinned`] if an old snapshot pins much of the file, and
+    /// with [`ErrorKind::Busy`] during a load or a transaction that has spilled; the next call
+    /// goes on from there.
     pub fn compact(&self) -> Result<()> {
         while self.compact_step()? {}
         Ok(())

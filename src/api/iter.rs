@@ -117,8 +117,8 @@ impl Cursor {
         let (own, other) = if side == 0 { (front, back) } else { (back, front) };
         let (lower, upper) = (Some(span.lower.row()), span.upper());
         let rows = own.rows.get_or_insert_with(|| match side {
-            0 => reader.scan(Seek { from: lower, direction: Direction::Forward }, upper),
-            _ => reader.scan(Seek { from: upper, direction: Direction::Backward }, lower),
+            0 => reader.scan(Seek { from: lower, stop: upper, direction: Direction::Forward }),
+            _ => reader.scan(Seek { from: upper, stop: lower, direction: Direction::Backward }),
         });
         own.batch.clear();
         own.at = 0;

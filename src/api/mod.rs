@@ -15,4 +15,4 @@ pub use iter::Iter;
 pub use loader::Loader;
 pub use snapshot::Snapshot;
 pub use transaction::{Savepoint, Transaction};
-pub use types::{Any, Key, Multi, Multiplicity, OrderedKey, Unique, Value};
+pub use types::{Any, Key, Multi, Multiplicity, OrderedKey, Stored, Unique, Value};

@@ -105,10 +105,11 @@ impl Span {
     ) -> Result<()> {
         batch.clear();
         let mut has_more = !self.is_empty(batch.schema);
-        let mut rows = reader.scan(
-            Seek { from: Some(self.lower.row()), direction: Direction::Forward },
-            self.upper(),
-        );
+        let mut rows = reader.scan(Seek {
+            from: Some(self.lower.row()),
+            stop: self.upper(),
+            direction: Direction::Forward,
+        });
         while has_more && batch.is_empty() {
             has_more = rows.fill(batch, weight)?;
         }

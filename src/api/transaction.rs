@@ -59,6 +59,12 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         Snapshot::new(self.changes.snapshot(), self.codec)
     }
 
+    /// The index's types, and whether a key may have many values.
+    #[must_use]
+    pub fn schema(&self) -> rotrie_format::Schema {
+        self.codec.schema
+    }
+
     /// As [`Snapshot::get`].
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         reads::get_least::<V>(

@@ -7,7 +7,7 @@ use rotrie_format::{KeyType, ValueType};
 use crate::codec::Datum;
 
 /// The argument and result types of [`Key`] and [`Value`]. Only this crate implements it.
-pub trait Stored: 'static {
+pub trait Stored: sealed::Stored + 'static {
     /// What a call takes: the type itself, `&[u8]` for `[u8]`, and [`Datum`] for [`Any`].
     type Arg<'a>: Clone;
     /// What a call gives: the type itself, `Vec<u8>` for `[u8]`, and [`Datum`] for [`Any`].
@@ -45,6 +45,15 @@ pub trait Value: Stored {
 pub trait Multiplicity: sealed::Multiplicity {}
 
 pub(super) mod sealed {
+    pub trait Stored {}
+    impl Stored for u32 {}
+    impl Stored for u64 {}
+    impl Stored for i64 {}
+    impl Stored for u128 {}
+    impl Stored for () {}
+    impl Stored for [u8] {}
+    impl Stored for super::Any {}
+
     pub trait Multiplicity: 'static {
         const IS_MULTI: Option<bool>;
     }

@@ -10,6 +10,7 @@ use rotrie_format::{PAGE_BYTES, checksum};
 use super::Body;
 use super::nodes::Nodes;
 use super::verified::{BYTES_PER_STEP, Verified};
+use crate::cpu::tuned;
 use crate::disk::View;
 use crate::error::{Doing, Result};
 use crate::rows::Batch;
@@ -106,7 +107,10 @@ impl Freezer {
         let weight = match &mut self.phase {
             Phase::Measure => {
                 let rows = self.advance(step_rows, self.rows, Phase::Root);
-                self.measure(batch, rows.clone());
+                tuned(
+                    #[inline(always)]
+                    |_| self.measure(batch, rows.clone()),
+                );
                 rows.len() * ROW_WEIGHT
             }
             Phase::Root => {
@@ -118,7 +122,10 @@ impl Freezer {
             Phase::Nodes => self.lay_out(),
             &mut Phase::Pack(mut packer) => {
                 let rows = self.done..self.rows.min(self.done + step_rows);
-                self.pack(&mut packer, batch, rows.clone());
+                tuned(
+                    #[inline(always)]
+                    |_| self.pack(&mut packer, batch, rows.clone()),
+                );
                 self.phase = Phase::Pack(packer);
                 self.advance(step_rows, self.rows, Phase::Heap).len() * ROW_WEIGHT
             }
@@ -150,6 +157,7 @@ impl Freezer {
         batch.weight_of(0..self.rows) / self.layout.pages()
     }
 
+    #[inline(always)]
     fn measure<W: Word>(&mut self, batch: &Batch<W>, rows: Range<usize>) {
         steps::count(rows.len());
         let (least, bits) = (batch.words[0], self.layout.suffix_bits.into());
@@ -189,6 +197,7 @@ impl Freezer {
         NODE_WEIGHT
     }
 
+    #[inline(always)]
     fn pack<W: Word>(&mut self, packer: &mut Packer, batch: &Batch<W>, rows: Range<usize>) {
         steps::count(rows.len());
         let layout = self.layout;

@@ -6,6 +6,7 @@ use rotrie_format::PAGE_BYTES;
 use rotrie_format::bits::Word;
 
 use super::Body;
+use crate::cpu::{WINDOW_ROWS, tuned};
 use crate::error::Result;
 use crate::rows::{Batch, Direction, Seek, Source};
 use crate::steps;
@@ -28,7 +29,9 @@ pub(crate) struct BodySource {
 impl BodySource {
     pub fn new<W: Word>(body: Body, seek: Seek<'_, W>) -> Result<Self> {
         let below = seek.from.map(|from| body.rank(from)).transpose()?;
-        let rows = seek.positions(below, body.rows());
+        // Only a run's tombstones could keep a reader busy beyond the stop.
+        let stop = seek.stop.filter(|_| body.layout.is_run).and_then(|stop| body.rank(stop).ok());
+        let rows = seek.positions(below, stop, body.rows());
         Ok(Self::of_rows(body, rows, seek.direction))
     }
 
@@ -85,17 +88,48 @@ impl BodySource {
         steps::count(rows.len() + (last - first) / 8);
     }
 
+    /// Appends the words and values of `rows`, a window at a time where they allow it.
+    #[inline(always)]
+    fn unpack<W: Word>(&self, rows: Range<usize>, out: &mut Batch<W>) {
+        let (body, layout) = (&self.body, self.body.layout);
+        let (least, suffix_bits) = (W::truncate(layout.least_word), u32::from(layout.suffix_bits));
+        let mut digit = 0;
+        out.words.reserve(rows.len());
+        out.values.reserve(rows.len());
+        for (marks, first) in self.digits.chunks(WINDOW_ROWS).zip(rows.step_by(WINDOW_ROWS)) {
+            if let Some(narrow) = body.narrow
+                && let Some(window) = body.window(&narrow, first)
+                && let Ok(marks) = <&[u16; WINDOW_ROWS]>::try_from(marks)
+            {
+                let (mut words, mut values) = ([W::default(); WINDOW_ROWS], [0; WINDOW_ROWS]);
+                for row in 0..WINDOW_ROWS {
+                    let start = window.start_of(row);
+                    digit = digit.max(u64::from(marks[row]));
+                    let suffix = W::from(window.narrow(start) & narrow.suffix_mask);
+                    words[row] = least.plus(W::from(digit) << suffix_bits | suffix);
+                    let value = window.wide(start + suffix_bits as usize) & narrow.value_mask;
+                    values[row] = layout.least_value.wrapping_add(value);
+                }
+                out.words.extend_from_slice(&words);
+                out.values.extend_from_slice(&values);
+            } else {
+                let storage = body.storage();
+                for (&mark, row) in marks.iter().zip(first..) {
+                    digit = digit.max(mark.into());
+                    out.words.push(storage.word(row, digit as usize));
+                    out.values.push(storage.value(row));
+                }
+            }
+        }
+    }
+
     fn decode<W: Word>(&mut self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
         self.mark_balls(&rows);
-        // A copy, which the compiler can see that the writes to `out` do not change.
-        let layout = self.body.layout;
-        let storage = rotrie_format::body::Storage::new(&layout, self.body.storage_bytes());
-        let mut digit = 0;
-        out.words.extend(self.digits.iter().zip(rows.clone()).map(|(&mark, row)| {
-            digit = mark.max(digit);
-            storage.word::<W>(row, digit.into())
-        }));
-        out.values.extend(rows.clone().map(|row| storage.value(row)));
+        tuned(
+            #[inline(always)]
+            |_| self.unpack(rows.clone(), out),
+        );
+        let (layout, storage) = (&self.body.layout, self.body.storage());
         if layout.is_run {
             out.live.extend(rows.clone().map(|row| storage.is_live(row)));
         } else {

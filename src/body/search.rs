@@ -1,14 +1,15 @@
 //! Lookups in a body: down the frozen trie to a run of rows, then within the run.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rotrie_format::Row;
-use rotrie_format::bits::{NARROW_BITS, Word, low_mask};
+use rotrie_format::bits::Word;
 use rotrie_format::body::{Ball, ELL, FANOUT};
 
 use super::Body;
-use crate::cpu::{PackedRows, match_u16x8, prefetch};
+use crate::cpu::{Avx2, WINDOW_ROWS, match_u16x8, prefetch};
 use crate::error::{Region, Result};
 use crate::steps;
 
@@ -67,44 +68,93 @@ impl Body {
     /// Starts the misses, and the page reads, on the rows that a lookup of `word` will search.
     #[inline(always)]
     pub fn prefetch_rows<W: Word>(&self, word: W) {
-        match self.digits(word) {
-            Some(digits) if self.verified.has_skeleton() => {
-                let span = self.storage().span(&self.candidates(digits));
-                self.prefetch_span(&span);
-                self.read_ahead(span);
-            }
-            Some(_) => self.view.read_ahead(0..self.storage_at),
-            None => {}
+        let Some(digits) = self.digits(word) else { return };
+        if let Some(narrow) = &self.narrow
+            && self.verified.is_everything()
+            && let rows = self.skeleton().root_ball(digits.root)
+            && rows.len() <= WINDOW_ROWS
+            && let Some(window) = self.window(narrow, rows.start)
+        {
+            window.prefetch(rows.len());
+        } else {
+            self.prefetch_any_rows(digits);
         }
     }
 
-    /// A usual run has up to four cache lines.
-    #[inline(always)]
+    #[inline(never)]
+    fn prefetch_any_rows<W: Word>(&self, digits: Digits<W>) {
+        if !self.verified.has_skeleton() {
+            return self.view.read_ahead(0..self.storage_at);
+        }
+        let span = self.storage().span(&self.candidates(digits));
+        self.prefetch_span(&span);
+        self.read_ahead(span);
+    }
+
+    /// Up to eight cache lines, spread over the span.
+    #[inline]
     fn prefetch_span(&self, span: &Range<usize>) {
         let storage = self.view.as_ptr().wrapping_add(self.storage_at);
-        for line in 0..4 {
-            prefetch(storage.wrapping_add((span.start + line * 64).min(span.end)));
+        let stride = (span.len() / 7).max(64);
+        for line in 0..8 {
+            prefetch(storage.wrapping_add((span.start + line * stride).min(span.end)));
         }
     }
 
     /// The value of the row that `word` identifies; `Some(None)` for a tombstone.
     #[inline(always)]
-    pub fn get_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
+    pub fn get_word<W: Word>(&self, word: W, avx2: Option<Avx2>) -> Result<Option<Option<u64>>> {
         let Some(digits) = self.digits(word) else { return Ok(None) };
         self.verify_skeleton()?;
-        let (rows, storage) = (self.candidates(digits), self.storage());
-        if rows.is_empty() {
+        steps::count(1);
+        let mut rows = self.skeleton().root_ball(digits.root);
+        if rows.end.wrapping_sub(rows.start) > WINDOW_ROWS || !self.verified.is_everything() {
+            let Some(narrowed) = self.narrow_down(digits) else { return self.get_any_word(word) };
+            rows = narrowed;
+        }
+        let len = rows.end.wrapping_sub(rows.start);
+        let Some((narrow, window)) = self
+            .narrow
+            .as_ref()
+            .and_then(|narrow| Some((narrow, self.window(narrow, rows.start)?)))
+        else {
+            return self.get_any_word(word);
+        };
+        if len == 0 {
             return Ok(None);
         }
-        let (span, bits) = (storage.span(&rows), u32::from(self.layout.suffix_bits));
-        self.prefetch_span(&span);
-        let found = if bits <= NARROW_BITS && self.verify_storage(span).is_ok() {
-            let (bytes, row_bits) = (self.storage_bytes(), self.layout.row_bits());
-            PackedRows { bytes, row_bits, mask: low_mask(bits) }.find(rows, digits.suffix.low())
-        } else {
-            self.search(rows, digits, Row { word, value: 0, bytes: &[] })?.ok()
+        window.prefetch(len);
+        let Some(start) = window.find(len, narrow.suffix_mask, digits.suffix.low(), avx2) else {
+            return Ok(None);
         };
-        Ok(found.map(|row| storage.is_live(row).then(|| storage.value(row))))
+        let value_at = start + usize::from(self.layout.suffix_bits);
+        let is_live = !self.layout.is_run
+            || window.narrow(value_at + usize::from(self.layout.value_bits)) & 1 == 1;
+        let value = self.layout.least_value.wrapping_add(window.wide(value_at) & narrow.value_mask);
+        Ok(Some(is_live.then_some(value)))
+    }
+
+    /// A window's worth of verified rows that has the word if any row does. A window's loads reach
+    /// a little beyond its rows, so the pages there must be readable too.
+    #[inline(never)]
+    fn narrow_down<W: Word>(&self, digits: Digits<W>) -> Option<Range<usize>> {
+        let (mut rows, storage) = (self.candidates(digits), self.storage());
+        let span = storage.span(&rows);
+        self.prefetch_span(&span);
+        self.verify_storage(span.start..(span.end + 64).min(self.layout.heap_at())).ok()?;
+        while rows.len() > WINDOW_ROWS {
+            steps::count(1);
+            let middle = rows.start.midpoint(rows.end);
+            let is_upper = storage.suffix::<W>(middle) <= digits.suffix;
+            rows = select_unpredictable(is_upper, middle..rows.end, rows.start..middle);
+        }
+        Some(rows)
+    }
+
+    #[inline(never)]
+    fn get_any_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
+        let found = self.get(Row { word, value: 0, bytes: &[] })?;
+        Ok(found.map(|(row, is_live)| is_live.then_some(row.value)))
     }
 
     /// The version of `probe` that the body holds, and whether it is live.

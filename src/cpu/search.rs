@@ -1,89 +1,102 @@
-//! The search of a short run of bit-packed rows, without a branch that depends on them.
+//! Searches and unpacks a short run of bit-packed rows, with no branch that depends on them.
 
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
-use rotrie_format::bits::peek_narrow;
+use super::Avx2;
 
-/// Rows of `row_bits` bits, ascending by the field at their start that `mask` covers.
+/// The most rows in a window.
+pub(crate) const WINDOW_ROWS: usize = 16;
+/// The widest row, so that every field of a window starts within its first 256 bytes.
+pub(crate) const WINDOW_ROW_BITS: usize = 126;
+const WINDOW_BYTES: usize = 256 + 16;
+
+/// Up to [`WINDOW_ROWS`] rows. Its offsets are bytes, so no load needs a check of its own.
 #[derive(Clone, Copy)]
-pub(crate) struct PackedRows<'a> {
-    pub bytes: &'a [u8],
-    pub row_bits: usize,
-    /// At most `NARROW_BITS` low bits.
-    pub mask: u64,
+pub(crate) struct Window<'a> {
+    bytes: &'a [u8; WINDOW_BYTES],
+    /// The bit at which the first row starts.
+    first: usize,
+    row_bits: usize,
 }
 
-/// The rows that one round of compares covers.
-const WINDOW: usize = 16;
-
-impl PackedRows<'_> {
+impl<'a> Window<'a> {
+    /// The rows of `packed` from `row` on, unless they are too near its end.
     #[inline(always)]
-    fn field(self, row: usize) -> u64 {
-        peek_narrow(self.bytes, row * self.row_bits) & self.mask
+    pub fn new(packed: &'a [u8], row_bits: usize, row: usize) -> Option<Self> {
+        let bit = row * row_bits;
+        Some(Self { bytes: packed.get(bit / 8..)?.first_chunk()?, first: bit % 8, row_bits })
     }
 
-    /// Keeps the half of `len` rows from `first` on that may hold `needle`.
+    /// The bit at which the window's `row` starts.
     #[inline(always)]
-    fn halve(self, first: &mut usize, len: &mut usize, needle: u64) {
-        crate::steps::count(1);
-        let middle = *first + *len / 2;
-        *first = select_unpredictable(self.field(middle) <= needle, middle, *first);
-        *len -= *len / 2;
+    pub fn start_of(self, row: usize) -> usize {
+        self.first + row * self.row_bits
     }
 
-    /// The row of `rows`, which is not empty, whose field is `needle`.
     #[inline(always)]
-    pub fn find(self, rows: Range<usize>, needle: u64) -> Option<usize> {
-        let (mut first, mut len) = (rows.start, rows.len());
-        while len > WINDOW {
-            self.halve(&mut first, &mut len, needle);
+    fn load(self, bit: usize, skipped: usize) -> u64 {
+        let at = usize::from((bit / 8) as u8) + skipped;
+        u64::from_le_bytes(*self.bytes[at..].first_chunk().expect("a window has room to spare"))
+    }
+
+    /// At least 57 bits from `bit` on.
+    #[inline(always)]
+    pub fn narrow(self, bit: usize) -> u64 {
+        self.load(bit, 0) >> (bit % 8)
+    }
+
+    /// The 64 bits from `bit` on.
+    #[inline(always)]
+    pub fn wide(self, bit: usize) -> u64 {
+        self.narrow(bit) | self.load(bit, 1) << (8 - bit % 8)
+    }
+
+    /// Starts the misses on the first `rows`, which lie in at most five cache lines.
+    #[inline(always)]
+    pub fn prefetch(self, rows: usize) {
+        let last = self.start_of(rows) / 8;
+        for offset in [0, last.min(64), last.min(128), last] {
+            super::prefetch(self.bytes.as_ptr().wrapping_add(offset));
         }
+    }
+
+    /// Where that one of the first `rows`, at least one, starts whose bits under `mask` are
+    /// `needle`. The rows ascend by those bits, which are at most 57.
+    #[inline(always)]
+    pub fn find(self, rows: usize, mask: u64, needle: u64, avx2: Option<Avx2>) -> Option<usize> {
+        crate::steps::count(WINDOW_ROWS.ilog2() as usize);
+        let last = self.start_of(rows - 1);
+        let halve = |start: usize, stride: usize| {
+            let middle = last.min(start + stride * self.row_bits);
+            select_unpredictable(self.narrow(middle) & mask <= needle, middle, start)
+        };
+        let start = halve(halve(self.first, 8), 4);
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has AVX2.
-            return unsafe { self.find_avx2(first, len, needle) };
+        if avx2.is_some() {
+            // SAFETY: `avx2` proves that the processor has it.
+            return unsafe { self.find_among_four(start, last, mask, needle) };
         }
-        self.find_portable(first, len, needle)
+        let _ = avx2;
+        let start = halve(halve(start, 2), 1);
+        (self.narrow(start) & mask == needle).then_some(start)
     }
 
-    #[inline(always)]
-    fn find_portable(self, mut first: usize, mut len: usize, needle: u64) -> Option<usize> {
-        for _ in 0..WINDOW.ilog2() {
-            self.halve(&mut first, &mut len, needle);
-        }
-        (self.field(first) == needle).then_some(first)
-    }
-
-    /// Halves the window once, then compares the remaining eight rows at once.
+    /// One vector compare, in place of three loads that each wait for the last.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn find_avx2(self, mut first: usize, mut len: usize, needle: u64) -> Option<usize> {
+    #[inline]
+    fn find_among_four(self, start: usize, last: usize, mask: u64, needle: u64) -> Option<usize> {
         use std::arch::x86_64::*;
-        self.halve(&mut first, &mut len, needle);
-        let last_bit = (first + len - 1) * self.row_bits;
-        if last_bit / 8 + 8 > self.bytes.len() || last_bit > i32::MAX as usize {
-            return None;
-        }
-        let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
-        let rows = _mm256_min_epu32(lanes, _mm256_set1_epi32(len as i32 - 1));
-        let rows = _mm256_add_epi32(rows, _mm256_set1_epi32(first as i32));
-        let bits = _mm256_mullo_epi32(rows, _mm256_set1_epi32(self.row_bits as i32));
-        let (mask, needle) =
-            (_mm256_set1_epi64x(self.mask as i64), _mm256_set1_epi64x(needle as i64));
-        let matches = |bits: __m128i| {
-            // SAFETY: no lane is beyond the last row, whose eight bytes were checked above to lie
-            // within `bytes`, whatever the file said of the rows.
-            let loaded = unsafe {
-                _mm256_i32gather_epi64::<1>(self.bytes.as_ptr().cast(), _mm_srli_epi32::<3>(bits))
-            };
-            let shifts = _mm256_cvtepu32_epi64(_mm_and_si128(bits, _mm_set1_epi32(7)));
-            let fields = _mm256_and_si256(_mm256_srlv_epi64(loaded, shifts), mask);
-            _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpeq_epi64(fields, needle))) as u32
-        };
-        let found = matches(_mm256_castsi256_si128(bits))
-            | matches(_mm256_extracti128_si256::<1>(bits)) << 4;
-        (found != 0).then(|| first + found.trailing_zeros() as usize)
+        let bits = [0, 1, 2, 3].map(|row| start + row * self.row_bits);
+        let vector = |lanes: [u64; 4]| bytemuck::cast::<_, __m256i>(lanes);
+        let loaded = vector(bits.map(|bit| self.load(bit, 0)));
+        let shifts = _mm256_and_si256(vector(bits.map(|bit| bit as u64)), vector([7; 4]));
+        let fields = _mm256_and_si256(_mm256_srlv_epi64(loaded, shifts), vector([mask; 4]));
+        let equal = _mm256_cmpeq_epi64(fields, vector([needle; 4]));
+        let lanes = _mm256_movemask_pd(_mm256_castsi256_pd(equal));
+        // Lanes beyond the last row hold anything, and come after all the real ones.
+        let found = start + lanes.trailing_zeros() as usize * self.row_bits;
+        (lanes != 0 && found <= last).then_some(found)
     }
 }
 
@@ -95,34 +108,34 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded(256))]
+        #![proptest_config(crate::seeded(512))]
 
         #[test]
         fn both_twins_find_what_a_scan_finds(
-            fields in prop::collection::vec(any::<u64>(), 1..140),
+            fields in prop::collection::vec(any::<u64>(), 1..30),
             bits in 0..=NARROW_BITS,
             value_bits in 0..=64_u32,
-            skipped in 0..5_usize,
+            (skipped, most) in (0..9_usize, 1..=WINDOW_ROWS),
         ) {
             let mask = low_mask(bits);
             let mut fields: Vec<u64> = fields.iter().map(|field| field & mask).collect();
             fields.sort_unstable();
             fields.dedup();
-            let (mut bytes, mut packer) = (vec![0; 2400], Packer::default());
+            let value_of = |field: u64| !field.wrapping_mul(0x9e37_79b9_7f4a_7c15) & low_mask(value_bits);
+            let (mut bytes, mut packer) = (vec![0; 800], Packer::default());
             for &field in &fields {
                 packer.push(&mut bytes, field, bits);
-                packer.push(&mut bytes, low_mask(value_bits), value_bits);
+                packer.push(&mut bytes, value_of(field), value_bits);
             }
-            let packed = PackedRows { bytes: &bytes, row_bits: (bits + value_bits) as usize, mask };
             let start = skipped.min(fields.len() - 1);
+            let rows = &fields[start..fields.len().min(start + most)];
+            let window = Window::new(&bytes, (bits + value_bits) as usize, start).unwrap();
             for needle in fields.iter().flat_map(|&field| [field, (field + 1) & mask]) {
-                for end in [fields.len(), fields.len().min(start + 1 + needle as usize % WINDOW)] {
-                    let expected = (start..end).find(|&row| fields[row] == needle);
-                    prop_assert_eq!(packed.find(start..end, needle), expected);
-                    if end - start <= WINDOW {
-                        prop_assert_eq!(packed.find_portable(start, end - start, needle), expected);
-                    }
-                }
+                let expected = rows.iter().position(|&field| field == needle).map(|row| window.start_of(row));
+                prop_assert_eq!(window.find(rows.len(), mask, needle, None), expected);
+                prop_assert_eq!(crate::cpu::tuned(|avx2| window.find(rows.len(), mask, needle, avx2)), expected);
+                let value = expected.map(|bit| window.wide(bit + bits as usize) & low_mask(value_bits));
+                prop_assert_eq!(value, expected.map(|_| value_of(needle)));
             }
         }
     }

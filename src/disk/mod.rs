@@ -78,6 +78,10 @@ pub trait File: Send + Sync {
     fn sync(&self, point: SyncPoint) -> io::Result<()>;
     /// Hints that `range` will be synced, so that the sync finds less to do.
     fn start_writeback(&self, _range: Range<u64>) {}
+    /// Takes away the permissions that the file at `original` does not give.
+    fn restrict_like(&self, _original: &Path) -> io::Result<()> {
+        Ok(())
+    }
     /// Names an unnamed file, unless the name is taken.
     fn give_name(&self, path: &Path) -> io::Result<()>;
     /// The bytes in `range`, which lie within the file and stay unchanged while the view lives.
@@ -86,8 +90,8 @@ pub trait File: Send + Sync {
     fn try_lock(&self, range: Range<u64>, lock: Lock) -> io::Result<bool>;
     /// Ends this file's locks within `range`.
     fn unlock(&self, range: Range<u64>) -> io::Result<()>;
-    /// The start of another file's lock that would be in the way of this one.
-    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<u64>>;
+    /// The range of another file's lock that would be in the way of this one.
+    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<Range<u64>>>;
 }
 
 /// Random bytes for the index at `path`.

@@ -148,6 +148,17 @@ impl File for OsFile {
         }
     }
 
+    fn restrict_like(&self, original: &Path) -> io::Result<()> {
+        let allowed =
+            fs::metadata(original).map_or(0o600, |original| original.permissions().mode());
+        let own = self.file.metadata()?.permissions().mode() & 0o777;
+        // The copy of a read-only index is still its owner's to write.
+        match own & (allowed | 0o600) {
+            mode if mode == own => Ok(()),
+            mode => self.file.set_permissions(fs::Permissions::from_mode(mode)),
+        }
+    }
+
     fn give_name(&self, path: &Path) -> io::Result<()> {
         use rustix::fs::{AtFlags, CWD, linkat};
         if let Some(name) = self.temporary_name.lock().take() {
@@ -186,9 +197,11 @@ impl File for OsFile {
         self.lock_call(libc::F_OFD_SETLK, lock_kind(None), range).map(drop)
     }
 
-    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<u64>> {
+    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<Range<u64>>> {
         let found = self.lock_call(libc::F_OFD_GETLK, lock_kind(Some(lock)), range)?;
-        Ok((i32::from(found.l_type) != lock_kind(None)).then_some(found.l_start as u64))
+        let start = found.l_start as u64;
+        let end = if found.l_len == 0 { u64::MAX } else { start + found.l_len as u64 };
+        Ok((i32::from(found.l_type) != lock_kind(None)).then_some(start..end))
     }
 }
 

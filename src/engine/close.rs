@@ -15,7 +15,6 @@ use crate::rewrite::PASSES;
 use crate::rows::{Batch, Seek, Source};
 use crate::set::{Set, Sight};
 use crate::store::locks;
-use crate::sweep::Sweep;
 
 /// A set is merged, and not given a run, if its pending updates are this share of its body.
 const MERGE_SHARE: usize = 8;
@@ -30,27 +29,27 @@ impl<W: Word> Engine<W> {
         let closed = self.store.check_poison().and_then(|()| self.write_out(journal));
         // Snapshots may outlive the writer's lock. This pin ends with the last of them.
         let file = &*journal.home.file;
-        let unlocked =
-            locks::pin(file, locks::BEFORE_ALL).and_then(|()| locks::release_writer(file));
+        let unlocked = locks::pin_pages(file, &self.store.space.leased())
+            .and_then(|()| locks::release_writer(file));
         closed.map_err(advise_salvage).and(unlocked.doing("unlock", &journal.home.path))
     }
 
     fn write_out(&self, journal: &Journal<W>) -> Result<()> {
-        let sweep = &mut *self.sweep.lock();
+        let abandoned = self.sweep.lock().abandon();
         if journal.has_log() {
             journal.settle()?;
             // Deferred commits are safe from here on, whatever fails below.
             journal.sync_log(crate::disk::SyncPoint::CheckpointLog)?;
-            let credit = self.unspent_credit() + sweep.abandon() as u64;
+            let credit = self.unspent_credit() + abandoned as u64;
             self.credit.store(0, Relaxed);
             self.saved_credit.store(credit, Relaxed);
-            self.spend_credit(sweep, journal)?;
-            self.freeze_tails(sweep, journal)?;
+            self.spend_credit(journal)?;
+            self.freeze_tails(journal)?;
             journal.checkpoint(|| self.current.version(), Purpose::Close, self.unspent_credit())?;
             journal.remove_log()?;
         }
         // The index is whole. What follows only makes the file shorter.
-        match self.tidy(sweep) {
+        match self.tidy() {
             Err(error) if matches!(error.kind(), ErrorKind::DiskFull | ErrorKind::Damaged) => {
                 Ok(())
             }
@@ -61,18 +60,17 @@ impl<W: Word> Engine<W> {
     /// Rebuilds the set that `pick` gives, and keeps the garbage within bounds.
     fn merge(
         &self,
-        sweep: &mut Sweep<W>,
         journal: &Journal<W>,
         pick: impl FnOnce(&mut Live<W>) -> Option<usize>,
     ) -> Result<bool> {
-        let Some(spent) = sweep.rebuild(&self.current, pick)? else { return Ok(false) };
+        let Some(spent) = self.rebuild(pick)? else { return Ok(false) };
         self.saved_credit.store(self.unspent_credit().saturating_sub(spent as u64), Relaxed);
         while journal.step(&self.current, self.unspent_credit())? {}
         Ok(true)
     }
 
     /// Merges whole sets while the credit covers them, so that short-lived writers make progress.
-    fn spend_credit(&self, sweep: &mut Sweep<W>, journal: &Journal<W>) -> Result<()> {
+    fn spend_credit(&self, journal: &Journal<W>) -> Result<()> {
         let affordable = |live: &mut Live<W>| {
             let mut position = None;
             while position.is_none() && !live.is_idle() {
@@ -88,14 +86,14 @@ impl<W: Word> Engine<W> {
         };
         let sets = self.current.version().directory.len();
         for _ in 0..sets {
-            if !self.merge(sweep, journal, affordable)? {
+            if !self.merge(journal, affordable)? {
                 break;
             }
         }
         Ok(())
     }
 
-    fn freeze_tails(&self, sweep: &mut Sweep<W>, journal: &Journal<W>) -> Result<()> {
+    fn freeze_tails(&self, journal: &Journal<W>) -> Result<()> {
         for position in 0.. {
             let Some(set) = self.current.version().directory.get(position).cloned() else { break };
             if set.tail().is_none() {
@@ -104,7 +102,7 @@ impl<W: Word> Engine<W> {
             let small = self.store.tuning.set_weight / 64;
             if set.pending_weight() * MERGE_SHARE + small >= set.body_weight() {
                 drop(set);
-                self.merge(sweep, journal, |_| Some(position))?;
+                self.merge(journal, |_| Some(position))?;
                 continue;
             }
             let mut frozen = Set::new(set.fence.clone(), set.body.clone());
@@ -134,19 +132,18 @@ impl<W: Word> Engine<W> {
     }
 
     /// Moves the highest sets into holes, writing about as much again as this handle has.
-    fn tidy(&self, sweep: &mut Sweep<W>) -> Result<()> {
+    fn tidy(&self) -> Result<()> {
         let written = &self.store.counters.written_bytes;
         let totals = self.current.version().directory.totals();
         let set_bytes =
             (totals.pages * rotrie_format::PAGE_BYTES as u64).div_ceil(totals.sets as u64).max(1);
         let mut allowance = (written.get() / set_bytes) as usize;
-        sweep.abandon();
         for _ in
             (0..LOWERING_ROUNDS).filter(|_| self.journal.as_ref().is_some_and(Journal::is_settled))
         {
             let usage = self.store.space.exact_usage();
             let is_loose = usage.free > usage.end / FREE_SHARE;
-            let moved = if is_loose { self.lower(sweep, allowance)? } else { 0 };
+            let moved = if is_loose { self.lower(allowance)? } else { 0 };
             allowance -= moved;
             let is_directory_high =
                 is_loose && self.journal.as_ref().is_some_and(Journal::is_directory_high);

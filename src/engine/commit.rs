@@ -47,6 +47,7 @@ impl<W: Word> Engine<W> {
         }
         self.store.counters.commits.add(1);
         self.pay(credit);
+        self.keep_to_cap(most_tail_bytes);
         Ok(())
     }
 

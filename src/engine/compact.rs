@@ -12,7 +12,7 @@ use crate::journal::Purpose;
 use crate::live::Live;
 use crate::rows::OwnedRow;
 use crate::set::Set;
-use crate::sweep::{Sweep, top_page, would_move_down};
+use crate::sweep::{top_page, would_move_down};
 
 /// The most sets that one step rebuilds.
 const STEP_SETS: usize = 64;
@@ -21,15 +21,12 @@ const ROOM_SETS: u64 = 2;
 /// Holes that add up to less than this share of the file are left.
 const LEFT_SHARE: u64 = 64;
 
-enum Stage<W> {
+#[derive(Clone)]
+pub(super) enum Stage<W> {
     /// From this fence on.
     Merge(OwnedRow<W>),
     /// With this many rebuilds left, which ends it even if holes keep coming.
     Slide(usize),
-}
-
-pub(super) struct Compaction<W> {
-    stage: Stage<W>,
 }
 
 impl<W: Word> Engine<W> {
@@ -37,8 +34,8 @@ impl<W: Word> Engine<W> {
     pub fn compact_step(&self) -> Result<bool> {
         let mut compaction = self.compaction.lock();
         self.require_ready()?;
-        let stage = match compaction.take() {
-            Some(running) => running.stage,
+        let stage = match compaction.clone() {
+            Some(stage) => stage,
             // A checkpoint frees what readers have let go since the last one.
             None => self.shrink().map(|()| Stage::Merge(OwnedRow::default()))?,
         };
@@ -48,7 +45,7 @@ impl<W: Word> Engine<W> {
             // The directory may now fit lower too.
             self.shrink()?;
         }
-        *compaction = next.map(|stage| Compaction { stage });
+        *compaction = next;
         Ok(compaction.is_some())
     }
 
@@ -58,25 +55,37 @@ impl<W: Word> Engine<W> {
         })
     }
 
-    fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
-        let sweep = &mut *self.sweep.lock();
+    /// Rebuilds the set that `pick` gives. Commits get their turn at the sweep between two sets.
+    pub(super) fn rebuild(
+        &self,
+        pick: impl FnOnce(&mut Live<W>) -> Option<usize>,
+    ) -> Result<Option<usize>> {
+        let mut sweep = self.sweep.lock();
         if sweep.is_paused {
             let problem = "a load or a large transaction is under way";
             return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
         }
+        let spent = sweep.rebuild(&self.current, pick);
+        parking_lot::MutexGuard::unlock_fair(sweep);
+        spent
+    }
+
+    fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
         let usage = self.store.space.exact_usage();
         let room = ROOM_SETS * (self.store.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
         // Rebuilding what a snapshot pins frees nothing, and would double the file.
         if self.pinned_pages() > 4 * room + usage.end / 8 {
             let problem = "snapshots or readers pin the pages that compaction would free";
-            return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
+            // So that the next attempt learns whether readers in other processes have let go.
+            self.shrink()?;
+            return Err(Error::at(ErrorKind::Pinned, self.store.path(), problem));
         }
         let has_room = || self.store.space.usage().end < usage.end + room;
         match stage {
             Stage::Merge(mut from) => {
                 for _ in (0..STEP_SETS).take_while(|_| has_room()) {
                     let mut next = None;
-                    sweep.rebuild(&self.current, |live| {
+                    self.rebuild(|live| {
                         next_to_merge(live, &from).map(|(position, after)| {
                             next = after;
                             position
@@ -97,9 +106,9 @@ impl<W: Word> Engine<W> {
             Stage::Slide(_) if usage.free <= usage.end / LEFT_SHARE + 2 * self.metadata_pages() => {
                 Ok(None)
             }
-            Stage::Slide(0) => self.lower(sweep, STEP_SETS).map(|_| None),
+            Stage::Slide(0) => self.lower(STEP_SETS).map(|_| None),
             Stage::Slide(left) => {
-                let moved = self.slide(sweep, left.min(STEP_SETS), has_room)?;
+                let moved = self.slide(left.min(STEP_SETS), has_room)?;
                 Ok((moved > 0).then_some(Stage::Slide(left - moved)))
             }
         }
@@ -122,34 +131,29 @@ impl<W: Word> Engine<W> {
         sets
     }
 
-    fn rebuild_set(&self, sweep: &mut Sweep<W>, set: Arc<Set<W>>) -> Result<()> {
+    fn rebuild_set(&self, set: Arc<Set<W>>) -> Result<()> {
         let position =
             move |live: &mut Live<W>| live.version.directory.position_of(&set, self.store.schema());
-        sweep.rebuild(&self.current, position).map(drop)
+        self.rebuild(position).map(drop)
     }
 
     /// Moves up to `most` of the highest sets into holes, and returns how many.
-    pub(super) fn lower(&self, sweep: &mut Sweep<W>, most: usize) -> Result<usize> {
+    pub(super) fn lower(&self, most: usize) -> Result<usize> {
         let highest = self.sets_by_page().into_iter().rev().take(most);
         let mut fitting = highest.take_while(|set| would_move_down(set, &self.store));
-        fitting.try_fold(0, |moved, set| self.rebuild_set(sweep, set).map(|()| moved + 1))
+        fitting.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
     }
 
     /// Lowers the highest sets or, if they fit no hole, moves those just above the lowest hole out
     /// of the way, so that it grows until they do.
-    fn slide(
-        &self,
-        sweep: &mut Sweep<W>,
-        most: usize,
-        has_room: impl Fn() -> bool,
-    ) -> Result<usize> {
-        let lowered = self.lower(sweep, most)?;
+    fn slide(&self, most: usize, has_room: impl Fn() -> bool) -> Result<usize> {
+        let lowered = self.lower(most)?;
         let Some(hole) = self.store.space.lowest_hole().filter(|_| lowered == 0) else {
             return Ok(lowered);
         };
         let above = self.sets_by_page().into_iter().filter(|set| top_page(set) > hole);
         let mut movable = above.take(most).take_while(|_| has_room());
-        movable.try_fold(0, |moved, set| self.rebuild_set(sweep, set).map(|()| moved + 1))
+        movable.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
     }
 }
 

@@ -14,7 +14,6 @@ use std::sync::atomic::{AtomicI64, AtomicU64};
 use parking_lot::Mutex;
 use rotrie_format::bits::Word;
 
-use compact::Compaction;
 pub(crate) use memory::{Budget, LEAST_CAP_BYTES};
 pub(crate) use open::{build_copy, new_identity};
 pub(crate) use writer::{Turn, Writer};
@@ -41,7 +40,7 @@ pub(crate) struct Engine<W> {
     /// What stopped the sweep. No commit is taken until it has got past that.
     stall: Mutex<Option<Error>>,
     helper: Option<pace::Signal>,
-    compaction: Mutex<Option<Compaction<W>>>,
+    compaction: Mutex<Option<compact::Stage<W>>>,
 }
 
 impl<W: Word> Engine<W> {

@@ -59,6 +59,9 @@ pub(crate) fn build_copy<W: Word>(
     let file_id = u128::from_le_bytes(disk::draw(&*options.disk, path)?);
     let commit = Commit { entries: 0, ..original.commit };
     let fill = |empty: Version<W>| {
+        if let (Some(copy), Some(original)) = (&empty.store.home, &original.store.home) {
+            copy.file.restrict_like(&original.path).doing("set the permissions", path)?;
+        }
         fill(&Version { commit, ..empty.clone() }, &mut Rewrite::new(&empty.store))
     };
     build(path, Identity { file_id, ..original.store.identity }, options, fill).map(drop)

@@ -127,13 +127,14 @@ impl<W: Word> Engine<W> {
         } else if hot > 0 {
             self.wake_helper();
         }
-        if tails.bytes > most_tail_bytes {
-            while self.tail_bytes() > most_tail_bytes && self.step(self.helper.is_none()).is_some()
-            {
-            }
+        credit
+    }
+
+    /// Brings the tails back within their share, after the commit that took them past it.
+    pub(super) fn keep_to_cap(&self, most_tail_bytes: usize) {
+        while self.tail_bytes() > most_tail_bytes && self.step(self.helper.is_none()).is_some() {
             self.credit.fetch_max(0, Relaxed);
         }
-        credit
     }
 
     /// Has the work done that a commit has earned `credit` for. With a helper, the writer does it

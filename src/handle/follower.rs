@@ -8,12 +8,13 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
 use super::{Handle, Reader};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::live::Queue;
 use crate::options::Options;
 use crate::recover::{Opened, Recovered, writer_state};
 use crate::rewrite::entries_paid_for;
 use crate::stats::Stats;
+use crate::store::locks;
 use crate::version::Version;
 
 pub(super) struct Follower<W> {
@@ -28,9 +29,16 @@ struct State<W> {
     is_spoiled: bool,
 }
 
+fn recover<W: Word>(opened: Opened, options: &Options) -> Result<Recovered<W>> {
+    let recovered = Recovered::open(opened, options.tuning, false)?;
+    let home = &recovered.opened.home;
+    locks::pin_pages(&*home.file, &recovered.extents).doing("lock", &home.path)?;
+    Ok(recovered)
+}
+
 impl<W: Word> Follower<W> {
     pub fn open(opened: Opened, options: &Options) -> Result<Self> {
-        let recovered = Recovered::open(opened, options.tuning, false)?;
+        let recovered = recover(opened, options)?;
         let published = ArcSwap::from_pointee(recovered.live.version.clone());
         let state = Mutex::new(State { recovered, is_spoiled: false });
         Ok(Self { published, state, options: options.clone() })
@@ -45,7 +53,7 @@ impl<W: Word> Follower<W> {
                     "another index has taken its name",
                 ));
             }
-            Recovered::open(opened, self.options.tuning, false)
+            recover(opened, &self.options)
         })
     }
 }

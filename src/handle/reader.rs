@@ -20,7 +20,7 @@ pub(crate) trait Reader: Send + Sync {
     fn get_word(&self, word: u128) -> Result<Option<u64>>;
     /// The value of the entry that `probe` identifies, with the row's bytes if values are bytes.
     fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>>;
-    fn scan(&self, seek: Seek<'_, u128>, stop: Option<Row<'_>>) -> BoxedSource<'static, u128>;
+    fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128>;
     /// The committed version that the reads are based on.
     fn base(&self) -> &dyn Committed;
 }
@@ -70,14 +70,10 @@ macro_rules! reader {
                 $type::get(self, probe.cast(), own)
             }
 
-            fn scan(
-                &self,
-                seek: Seek<'_, u128>,
-                stop: Option<Row<'_>>,
-            ) -> BoxedSource<'static, u128> {
+            fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128> {
                 let $this = self;
-                let seek = Seek { from: seek.from.map(Row::cast), direction: seek.direction };
-                let source = $type::scan(self, seek, stop.map(Row::cast));
+                let (from, stop) = (seek.from.map(Row::cast), seek.stop.map(Row::cast));
+                let source = $type::scan(self, Seek { from, stop, direction: seek.direction });
                 Box::new(Widened { source, narrow: Batch::new($base.schema()) })
             }
 
@@ -97,10 +93,19 @@ impl<W: Word> Committed for Version<W> {
     }
 
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
-        self.pipeline(words, |at, set| {
-            values.push(set.get_word(W::truncate(words[at]), self.commit.seq)?);
-            Ok(())
-        })
+        crate::cpu::tuned(
+            #[inline(always)]
+            |avx2| {
+                self.pipeline(
+                    words,
+                    #[inline(always)]
+                    |at, set| {
+                        values.push(set.get_word(W::truncate(words[at]), self.commit.seq, avx2)?);
+                        Ok(())
+                    },
+                )
+            },
+        )
     }
 
     fn prefetch(&self, words: &[u128]) {

@@ -145,12 +145,29 @@ impl<W: Word> Journal<W> {
     }
 
     /// Removes a log that no slot needs. Its name may come back after a crash, and does no harm.
+    /// The name may be another index's by now, if this one's files were removed while it was open.
     pub fn remove_log(&self) -> Result<()> {
-        let path = self.home.log_path();
-        match self.home.disk.remove(&path).doing("remove", &path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            removed => removed,
+        let is_own = |found: &LogFile| {
+            found.header.file_id == self.store.identity.file_id
+                && self.log.get().is_none_or(|own| own.salt() == found.header.salt)
+        };
+        match LogFile::open(&self.home, false) {
+            Ok(Some(log)) if is_own(&log) => {
+                self.home.disk.remove(&log.path).doing("remove", &log.path)
+            }
+            Err(error) if error.damage().is_none() => Err(error),
+            _ => Ok(()),
         }
+    }
+
+    /// Fails if the index's path no longer leads to it: a log there would be another file's.
+    fn require_in_place(&self, header: &Header) -> Result<()> {
+        let Home { disk, path, .. } = &self.home;
+        let mut page = [0; PAGE_BYTES];
+        disk.open(path, false).and_then(|file| file.read_at(&mut page, 0)).doing("find", path)?;
+        let moved =
+            || Error::at(ErrorKind::NotFound, path, "another file has taken the index's name");
+        (Header::decode(&page) == Ok(*header)).then_some(()).ok_or_else(moved)
     }
 
     /// The log, which the slots name before anything is written to it.
@@ -161,6 +178,7 @@ impl<W: Word> Journal<W> {
         let checkpoints = &mut *self.checkpoints.lock();
         self.finish(checkpoints)?;
         let header = checkpoints.slots.header;
+        self.require_in_place(&header)?;
         let log = LogWriter::create(&self.store, &self.home, header.generation)?;
         let reference =
             LogRef { open: true, salt: log.salt(), start: Position::FIRST, synced: Seq(0) };

@@ -45,18 +45,35 @@ pub(crate) enum Direction {
 #[derive(Clone, Copy)]
 pub(crate) struct Seek<'a, W> {
     pub from: Option<Row<'a, W>>,
+    /// The other end, which likewise lies just below this row. Layers with tombstones end there,
+    /// so that none beyond it is walked over. Rows beyond it may come, and must not be used.
+    pub stop: Option<Row<'a, W>>,
     pub direction: Direction,
 }
 
-impl<W> Seek<'_, W> {
-    pub const ALL: Self = Self { from: None, direction: Direction::Forward };
+impl<W: Word> Seek<'_, W> {
+    pub const ALL: Self = Self { from: None, stop: None, direction: Direction::Forward };
 
-    /// The positions to visit among `len` sorted ones, given the number that are below `from`.
-    pub fn positions(&self, below: Option<usize>, len: usize) -> std::ops::Range<usize> {
-        match self.direction {
-            Direction::Forward => below.unwrap_or(0)..len,
-            Direction::Backward => 0..below.unwrap_or(len),
-        }
+    /// The positions to visit among `len` sorted ones, given how many are below each end.
+    pub fn positions(
+        &self,
+        from: Option<usize>,
+        stop: Option<usize>,
+        len: usize,
+    ) -> std::ops::Range<usize> {
+        let (start, end) =
+            if self.direction == Direction::Forward { (from, stop) } else { (stop, from) };
+        let end = end.unwrap_or(len);
+        start.unwrap_or(0).min(end)..end
+    }
+
+    /// The word of every row between the ends, if there is only one.
+    pub fn only_word(&self) -> Option<W> {
+        let ends = (self.from?, self.stop?);
+        let (lower, upper) =
+            if self.direction == Direction::Forward { ends } else { (ends.1, ends.0) };
+        let after = Row { word: lower.word.plus(1.into()), ..Row::default() };
+        (upper.word == lower.word || upper == after).then_some(lower.word)
     }
 }
 

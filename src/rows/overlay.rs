@@ -1,12 +1,12 @@
 //! The one merge: newer rows laid over older ones. Scans, the sweep, loads and the sort all use it.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rotrie_format::Schema;
 use rotrie_format::bits::Word;
 
 use super::{Batch, Direction, Source};
+use crate::cpu::tuned;
 use crate::error::Result;
 use crate::steps;
 
@@ -73,6 +73,14 @@ impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
         self.top.at += 1;
     }
 
+    /// Whether the top's next few rows lie among many of the base's.
+    fn is_top_sparse(&self) -> bool {
+        let (base, top) =
+            (&self.base.batch.words[self.base.at..], &self.top.batch.words[self.top.at..]);
+        let is_forward = self.direction == Direction::Forward;
+        top.get(8).is_none_or(|top| (base[32.min(base.len() - 1)] < *top) == is_forward)
+    }
+
     /// Merges until one feed has no row at hand.
     fn merge(&mut self, out: &mut Batch<W>) {
         while !self.base.unused().is_empty() && !self.top.unused().is_empty() {
@@ -90,28 +98,39 @@ impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
         }
     }
 
-    /// [`merge`](Self::merge) without branches, for rows that their words identify.
-    fn merge_words(&mut self, out: &mut Batch<W>) {
+    /// [`merge`](Self::merge) without branches, for rows that their words identify, while the base
+    /// has `N` at hand. Each round copies `N` of them, keeps those that come before the top's next
+    /// row, and adds that row if it comes before the rest.
+    #[inline(always)]
+    fn merge_words<const N: usize>(&mut self, out: &mut Batch<W>) {
         let flip = if self.direction == Direction::Forward { W::default() } else { W::MAX };
         let keep = self.tombstones == Tombstones::Keep;
         let (base, top) = (&self.base.batch, &self.top.batch);
         let (mut older, mut newer, mut filled) = (self.base.at, self.top.at, out.len());
-        let room = filled + self.base.unused().len() + self.top.unused().len();
+        let room = filled + self.base.unused().len() + self.top.unused().len().min(N * base.len());
         out.words.resize(room, W::default());
         out.values.resize(room, 0);
         out.live.resize(room, true);
         let (words, values, live) =
             (&mut out.words[..], &mut out.values[..room], &mut out.live[..room]);
-        while older < base.len() && newer < top.len() {
-            let (old_word, new_word) = (base.words[older] ^ flip, top.words[newer] ^ flip);
-            let is_new = new_word <= old_word;
-            let is_live = select_unpredictable(is_new, top.live[newer], base.live[older]);
-            words[filled] = old_word.min(new_word) ^ flip;
-            values[filled] = select_unpredictable(is_new, top.values[newer], base.values[older]);
-            live[filled] = is_live;
-            filled += usize::from(is_live | keep);
-            older += usize::from(old_word <= new_word);
-            newer += usize::from(is_new);
+        let (old_words, old_values, old_live) =
+            (&base.words[..], &base.values[..base.len()], &base.live[..base.len()]);
+        let (new_words, new_values, new_live) =
+            (&top.words[..], &top.values[..top.len()], &top.live[..top.len()]);
+        while older + N < old_words.len() && newer < new_words.len() && filled + N < room {
+            let (word, window) = (new_words[newer], older..older + N);
+            let before =
+                old_words[window.clone()].iter().filter(|&&old| old ^ flip < word ^ flip).count();
+            words[filled..filled + N].copy_from_slice(&old_words[window.clone()]);
+            values[filled..filled + N].copy_from_slice(&old_values[window.clone()]);
+            live[filled..filled + N].copy_from_slice(&old_live[window]);
+            (older, filled) = (older + before.min(N), filled + before.min(N));
+            (words[filled], values[filled], live[filled]) =
+                (word, new_values[newer], new_live[newer]);
+            let is_due = before < N;
+            filled += usize::from(is_due & (new_live[newer] | keep));
+            older += usize::from(is_due & (old_words[older] == word));
+            newer += usize::from(is_due);
         }
         out.truncate(filled);
         (self.base.at, self.top.at) = (older, newer);
@@ -135,9 +154,19 @@ impl<W: Word, B: Source<W>, T: Source<W>> Source<W> for Overlay<W, B, T> {
                 self.top.at = rest.end;
                 out.extend_from(&self.top.batch, rest);
             }
-        } else if out.schema.is_plain() {
-            self.merge_words(out);
         } else {
+            if out.schema.is_plain() && self.base.unused().len() > 16 {
+                tuned(
+                    #[inline(always)]
+                    |_| {
+                        if self.is_top_sparse() {
+                            self.merge_words::<16>(out)
+                        } else {
+                            self.merge_words::<4>(out)
+                        }
+                    },
+                );
+            }
             self.merge(out);
         }
         steps::count(self.base.at - base_before + self.top.at - top_before);

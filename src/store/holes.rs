@@ -32,6 +32,10 @@ impl Holes {
         self.pages
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = Extent> {
+        self.pages_at.iter().map(|(&first, &pages)| Extent { first, pages })
+    }
+
     pub fn lowest(&self) -> Option<PageNo> {
         self.pages_at.keys().next().copied()
     }

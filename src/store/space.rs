@@ -66,16 +66,12 @@ impl Space {
     /// The other pages may still serve an older slot or reader.
     pub fn adopt(&self, used: &[Extent], file_pages: u32, generation: Generation) {
         let mut ledger = self.ledger.lock();
-        let mut next = ledger.holes.end();
-        for extent in used.iter().chain([&Extent { first: PageNo(file_pages), pages: 0 }]) {
-            if extent.first > next {
-                let gap = Extent { first: next, pages: extent.first.0 - next.0 };
-                ledger.wait(gap, &(locks::BEFORE_ALL..=generation.previous()));
-            }
-            next = next.max(extent.end());
+        let end = used.last().map_or(PageNo(0), |last| last.end()).max(PageNo(file_pages));
+        for gap in gaps(used, end) {
+            ledger.wait(gap, &(locks::BEFORE_ALL..=generation.previous()));
         }
-        ledger.holes = Holes::new(next);
-        ledger.usage.file = next.0.into();
+        ledger.holes = Holes::new(end);
+        ledger.usage.file = end.0.into();
         ledger.usage.retired = 0;
     }
 
@@ -112,6 +108,17 @@ impl Space {
 
     pub fn lowest_fit(&self, pages: u32) -> PageNo {
         self.with(|ledger| ledger.holes.lowest_fit(pages))
+    }
+
+    /// The extents that this process still uses, in order.
+    pub fn leased(&self) -> Vec<Extent> {
+        self.exact_usage();
+        let ledger = self.ledger.lock();
+        let waiting =
+            ledger.waiting.iter().map(|(&(_, first), &(pages, _))| Extent { first, pages });
+        let mut unused: Vec<Extent> = ledger.holes.iter().chain(waiting).collect();
+        unused.sort_unstable();
+        gaps(&unused, ledger.holes.end()).collect()
     }
 
     pub fn lowest_hole(&self) -> Option<PageNo> {
@@ -155,14 +162,24 @@ impl Space {
             else {
                 return Ok(true);
             };
-            *cursor = Some((until, first));
-            if locks::is_pinned(file, &(from..=until))? {
-                ledger.usage.pinned += u64::from(pages);
-            } else {
-                ledger.waiting.remove(&(until, first));
-                ledger.usage.waiting -= u64::from(pages);
-                ledger.holes.give(Extent { first, pages });
+            let extent = Extent { first, pages };
+            match locks::pinned_part(file, extent, &(from..=until))? {
+                None => {
+                    ledger.waiting.remove(&(until, first));
+                    ledger.usage.waiting -= u64::from(pages);
+                    ledger.holes.give(extent);
+                }
+                Some(pinned) if pinned == extent => ledger.usage.pinned += u64::from(pages),
+                // The pieces are looked at one by one.
+                Some(pinned) => {
+                    let cuts = [first, pinned.first, pinned.end(), extent.end()];
+                    for piece in cuts.windows(2).filter(|piece| piece[0] < piece[1]) {
+                        ledger.waiting.insert((until, piece[0]), (piece[1].0 - piece[0].0, from));
+                    }
+                    continue;
+                }
             }
+            *cursor = Some((until, first));
         }
         Ok(false)
     }
@@ -191,4 +208,15 @@ impl Ledger {
         self.usage.waiting += u64::from(extent.pages);
         self.usage.retired += u64::from(extent.pages);
     }
+}
+
+/// What lies between the slots and `end` beside `extents`, which are sorted and disjoint.
+fn gaps(extents: &[Extent], end: PageNo) -> impl Iterator<Item = Extent> {
+    let starts =
+        [PageNo(header::SLOTS as u32)].into_iter().chain(extents.iter().map(|extent| extent.end()));
+    let ends = extents.iter().map(|extent| extent.first).chain([end]);
+    starts
+        .zip(ends)
+        .filter(|(first, end)| first < end)
+        .map(|(first, end)| Extent { first, pages: end.0 - first.0 })
 }

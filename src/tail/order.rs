@@ -77,7 +77,8 @@ pub(crate) struct TailSource<W> {
 impl<W: Word> TailSource<W> {
     pub fn new(tail: Arc<Tail<W>>, visible: u32, seek: Seek<'_, W>) -> Self {
         let order = tail.sorted(visible);
-        let remaining = seek.positions(seek.from.map(|from| tail.below(&order, from)), order.len());
+        let [from, stop] = [seek.from, seek.stop].map(|end| end.map(|end| tail.below(&order, end)));
+        let remaining = seek.positions(from, stop, order.len());
         Self { tail, visible, order, remaining, direction: seek.direction }
     }
 }

@@ -70,8 +70,16 @@ impl<W: Word> Buffer<W> {
         self.changes.is_empty()
     }
 
+    pub fn len(&self) -> usize {
+        self.changes.len()
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_, W>> {
+        self.changes.iter().map(|change| change.row.row())
     }
 
     #[inline]
@@ -110,13 +118,15 @@ impl<W: Word> Buffer<W> {
             Direction::Forward => from.map_or(Bound::Unbounded, Bound::Included),
             Direction::Backward => from.map_or(Bound::Unbounded, Bound::Excluded),
         };
-        BufferSource { changes: self.changes.clone(), next, direction: seek.direction }
+        let stop = seek.stop.map(|stop| Change::new(stop, true, self.schema));
+        BufferSource { changes: self.changes.clone(), next, stop, direction: seek.direction }
     }
 }
 
 struct BufferSource<W> {
     changes: Arc<BTreeSet<Change<W>>>,
     next: Bound<Change<W>>,
+    stop: Option<Change<W>>,
     direction: Direction,
 }
 
@@ -126,6 +136,9 @@ impl<W: Word> Source<W> for BufferSource<W> {
         let bounds = if is_forward { (next, Bound::Unbounded) } else { (Bound::Unbounded, next) };
         let (mut rest, full) = (self.changes.range(bounds), out.weight() + weight);
         while let Some(change) = if is_forward { rest.next() } else { rest.next_back() } {
+            if self.stop.as_ref().is_some_and(|stop| (change < stop) != is_forward) {
+                break;
+            }
             out.push(change.row.row(), change.is_live);
             if out.weight() >= full {
                 self.next = Bound::Excluded(change.clone());

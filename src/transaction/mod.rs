@@ -34,13 +34,10 @@ impl<W: Word> Draft<W> {
 
     #[inline]
     pub fn get_word(&self, word: W) -> Result<Option<u64>> {
-        // The base's misses go on while the buffer is searched.
-        let set = self.base.directory.find_word(word);
-        set.prefetch_balls(word);
-        match self.buffer.get(Row { word, ..Row::default() }) {
-            Some(change) => Ok(change.is_live.then_some(change.row.value)),
-            None => set.get_word(word, self.base.commit.seq),
-        }
+        // The base is asked first, so that its misses go on while the buffer is searched.
+        let older = self.base.get_word(word);
+        let change = self.buffer.get(Row { word, ..Row::default() });
+        change.map_or(older, |change| Ok(change.is_live.then_some(change.row.value)))
     }
 
     pub fn get<T>(
@@ -54,8 +51,8 @@ impl<W: Word> Draft<W> {
         }
     }
 
-    pub fn scan(&self, seek: Seek<'_, W>, stop: Option<Row<'_, W>>) -> impl Source<W> + use<W> {
-        let (base, top) = (self.base.scan(seek, stop), self.buffer.source(seek));
+    pub fn scan(&self, seek: Seek<'_, W>) -> impl Source<W> + use<W> {
+        let (base, top) = (self.base.scan(seek), self.buffer.source(seek));
         Overlay::new(self.base.schema(), base, top, seek.direction, Tombstones::Drop)
     }
 }
@@ -173,10 +170,26 @@ impl<W: Word> Transaction<W> {
         self.undo.release(savepoint).ok_or_else(no_savepoint)
     }
 
+    /// Whether the buffer can go through the log within the memory cap. Until the commit is
+    /// published, merging frees none of what it adds.
+    fn fits_the_tails(&self) -> bool {
+        let Draft { base, buffer, commit } = &self.draft;
+        let budget = self.turn.engine.budget(commit.entries);
+        if budget.can_log(buffer.bytes(), buffer.len().min(base.directory.len())) {
+            return true;
+        }
+        let current = self.turn.engine.current.version();
+        let sets = buffer.rows().map(|row| current.directory.find(row, base.schema()));
+        let mut last = None;
+        let fresh = sets.filter(|(set, before)| {
+            last.replace(before.sets) != Some(before.sets) && set.tail().is_none()
+        });
+        budget.can_log(buffer.bytes(), fresh.count())
+    }
+
     pub fn commit(mut self, is_durable: bool) -> Result<()> {
         self.undo = Undo::new();
-        let most_logged = self.turn.engine.budget(self.draft.commit.entries).logged();
-        if self.turn.is_private || self.draft.buffer.bytes() > most_logged {
+        if self.turn.is_private || !self.fits_the_tails() {
             self.spill()?;
             let Draft { base, commit, .. } = self.draft;
             return self.turn.engine.commit_version(Version { commit, ..base });

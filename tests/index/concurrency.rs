@@ -5,7 +5,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{env, thread};
 
-use rotrie::{Index, Snapshot, SweepDriver};
+use rotrie::{ErrorKind, Index, Snapshot, SweepDriver};
 
 use crate::support::{Random, put, scatter, scratch, small};
 
@@ -122,7 +122,16 @@ fn threads_and_processes_see_only_committed_states() {
                     }
                 });
             }
-            let compactor = scope.spawn(|| (0..20).for_each(|_| drop(index.compact_step())));
+            let compactor = scope.spawn(|| {
+                for _ in 0..20 {
+                    while let Err(error) = index.compact_step() {
+                        assert!(
+                            matches!(error.kind(), ErrorKind::Busy | ErrorKind::Pinned),
+                            "{error}"
+                        );
+                    }
+                }
+            });
             let written = scope
                 .spawn(|| (first..first + 300).for_each(|commit| write(&index, commit)))
                 .join();
@@ -181,8 +190,5 @@ fn a_backup_beside_a_writer_is_one_commit() {
             expected.assert_seen_by(&Index::<u64, u64>::open_read_only(&copy).unwrap().snapshot());
         }
     });
-    assert_eq!(
-        index.backup(folder.path().join("0")).unwrap_err().kind(),
-        rotrie::ErrorKind::AlreadyExists
-    );
+    assert_eq!(index.backup(folder.path().join("0")).unwrap_err().kind(), ErrorKind::AlreadyExists);
 }

@@ -140,3 +140,39 @@ fn opening_and_recovery_read_no_body() {
         assert_eq!(opened.get(scatter(7)).ok(), (path == &crashed).then_some(Some(8)));
     }
 }
+
+#[test]
+fn a_handle_whose_files_were_replaced_leaves_the_new_ones_alone() {
+    for has_committed in [false, true] {
+        let (_folder, path) = scratch();
+        let old = Index::<u64, u64>::create(&path).unwrap();
+        if has_committed {
+            put(&old, [(1, 1)]);
+            fs::remove_file(log_of(&path)).unwrap();
+        }
+        fs::remove_file(&path).unwrap();
+        let new = Index::<u64, u64>::create(&path).unwrap();
+        if !has_committed {
+            let mut tx = old.write().unwrap();
+            tx.insert(1, 1).unwrap();
+            assert_eq!(tx.commit().unwrap_err().kind(), ErrorKind::NotFound);
+        }
+        put(&new, [(2, 2)]);
+        drop(old);
+        let reader = Index::<u64, u64>::open_read_only(&path).unwrap();
+        assert_eq!((reader.len(), reader.get(2).unwrap()), (1, Some(2)));
+    }
+}
+
+#[test]
+fn the_log_and_a_backup_are_as_private_as_the_index() {
+    use std::os::unix::fs::PermissionsExt;
+    let (folder, path) = scratch();
+    let index = Index::<u64, u64>::create(&path).unwrap();
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+    put(&index, [(1, 2)]);
+    index.backup(folder.path().join("backup")).unwrap();
+    for file in [log_of(&path), folder.path().join("backup")] {
+        assert_eq!(fs::metadata(file).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+}

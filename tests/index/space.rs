@@ -83,7 +83,7 @@ fn compaction_needs_little_room_however_scattered_the_holes() {
     // Old snapshots keep pages here and there while the rest moves on.
     let pins: Vec<_> = (0..6).map(|_| (churn(&index, ENTRIES, 1000), index.snapshot()).1).collect();
     churn(&index, ENTRIES, 8000);
-    assert_eq!(index.compact().unwrap_err().kind(), ErrorKind::Busy);
+    assert_eq!(index.compact().unwrap_err().kind(), ErrorKind::Pinned);
     drop(pins);
     let start = index.stats();
     assert!(start.free_bytes > start.live_bytes / 2);
@@ -135,4 +135,24 @@ fn a_secondary_index_is_about_as_small_as_a_unique_one() {
     unique.bulk_load((0..ENTRIES).map(|row| (scatter(row), row))).unwrap();
     multi.bulk_load((0..ENTRIES).map(|row| (scatter(row % 5000), row))).unwrap();
     assert!(multi.stats().live_bytes < unique.stats().live_bytes * 21 / 20);
+}
+
+#[test]
+fn an_old_reader_pins_no_more_when_writers_come_and_go() {
+    for is_own_snapshot in [false, true] {
+        let (_folder, path) = scratch();
+        let index = loaded(&path);
+        let size = index.stats().file_bytes;
+        let old = match is_own_snapshot {
+            true => index.snapshot(),
+            false => Index::<u64, u64>::open_read_only(&path).unwrap().snapshot(),
+        };
+        drop(index);
+        for _ in 0..20 {
+            churn(&Index::open_with(&path, &small(4096)).unwrap(), ENTRIES, 3000);
+        }
+        assert!(fs::metadata(&path).unwrap().len() < size * 5 / 2);
+        let is_original = |number| old.get(scatter(number)).unwrap() == Some(scatter(!number));
+        assert!((0..ENTRIES).all(is_original));
+    }
 }

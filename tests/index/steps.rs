@@ -92,3 +92,31 @@ fn long_shared_prefixes_cost_no_extra_probes() {
     let unrelated = most_probes(&|number| format!("{:016x}", scatter(number)).repeat(25));
     assert!(shared <= unrelated + 1, "{shared} steps against {unrelated}");
 }
+
+#[test]
+fn a_removal_walks_over_no_tombstone_beyond_its_range() {
+    let index = MultiIndex::<u64, u64>::in_memory_with(&options()).unwrap();
+    index.bulk_load((0..16_000).map(|key| (key, 0))).unwrap();
+    let mut tx = index.write().unwrap();
+    let removals =
+        (0..16_000).rev().map(|key| steps_of(|| assert_eq!(tx.remove(key).unwrap(), Some(0))));
+    let most = removals.max().unwrap();
+    assert!(most < 2000, "{most}");
+}
+
+#[test]
+fn ordered_reads_and_old_snapshots_cost_at_most_a_tail() {
+    let index = Index::<u64, u64>::in_memory_with(&options()).unwrap();
+    index.bulk_load((0..100_000).map(|key| (key, 0))).unwrap();
+    let (old, mut most_ordered) = (index.snapshot(), 0);
+    for commit in 1..20_000 {
+        crate::support::put(&index, [(7, commit)]);
+        if commit % 1500 == 0 {
+            let steps =
+                steps_of(|| assert_eq!(index.snapshot().floor(7).unwrap(), Some((7, commit))));
+            most_ordered = most_ordered.max(steps);
+        }
+    }
+    assert!(most_ordered <= 4096 * 13, "{most_ordered}");
+    assert!(steps_of(|| assert_eq!(old.get(7).unwrap(), Some(0))) <= 4096 + READ_BOUND);
+}

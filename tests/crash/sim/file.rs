@@ -36,10 +36,10 @@ impl Inode {
         assert!(viewed.is_none(), "bytes {changed:?} change under the view {viewed:?}");
     }
 
-    fn in_the_way(&self, owner: usize, range: &Range<u64>, lock: Lock) -> Option<u64> {
+    fn in_the_way(&self, owner: usize, range: &Range<u64>, lock: Lock) -> Option<Range<u64>> {
         let mut others = self.locks.iter().filter(|held| held.0 != owner);
         let excludes = |held: Lock| held == Lock::Exclusive || lock == Lock::Exclusive;
-        others.find(|held| overlap(&held.1, range) && excludes(held.2)).map(|held| held.1.start)
+        others.find(|held| overlap(&held.1, range) && excludes(held.2)).map(|held| held.1.clone())
     }
 
     fn unlock(&mut self, owner: usize, range: &Range<u64>) {
@@ -154,7 +154,7 @@ impl File for SimFile {
         Ok(())
     }
 
-    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<u64>> {
+    fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<Range<u64>>> {
         Ok(self.inode.lock().in_the_way(self.number, &range, lock))
     }
 }
