@@ -19,7 +19,7 @@ pub(crate) use checkpoint::Purpose;
 use crate::disk::SyncPoint;
 use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::live::Current;
-use crate::log::LogWriter;
+use crate::log::{LogFile, LogWriter};
 use crate::store::{Home, Lease, Store, locks};
 use crate::version::Version;
 
