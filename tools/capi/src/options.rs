@@ -77,12 +77,11 @@ impl Options {
     /// # Safety
     /// As for [`handle::shared`]. Null means the defaults.
     pub(crate) unsafe fn read(options: *const Self) -> Result<Self> {
-        // SAFETY: the caller's contract.
         if options.is_null() {
-            Ok(Self::default())
-        } else {
-            unsafe { handle::shared(options) }.cloned()
+            return Ok(Self::default());
         }
+        // SAFETY: the caller's contract.
+        unsafe { handle::shared(options) }.cloned()
     }
 
     pub(crate) fn for_opening(self) -> rotrie::Options {

@@ -16,7 +16,7 @@ pub fn has(tools: &[&str]) -> bool {
     let is_required = env::var_os("ROTRIE_REQUIRE_TOOLS").is_some_and(|value| value == "1");
     assert!(!is_required, "{tool} is not installed");
     // Not `eprintln`, which the harness hides when a test passes.
-    writeln!(io::stderr(), "skipping a test: {tool} is not installed").unwrap();
+    writeln!(io::stderr().lock(), "skipping a test: {tool} is not installed").unwrap();
     false
 }
 
