@@ -111,6 +111,7 @@ impl LogWriter {
             self.log.read_segment(segment.number, &mut bytes)?;
             self.write(&bytes, segment.number.offset())?;
         }
+        self.erase(head.position)?;
         self.store.sync(&*self.log.file, &self.log.path, SyncPoint::RecoveredLog)?;
         // Such pages may also have left the cache since the replay, and taken commits with them.
         if let Some((_, start)) = doubtful.clone().find_map(|segment| segment.first_commit) {
@@ -129,6 +130,12 @@ impl LogWriter {
     fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
         self.store.counters.written_bytes.add(bytes.len());
         self.log.file.write_at(bytes, offset).doing("write", &self.log.path)
+    }
+
+    /// Erases a frame that has been given up. Its whole header goes: a torn write of the next frame
+    /// in its place could put back any part that the two have in common.
+    fn erase(&self, frame: Position) -> Result<()> {
+        self.write(&[0; FRAME_HEADER_BYTES], frame.offset)
     }
 
     /// Adds a segment of zeros. So a full disk shows before a record is begun, and a commit's sync
@@ -153,7 +160,7 @@ impl LogWriter {
             (head.position, head.epoch) = (start, head.epoch.wrapping_add(1));
             drop(head);
             // The bytes that failed to be written may be the ones that were there already.
-            if may_be_whole && self.store.or_poison(self.write(&[0; 8], start.offset)).is_ok() {
+            if may_be_whole && self.store.or_poison(self.erase(start)).is_ok() {
                 let _turn = self.sync_turn.lock();
                 let _ = self.store.sync(&*self.log.file, &self.log.path, SyncPoint::FailedCommit);
             }

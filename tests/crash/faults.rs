@@ -6,6 +6,7 @@ use rotrie_format::PAGE_BYTES;
 use crate::damage::{check, open};
 use crate::sim::disk::{Call, Fault, INDEX, Plan, Room, SimDisk};
 use crate::sim::entries::{SCHEMAS, State};
+use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::random::Random;
 use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
 
@@ -71,6 +72,35 @@ fn a_commit_that_leaves_the_cache_during_recovery_is_not_built_on() {
         assert!(state(&open(&image, true).unwrap()) == state(&index));
     }
     assert!(refusals > 0);
+}
+
+#[test]
+fn a_torn_write_never_revives_a_commit_that_was_given_up() {
+    let sample = CRASHED.build(0);
+    let end = seal_frames(&header_of(&sample.file), &mut sample.log.clone().unwrap())[3].end;
+    let start = end.next_multiple_of(8);
+    // The next frame in the same place begins with the same salt, which may be all that lands.
+    let is_revived = |disk: &SimDisk| {
+        let mut torn = Sample::of(disk);
+        let log = torn.log.as_mut().unwrap();
+        log.copy_within(PAGE_BYTES..PAGE_BYTES + 8, start);
+        state(&open(&torn.on_disk(), true).unwrap()) != CRASHED.state(6)
+    };
+    for seed in 0..10 {
+        let disk = sample.on_disk();
+        disk.machine().random = Random::new(seed);
+        let index = open(&disk, false).unwrap();
+        plan(&disk, Fault::Io, Call::Change, 0);
+        CRASHED.commit(&index, 7).unwrap_err();
+        assert!(!is_revived(&disk), "a failed commit is back");
+
+        CRASHED.commit(&index, 7).unwrap();
+        let mut torn = Sample::of(&disk);
+        torn.log.as_mut().unwrap()[start..start + 8].fill(0);
+        let disk = torn.on_disk();
+        let _recovered = open(&disk, false).unwrap();
+        assert!(!is_revived(&disk), "a commit that recovery dropped is back");
+    }
 }
 
 #[test]

@@ -181,10 +181,15 @@ impl<'a> History<'a> {
             self.promises = Promises::exactly(Some(self.current.clone()));
             return Ok(());
         }
+        let (had_log, failed_calls) = (self.disk.has(LOG), self.disk.machine().failed_calls);
         let index = self.index.insert(AnyIndex::open_with(INDEX, &self.options())?);
         self.current = Rc::new(State::read(&index.snapshot()).unwrap());
         require_among(Some(&self.current), &self.promises.after_kill);
         self.promises.after_kill = vec![Some(self.current.clone())];
+        // What a recovery has kept stays, and what it has dropped never comes back.
+        if had_log && self.disk.machine().failed_calls == failed_calls {
+            self.promises = Promises::exactly(Some(self.current.clone()));
+        }
         Ok(())
     }
 
