@@ -7,6 +7,7 @@ pub type Text = &'static [u8];
 
 pub type Pair<K> = (K, u64);
 
+#[cfg_attr(not(any(feature = "fjall", feature = "rocksdb")), expect(dead_code))]
 pub trait Key: Copy + Ord + Send + Sync + 'static {
     const IS_INTEGER: bool;
     type Encoded: AsRef<[u8]>;
