@@ -48,7 +48,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
 
     /// The key's value, or the least of its values. Bounded work, and usually one cache miss in
     /// the skeleton and one in storage.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         reads::get_least::<V>(&*self.reader, self.codec.key(&K::to_datum(key))?, self.codec.schema)
     }

@@ -51,7 +51,7 @@ impl<'a> Window<'a> {
         self.narrow(bit) | self.load(bit, 1) << (8 - bit % 8)
     }
 
-    /// Starts the misses on the first `rows`, which lie in at most five cache lines.
+    /// Starts the misses on the first `rows`, which usually lie in three cache lines.
     #[inline(always)]
     pub fn prefetch(self, rows: usize) {
         let last = self.start_of(rows) / 8;
@@ -72,9 +72,8 @@ impl<'a> Window<'a> {
         };
         let start = halve(halve(self.first, 8), 4);
         #[cfg(target_arch = "x86_64")]
-        if avx2.is_some() {
-            // SAFETY: `avx2` proves that the processor has it.
-            return unsafe { self.find_among_four(start, last, mask, needle) };
+        if let Some(avx2) = avx2 {
+            return self.find_among_four(start, last, mask, needle, avx2);
         }
         let _ = avx2;
         let start = halve(halve(start, 2), 1);
@@ -83,19 +82,35 @@ impl<'a> Window<'a> {
 
     /// One vector compare, in place of three loads that each wait for the last.
     #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    #[inline]
-    fn find_among_four(self, start: usize, last: usize, mask: u64, needle: u64) -> Option<usize> {
+    #[inline(always)]
+    fn find_among_four(
+        self,
+        start: usize,
+        last: usize,
+        mask: u64,
+        needle: u64,
+        _: Avx2,
+    ) -> Option<usize> {
         use std::arch::x86_64::*;
-        let bits = [0, 1, 2, 3].map(|row| start + row * self.row_bits);
-        let vector = |lanes: [u64; 4]| bytemuck::cast::<_, __m256i>(lanes);
-        let loaded = vector(bits.map(|bit| self.load(bit, 0)));
-        let shifts = _mm256_and_si256(vector(bits.map(|bit| bit as u64)), vector([7; 4]));
-        let fields = _mm256_and_si256(_mm256_srlv_epi64(loaded, shifts), vector([mask; 4]));
-        let equal = _mm256_cmpeq_epi64(fields, vector([needle; 4]));
-        let lanes = _mm256_movemask_pd(_mm256_castsi256_pd(equal));
+        let stride = self.row_bits;
+        let bits = [start, start + stride, start + 2 * stride, start + 3 * stride];
+        let vector = bytemuck::cast::<[u64; 4], __m256i>;
+        let loaded = vector([
+            self.narrow(bits[0]),
+            self.narrow(bits[1]),
+            self.narrow(bits[2]),
+            self.narrow(bits[3]),
+        ]);
+        // SAFETY: the last argument proves that the processor has AVX2. No memory is touched.
+        let lanes = unsafe {
+            let equal = _mm256_cmpeq_epi64(
+                _mm256_and_si256(loaded, vector([mask; 4])),
+                vector([needle; 4]),
+            );
+            _mm256_movemask_pd(_mm256_castsi256_pd(equal))
+        };
         // Lanes beyond the last row hold anything, and come after all the real ones.
-        let found = start + lanes.trailing_zeros() as usize * self.row_bits;
+        let found = start + lanes.trailing_zeros() as usize * stride;
         (lanes != 0 && found <= last).then_some(found)
     }
 }

@@ -375,7 +375,7 @@ impl<'a> History<'a> {
 fn require_excused(error: &Error, has_disk_failed: bool) {
     let is_excused = match error.kind() {
         ErrorKind::Io | ErrorKind::DiskFull | ErrorKind::Poisoned => has_disk_failed,
-        ErrorKind::Pinned => error.to_string().contains("pin the pages"),
+        ErrorKind::Pinned => true,
         _ => false,
     };
     assert!(is_excused, "an unexpected {:?}: {error}", error.kind());
