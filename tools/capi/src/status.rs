@@ -76,7 +76,7 @@ impl From<rotrie::Error> for Failure {
             ErrorKind::NewerFormat => ROTRIE_NEWER_FORMAT,
             ErrorKind::WrongSchema => ROTRIE_WRONG_SCHEMA,
             ErrorKind::InUse => ROTRIE_IN_USE,
-            ErrorKind::Busy => ROTRIE_BUSY,
+            ErrorKind::Busy | ErrorKind::Pinned => ROTRIE_BUSY,
             ErrorKind::ReadOnly => ROTRIE_READ_ONLY,
             ErrorKind::Damaged => ROTRIE_DAMAGED,
             ErrorKind::MissingLog => ROTRIE_MISSING_LOG,
