@@ -246,7 +246,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     }
 
     /// Copies the last commit to a new, closed and compact index, while writes go on. It verifies
-    /// all that it reads, never overwrites a file, and leaves none if it fails.
+    /// all that it reads, never overwrites a file, and never leaves a part of one.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.handle.snapshot().base().backup(path.as_ref(), &self.options)
     }
