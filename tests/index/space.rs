@@ -119,9 +119,9 @@ fn an_old_snapshot_pins_its_own_pages_and_no_log() {
 fn short_lived_writers_keep_the_sweep_going() {
     let (_folder, path) = scratch();
     loaded(&path).close().unwrap();
-    for session in 0..300 {
+    for round in 0..300 {
         let index = Index::open_with(&path, &small(4096)).unwrap();
-        put(&index, (0..40).map(|number| (scatter(ENTRIES + session * 40 + number), 0)));
+        put(&index, (0..40).map(|number| (scatter(ENTRIES + round * 40 + number), 0)));
         index.close().unwrap();
     }
     let stats = Index::<u64, u64>::open_read_only(&path).unwrap().stats();
