@@ -60,7 +60,7 @@ fn write(index: &Index, commit: u64) {
     drop(aborted);
     let mut tx = index.write().unwrap();
     for key in changed_by(commit).map(scatter) {
-        if commit % 5 > 0 { tx.insert(key, commit) } else { tx.remove(key) }.unwrap();
+        if commit.is_multiple_of(5) { tx.remove(key) } else { tx.insert(key, commit) }.unwrap();
     }
     tx.set_position(commit);
     if commit.is_multiple_of(3) { tx.commit() } else { tx.commit_deferred() }.unwrap();
