@@ -175,11 +175,20 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let kept = replaced + entries - entries / 10;
     update(&index, replaced..kept, Some, |_| None)?;
-    report("nine tenths removed: (file + log) / new bound", file_ratio(index.stats()), None);
+    let report_file = |when: &str, target| {
+        let stats = index.stats();
+        report(
+            &format!("{when}: file / new bound"),
+            stats.file_bytes as f64 / stats.bound_bytes as f64,
+            target,
+        );
+        report(&format!("{when}: log, MiB"), stats.log_bytes as f64 / MIB, None);
+    };
+    report_file("nine tenths removed", None);
     update(&index, kept..kept + entries / 10, |_| None, Some)?;
-    report("then each entry put again: (file + log) / new bound", file_ratio(index.stats()), None);
+    report_file("then each entry put again", None);
     index.compact()?;
-    report("then compacted: (file + log) / new bound", file_ratio(index.stats()), Some(1.2));
+    report_file("then compacted", Some(1.2));
     index.close()?;
 
     let each = |stats: Stats| stats.file_bytes as f64 / stats.entries as f64;

@@ -89,7 +89,7 @@ impl Runs {
         row(first, (LEAST_LOG2..=self.scale.large).step_by(2).map(|log2| format!("2^{log2}")))
     }
 
-    fn uniform(&self) -> impl Iterator<Item = &Run> {
+    fn uniform(&self) -> impl Iterator<Item = &Run> + Clone {
         self.runs.iter().filter(|run| run.shape == Shape::Uniform)
     }
 
@@ -163,6 +163,10 @@ impl Runs {
             "mean lookup, ns",
         ];
         let (mut rows, mut lines) = (vec![row("map", heading)], Vec::new());
+        // A small `HashMap` has no long stall to compare with.
+        let is_smooth =
+            |(.., timing): (_, _, &Timing)| timing.slowest_own * 20 <= self.hash_map.slowest_own;
+        let holds = keys < 10_000_000 || tries.clone().all(is_smooth);
         let milliseconds = |time: Duration| time.as_secs_f64() * 1e3;
         for (name, colour, timing) in tries.chain([("HashMap".into(), 4, &self.hash_map)]) {
             let cells = [
@@ -183,7 +187,7 @@ impl Runs {
             title,
             rows,
             finding: format!("{} uniform keys, on {}.", grouped(keys), machine()),
-            holds: true,
+            holds,
             plots: vec![Plot {
                 name,
                 title,

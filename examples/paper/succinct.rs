@@ -69,7 +69,10 @@ pub fn against_the_bound(scale: Scale) -> Result<Section> {
             ];
             rows.push(row(format!("{construction:?}, 2^{}", sample.log2), cells));
         }
-        holds &= samples.iter().all(|sample| sample.backyard_percent() < 1.0);
+        // Only pending keys can be in the backyard, and a new tail's first few always are.
+        let is_few = |sample: &Sample| sample.most_in_backyard <= 32 + sample.stats.pending / 100;
+        let is_small = |sample: &Sample| sample.log2 < 18 || sample.over_bound() < 1.25;
+        holds &= samples.iter().all(|sample| is_few(sample) && is_small(sample));
         let line = |value: fn(&Sample) -> f64| {
             let points = samples.iter().map(|sample| (f64::from(sample.log2), value(sample)));
             Line::new(format!("{construction:?}"), colour, points)

@@ -33,7 +33,7 @@ impl<V: Copy, R: RandomBits> RotatedTrie<V, R> {
 /// The amplified rotated trie (§4), which fails with probability O(1/n^(n^(1 − ε))).
 ///
 /// Its fanout is only n^(ε/5), so that no one rotation decides much, and a ball whose bin is full
-/// goes to a plain trie, Q. So an operation takes a constant number of steps whatever the bits are,
+/// goes to a plain trie, Q. So an operation visits a constant number of nodes whatever the bits are,
 /// and to fail is to use more than linear space. A node costs 32 random bits.
 ///
 /// ```
