@@ -36,7 +36,8 @@ pub enum Width {
     AtMost(usize),
     /// Runs of spaces cannot mark an empty cell, so a short row has shifted too.
     Exactly(usize),
-    Any,
+    /// With no header, the first row is the model: it fills so many cells, and has so many.
+    LikeFirst { filled: usize, cells: usize },
 }
 
 /// The opening lines of a table, and what is asked of it.
@@ -114,8 +115,9 @@ impl<'a> Survey<'a> {
             return self.reading(stated.unwrap_or(D::TAB));
         }
         let mut candidates = vec![D::TAB, D::COMMA, D::SEMICOLON, D::PIPE];
-        // Tabs read as spaces would hide empty cells, and shift the chosen columns.
-        if !(chosen && self.sample.contains(&b'\t')) {
+        // Tabs read as spaces would hide empty cells, and split the cells that hold a space.
+        let has_tabs = self.sample.contains(&b'\t');
+        if stated != Some(D::TAB) && (!has_tabs || (!chosen && self.tabs_only_align())) {
             candidates.push(D::SPACES);
         }
         let (mut readings, mut refusal) = (Vec::new(), None::<(usize, anyhow::Error)>);
@@ -136,6 +138,16 @@ impl<'a> Survey<'a> {
             Some((_, error)) if readings.is_empty() => Err(error),
             _ => self.pick(readings, stated),
         }
+    }
+
+    /// Whether every line is two cells with nothing but a run of tabs between them.
+    fn tabs_only_align(&self) -> bool {
+        let dialect = Dialect { delimiter: Delimiter::TAB, quotes: !self.options.literal };
+        sample::records(self.sample, dialect).iter().all(|record| {
+            let last = record.width() - 1;
+            let filled = (0..=last).filter(|&at| !record.cell(at).trim_ascii().is_empty());
+            filled.eq([0, last]) || (last == 0 && record.is_comment())
+        })
     }
 
     /// Text often holds spaces and seldom tabs, so a tab needs less evidence and a space more.
@@ -271,6 +283,17 @@ impl<'a> Survey<'a> {
 
     fn attempts_row(&self, record: &Record<'_>, columns: [usize; 2]) -> bool {
         self.shape.fields().zip(columns).any(|(field, column)| record.attempts(field, column))
+            || self.has_stray_value(record, columns)
+    }
+
+    /// Whether a text key has a number after it, which a delimiter in the key may have pushed along.
+    fn has_stray_value(&self, record: &Record<'_>, columns: [usize; 2]) -> bool {
+        let Some(value) = self.shape.value.filter(|value| !value.is_text()) else { return false };
+        let starts_with_digit =
+            |at| record.cell(at).trim_ascii().first().is_some_and(u8::is_ascii_digit);
+        self.shape.key.is_text()
+            && (columns[1]..record.filled())
+                .any(|at| starts_with_digit(at) || record.attempts(value, at))
     }
 
     /// Whether a line that could be the header could as well be a title that holds the delimiter.
@@ -308,8 +331,12 @@ impl<'a> Survey<'a> {
             _ if record.is_data(self.shape, *columns) => false,
             _ if record.is_comment() => true,
             Some(header) if at < header => {
-                let is_sentence = record.filled() > self.needed(*columns);
-                self.options.header || is_sentence || !record.attempts(self.shape.key, columns[0])
+                let is_row = if record.filled() > self.needed(*columns) {
+                    self.has_stray_value(record, *columns)
+                } else {
+                    record.attempts(self.shape.key, columns[0])
+                };
+                self.options.header || !is_row
             }
             Some(_) => false,
             // A lone word above text keys is a key that has lost its value.
@@ -326,7 +353,10 @@ impl<'a> Survey<'a> {
         match (reading.dialect.delimiter, by_name.or(reading.records.get(start)), header) {
             (Delimiter::SPACES, Some(model), _) => Width::Exactly(model.filled()),
             (_, _, Some(header)) => Width::AtMost(reading.records[header].width()),
-            _ => Width::Any,
+            (_, Some(first), None) => {
+                Width::LikeFirst { filled: first.filled(), cells: first.width() }
+            }
+            (_, None, None) => Width::AtMost(usize::MAX),
         }
     }
 

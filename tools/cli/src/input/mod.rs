@@ -91,6 +91,10 @@ impl Input {
         pace: Pace,
         mut sink: impl FnMut(Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        anyhow::ensure!(
+            shape.value.is_some() || options.value_column.is_none(),
+            "only keys are read here, so the values of --value-column would be discarded"
+        );
         // The sink's errors are not about the input, so they go around its name.
         let mut sink_error = None;
         let name = self.name.clone();

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cell::Cell as Flag;
 
 use anyhow::{Context, Result, anyhow, bail};
-use memchr::memrchr2;
+use memchr::{memchr, memrchr2};
 use rotrie::Datum;
 
 use super::decode::Charset;
@@ -21,6 +21,9 @@ use crate::text::{self, excerpt};
 /// How much is read before the layout is decided, unless the writer may be waiting for us.
 pub const SAMPLE_BYTES: usize = 1 << 15;
 
+const HOLDS_NUL: &str = "there is a NUL byte; name the encoding, as in --encoding utf-16le, \
+                         or keep the bytes with --encoding raw";
+
 /// Gives each row of the table to `sink`.
 pub fn read(
     window: &mut Window,
@@ -29,6 +32,10 @@ pub fn read(
     pace: Pace,
     sink: Sink<'_>,
 ) -> Result<()> {
+    // Unmarked UTF-16 shows its first NUL only after the first line, which must not be loaded.
+    if let Some(at) = memchr(0, window.rest()).filter(|_| options.encoding.is_none()) {
+        bail!("line {}: {HOLDS_NUL}", window.line() + breaks(&window.rest()[..at]));
+    }
     let layout = survey(window, shape, options, pace)?;
     layout.notes.iter().for_each(note);
     window.advance(layout.preamble_bytes, breaks(&window.rest()[..layout.preamble_bytes]));
@@ -188,6 +195,15 @@ impl Table<'_> {
                 "there are {filled} columns, and {width} above; \
                  a field that is empty or holds a space needs quotes"
             ),
+            Width::LikeFirst { filled: least, cells }
+                if filled > cells || record.cells.len() < least =>
+            {
+                bail!(
+                    "there are {} columns, and the first row has {cells}; \
+                 a field that holds the delimiter needs quotes",
+                    record.cells.len()
+                )
+            }
             _ => Ok(()),
         }
     }
@@ -210,6 +226,9 @@ impl Table<'_> {
 
     fn text<'a>(&self, record: &Record<'a>, field: Field, cell: &Cell) -> Result<Cow<'a, [u8]>> {
         let (role, raw) = (field.role, cell.raw(record.text));
+        if self.options.encoding.is_none() && raw.contains(&0) {
+            bail!(HOLDS_NUL);
+        }
         if self.options.encoding != Some(Charset::Raw) && str::from_utf8(raw).is_err() {
             bail!(
                 "the {role} {} is not UTF-8; name the code page, as in --encoding windows-1252, \

@@ -35,8 +35,21 @@ pub struct Image {
 impl Image {
     /// Fails only if the file cannot be read, or shows no sign of being an index.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_despite(path, ErrorKind::Damaged)
+    }
+
+    /// Also opens a regular file with no trace of a header, whose pages can still be shown.
+    pub fn open_raw(path: &Path) -> Result<Self> {
+        if path.is_file() {
+            Self::open_despite(path, ErrorKind::NotAnIndex)
+        } else {
+            Self::open(path)
+        }
+    }
+
+    fn open_despite(path: &Path, excused: ErrorKind) -> Result<Self> {
         let pin = match Inspection::open(path) {
-            Err(error) if error.kind() == ErrorKind::Damaged => None,
+            Err(error) if error.kind() == ErrorKind::Damaged || error.kind() == excused => None,
             opened => Some(opened?),
         };
         let file = File::open(path).with_context(|| path.display().to_string())?;

@@ -24,7 +24,10 @@ use crate::output::report;
 
 /// `rotrie inspect`
 pub fn run(args: &Inspect) -> Result<()> {
-    let image = Image::open(&args.file)?;
+    let image = match args.part {
+        Part::Page { .. } => Image::open_raw(&args.file)?,
+        _ => Image::open(&args.file)?,
+    };
     let report = match &args.part {
         Part::Header => overview::header(&image),
         Part::Directory => overview::directory(&image)?,

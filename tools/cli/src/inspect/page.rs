@@ -13,7 +13,7 @@ use super::image::Image;
 use super::regions::{Kind, regions};
 use super::{entry, overview};
 use crate::output::{self, report};
-use crate::text;
+use crate::{console, text};
 
 const LINE_BYTES: usize = 16;
 
@@ -60,6 +60,11 @@ pub fn print(image: &Image, page: u32, as_json: bool) -> Result<()> {
         "{path}: there is no page {page}; the last is {}",
         pages.saturating_sub(1)
     );
+    if image.header.is_none() {
+        console::note(format_args!(
+            "{path}: neither header slot is intact, so these are raw bytes"
+        ));
+    }
     let bytes = image.read(Extent { first: PageNo(page), pages: 1 })?;
     let region = regions(image).into_iter().find(|region| page < region.extent.end().0);
     let (kind, owner) = region.map_or((Kind::Unknown, 0), |region| (region.kind, region.owner));

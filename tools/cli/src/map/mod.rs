@@ -5,11 +5,10 @@ mod svg;
 mod terminal;
 
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use rotrie_format::{header, log};
 
 use self::atlas::Atlas;
 use crate::args::Map;
@@ -23,20 +22,24 @@ pub fn run(args: &Map) -> Result<()> {
         Some(path) if path == Path::new("-") => output::print(svg::draw(&atlas)),
         Some(path) => {
             let name = path.display();
-            let is_input = path.canonicalize().ok() == args.file.canonicalize().ok();
             ensure!(
-                !is_input && !holds_data(path),
-                "{name}: this is an index or its log, not a picture"
+                may_overwrite(path).with_context(|| name.to_string())?,
+                "{name}: this file is not an SVG picture, so it is not overwritten"
             );
             fs::write(path, svg::draw(&atlas)).with_context(|| name.to_string())
         }
     }
 }
 
-/// Whether a slip of the arguments is about to put a picture in the place of an index.
-fn holds_data(path: &Path) -> bool {
-    let mut magic = [0; 8];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
-        && [header::MAGIC, log::MAGIC].contains(&magic)
+/// A slip of the arguments must not put a picture in the place of anything but a picture.
+fn may_overwrite(path: &Path) -> io::Result<bool> {
+    if !path.is_file() {
+        return Ok(true);
+    }
+    let mut head = Vec::new();
+    File::open(path)?.take(1024).read_to_end(&mut head)?;
+    let text = String::from_utf8_lossy(&head);
+    let mut tags = text.trim_start_matches('\u{feff}').split_inclusive('>').map(str::trim_start);
+    let root = tags.find(|tag| !tag.starts_with("<?") && !tag.starts_with("<!"));
+    Ok(head.is_empty() || root.is_some_and(|tag| tag.starts_with("<svg")))
 }

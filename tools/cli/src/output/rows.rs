@@ -14,10 +14,10 @@ pub fn tsv(out: &mut impl Write, key: &Datum<'_>, value: &Datum<'_>) -> io::Resu
         Datum::Bytes(bytes) => bytes.iter().all(|&byte| byte == b' '),
         other => *other == Datum::None,
     };
-    // With nothing after it, a key could pass for a blank line or the start of another format.
+    // A blank key leaves its value to start the line, and a lone key could start another format.
     let misleads = |key: &str| {
         let key = key.trim_start_matches(' ');
-        is_alone && (key.is_empty() || key.starts_with(['{', '[']) || key == "VERSION=3")
+        key.is_empty() || (is_alone && (key.starts_with(['{', '[']) || key == "VERSION=3"))
     };
     cell(out, key, |out, key| tsv_text(out, key, misleads))?;
     if *value != Datum::None {

@@ -103,3 +103,17 @@ fn no_damage_makes_a_command_panic() {
         }
     }
 }
+
+#[test]
+fn pages_are_shown_without_any_header() {
+    let sandbox = Sandbox::with("", scattered(1000));
+    let mut bytes = sandbox.read("i");
+    bytes[..8192].fill(0);
+    sandbox.write("i", &bytes);
+    for (number, page) in bytes.chunks(4096).enumerate() {
+        assert_eq!(sandbox.json(&format!("inspect i page {number}"))["hex"], hex::encode(page));
+    }
+    let shown = sandbox.run("inspect i page 2");
+    assert_has(&shown.ok(), &["0000  "]);
+    assert_has(&shown.stderr, &["raw bytes"]);
+}

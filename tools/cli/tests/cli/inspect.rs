@@ -140,6 +140,21 @@ fn the_svg_is_well_formed_and_names_stay_text() {
         assert!(document.descendants().any(|node| node.text() == Some("<script>&\\u{1b}")));
         assert!(!svg.contains("NaN") && !svg.contains("inf") && !svg.contains("=\"-"));
         assert_eq!(svg.contains("Key density") && svg.contains("Bits an entry"), !rows.is_empty());
-        sandbox.run(&format!("map {name} --svg {name}")).fails(&["is an index"]);
+        sandbox.run(&format!("map {name} --svg {name}")).fails(&["not an SVG"]);
+    }
+}
+
+#[test]
+fn a_picture_replaces_only_a_picture() {
+    let sandbox = Sandbox::with("", "1\t2\n");
+    for kept in [&b"1\t2\n"[..], &[0; 8192], b"\n", b"<html><svg></svg></html>"] {
+        sandbox.write("k", kept);
+        sandbox.run("map i --svg k").fails(&["not an SVG"]);
+        assert_eq!(sandbox.read("k"), kept);
+    }
+    for replaced in ["", "<svg/>", "<?xml version=\"1.0\"?>\n<svg/>"] {
+        sandbox.write("k", replaced);
+        sandbox.run("map i --svg k").ok();
+        assert!(sandbox.read("k").starts_with(b"<svg xmlns"));
     }
 }

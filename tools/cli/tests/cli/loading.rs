@@ -144,7 +144,8 @@ fn uuids_and_addresses() {
 #[test]
 fn text_stays_as_it_is() {
     let input = "C:\\new\\x41\t1\n#tag\t2\n0x41\t3\n a, b;c \t4\n5\" nail\t5\n007\t6\n\t7\n";
-    loads("--key bytes", input, input);
+    loads("--key bytes", input, &input.replace("\n\t7", "\n\"\"\t7"));
+    loads("--key bytes --encoding utf-8", "a\0b\t1\n", "hex\"610062\"\t1");
     loads("--key bytes --value none", "New York\nSmith, J\n", "New York\nSmith, J");
     loads("--key bytes", "\"a,\"\"b\"\"\",1\nNew York,2\n", "a,\"b\"\t1\nNew York\t2");
     loads("--key bytes --trim", " a , 1\n", "a\t1");

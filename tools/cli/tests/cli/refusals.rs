@@ -155,3 +155,51 @@ fn bad_options_make_no_file() {
     refuses("--memory lots", "", &["256M"]);
     refuses("missing.tsv", "", &["missing.tsv"]);
 }
+
+#[test]
+fn tabs_are_not_read_as_spaces() {
+    refuses("", "id\tprice\tqty\n1\t\t5\n", &["line 2:", "3 columns"]);
+    refuses("", "1\t\t5\n2\t3\t\n", &["line 1:"]);
+    refuses("--key bytes", "Route 66\t\nArea 51\t\n", &["line 1:"]);
+    refuses("--format tsv", "1\t\t5\n", &["line 1:"]);
+    refuses("--key bytes --format tsv", "Route 66\n", &["line 1:"]);
+}
+
+#[test]
+fn a_nul_needs_an_encoding() {
+    let words = ["NUL", "--encoding utf-16le"];
+    for text in ["привет\nмир\n", "привет\n"] {
+        let input: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        refuses("--key bytes --value none", &input, &words);
+        let sandbox = Sandbox::with("--key bytes --value none --encoding utf-16le", input);
+        assert_eq!(sandbox.run("get i привет").ok(), "привет\n");
+    }
+    refuses("--key bytes", "a\t1\n".repeat(100_000) + "b\0\t2\n", &["line 100001:", "NUL"]);
+}
+
+#[test]
+fn a_first_row_with_a_text_key_is_no_header() {
+    for input in [
+        "Smith, John,5\nDoe, Jane,7\nLee,6\n",
+        "Smith, John,5\npear,many\nLee,6\n",
+        "New York 5\nParis 6\n",
+        "apple,12 units\nb,4\n",
+    ] {
+        refuses("--key bytes", input, &["line 1:"]);
+    }
+}
+
+#[test]
+fn without_a_header_rows_are_as_wide_as_the_first() {
+    for input in ["1,7,5\n2,1,234,6\n", "2,1,234,6\n1,7,5\n"] {
+        refuses("--key-column 1 --value-column 3", input, &["line 2:", "first row"]);
+    }
+}
+
+#[test]
+fn a_value_column_needs_values() {
+    for input in ["1\t2\n", "[1,2]\n"] {
+        refuses("--value none --key-column 1 --value-column 2", input, &["--value-column"]);
+        refuses("--value none --value-column 2", input, &["--value-column"]);
+    }
+}

@@ -119,3 +119,13 @@ fn csv_holds_no_formula() {
         "\"'=1+1\",-5\n\"' @x\",1\n\"'-a\",2\n\"a;=b\",3\n\"hex\"\"093d31\"\"\",4\nplain,5";
     assert_eq!(sorted_lines(&dump), sorted_lines(expected));
 }
+
+#[test]
+fn a_blank_key_before_a_value_like_json() {
+    for key in ["", " "] {
+        for value in ["[1,2] ", "[1,2]", "{"] {
+            let entries = Entries::from([(key.into(), value.into())]);
+            survives("--key bytes --value bytes", &entries, &["tsv"]);
+        }
+    }
+}
