@@ -63,6 +63,9 @@ stats! {
     backyard_entries,
     /// The backyard's heap.
     backyard_bytes,
+    /// The distinct bits of the seed's expansion that this handle has drawn: each group's once,
+    /// however many skeletons share them (§6.2), the backyard's, and those that rotate bodies.
+    random_bits,
     /// Commits made.
     commits,
     /// Checkpoints made.
@@ -96,6 +99,7 @@ impl Stats {
             memory_bytes: backyard_bytes,
             backyard_entries: store.many_sets.backyard_entries() as u64,
             backyard_bytes,
+            random_bits: store.many_sets.random_bits(),
             commits: counters.commits.get(),
             checkpoints: counters.checkpoints.get(),
             merges: counters.merges.get(),

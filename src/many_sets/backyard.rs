@@ -107,6 +107,11 @@ impl Backyard {
         size_of::<Self>() + either!(&self.state.read().dictionary, entries => entries.stats().bytes)
     }
 
+    pub(super) fn random_bits(&self) -> u64 {
+        let state = self.state.read();
+        Modulus::RANDOM_BITS + either!(&state.dictionary, entries => entries.stats().random_bits)
+    }
+
     pub(super) fn admit(&self, expected_keys: usize) -> Tenant {
         Tenant { id: self.tenants.fetch_add(1, Relaxed), residues: Arena::new(expected_keys) }
     }

@@ -7,15 +7,15 @@ mod skeleton;
 mod tests;
 mod whole_key;
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use self::backyard::Backyard;
 pub(crate) use self::skeleton::Skeleton;
 pub(crate) use self::whole_key::WholeKey;
-use crate::trie::SeededBits;
 use crate::trie::bits::Purpose;
 use crate::trie::budget::Families;
+use crate::trie::{RandomBits, SeededBits};
 
 /// The fanout of a frozen body's nodes.
 const FROZEN_FANOUT: usize = 16;
@@ -52,6 +52,8 @@ pub(crate) struct ManySets {
     construction: Construction,
     /// The skeletons built so far in each category.
     built: [AtomicU32; usize::BITS as usize],
+    /// The distinct bits drawn for groups and for frozen bodies.
+    bits_drawn: AtomicU64,
     frozen_families: OnceLock<Families>,
     backyard: OnceLock<Box<Backyard>>,
 }
@@ -62,6 +64,7 @@ impl ManySets {
             seed,
             construction,
             built: std::array::from_fn(|_| AtomicU32::new(0)),
+            bits_drawn: AtomicU64::new(0),
             frozen_families: OnceLock::new(),
             backyard: OnceLock::new(),
         })
@@ -75,11 +78,17 @@ impl ManySets {
         self.backyard.get().map_or(0, |backyard| backyard.bytes())
     }
 
+    /// The distinct bits of the seed's expansion that have been drawn.
+    pub(crate) fn random_bits(&self) -> u64 {
+        let backyard = self.backyard.get().map_or(0, |backyard| backyard.random_bits());
+        self.bits_drawn.load(Relaxed) + backyard
+    }
+
     /// The rotations a < 16 and b < `group_bins` of a node of a frozen body, from §5's families.
     pub(crate) fn frozen_rotation(&self, node: u32, group_bins: u32) -> (u8, u32) {
-        let families = self.frozen_families.get_or_init(|| {
-            Families::draw_widest(&mut SeededBits::stream(self.seed, Purpose::FrozenBodies))
-        });
+        let families = self
+            .frozen_families
+            .get_or_init(|| Families::draw_widest(&mut self.stream(Purpose::FrozenBodies, true)));
         let (a, b) = families.rotation(node, FROZEN_FANOUT, group_bins);
         (a as u8, b)
     }
@@ -93,10 +102,31 @@ impl ManySets {
 
     /// The paper's R_{j,k} for a new skeleton. Those of a category have one size, so dealing them
     /// out in turn keeps its groups even.
-    fn group_bits(&self, skeletal_size: usize) -> SeededBits {
+    fn group_bits(&self, skeletal_size: usize) -> Stream<'_> {
         let category = skeletal_size.ilog2();
         let turn = self.built[category as usize].fetch_add(1, Relaxed);
         let group = turn % self.construction.groups(category);
-        SeededBits::stream(self.seed, Purpose::Group { category, group })
+        // The later skeletons of a group read just the bits that its first one did.
+        self.stream(Purpose::Group { category, group }, turn == group)
+    }
+
+    fn stream(&self, purpose: Purpose, is_first_reader: bool) -> Stream<'_> {
+        let tally = is_first_reader.then_some(&self.bits_drawn);
+        Stream { bits: SeededBits::stream(self.seed, purpose), tally }
+    }
+}
+
+/// Bits from the seed, which are counted only the first time that they are read.
+struct Stream<'a> {
+    bits: SeededBits,
+    tally: Option<&'a AtomicU64>,
+}
+
+impl RandomBits for Stream<'_> {
+    fn next_u64(&mut self) -> u64 {
+        if let Some(tally) = self.tally {
+            tally.fetch_add(u64::BITS.into(), Relaxed);
+        }
+        self.bits.next_u64()
     }
 }

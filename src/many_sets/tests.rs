@@ -3,7 +3,6 @@ use std::collections::{HashMap, HashSet};
 use super::skeleton::SMALL_SIZE;
 use super::*;
 use crate::steps::steps_taken;
-use crate::trie::RandomBits;
 use crate::trie::reduce::Modulus;
 
 const BOTH: [Construction; 2] = [Construction::Amplified, Construction::Budget];
@@ -163,4 +162,25 @@ fn frozen_rotations_follow_the_seed() {
     assert!(rotations(1, Construction::Budget).iter().all(|&(a, b)| a < 16 && b < 37));
     assert_eq!(rotations(1, Construction::Budget), rotations(1, Construction::Amplified));
     assert_ne!(rotations(1, Construction::Budget), rotations(2, Construction::Budget));
+}
+
+#[test]
+fn random_bits_count_each_group_once_and_the_backyard() {
+    // A modulus, eight coefficients for a, and one level of b.
+    let (budget_families, skeleton) = (8 * 64 + 128, 64 + 8 * 64 + 128);
+    for (construction, groups) in BOTH.into_iter().zip([534, 67]) {
+        let shared = ManySets::new([8; 32], construction);
+        for skeletons in 1..=600 {
+            Skeleton::new(&shared, 1000);
+            assert_eq!(shared.random_bits(), skeletons.min(groups) * skeleton);
+        }
+        // One key makes no node, so an amplified backyard draws only its root's word.
+        let backyard = 64 + if construction == Construction::Budget { budget_families } else { 64 };
+        Tail::new(&shared, 0).insert(word(1));
+        assert_eq!(shared.random_bits(), groups * skeleton + backyard);
+        for node in 0..2 {
+            shared.frozen_rotation(node, 4);
+            assert_eq!(shared.random_bits(), groups * skeleton + backyard + 1280);
+        }
+    }
 }

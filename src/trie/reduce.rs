@@ -15,12 +15,14 @@ pub(crate) struct Modulus {
 }
 
 impl Modulus {
+    /// What [`Self::draw`] draws, whatever its value: one word.
+    pub(crate) const RANDOM_BITS: u64 = 64;
+
     /// The modulus for the byte keys of the index that has this seed.
     pub(crate) fn for_byte_keys(seed: [u8; 32]) -> Self {
         Self::draw(&mut SeededBits::stream(seed, Purpose::ByteKeys))
     }
 
-    /// Draws one word, whatever its value.
     pub(crate) fn draw(bits: &mut impl RandomBits) -> Self {
         let word = bits.next_u64();
         Self::new(prime_from(word) * prime_from(word >> 32))
