@@ -1,5 +1,6 @@
 //! Sorts any number of rows in bounded memory. Of the versions of one entry, the last wins.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rotrie_format::bits::Word;
@@ -7,7 +8,7 @@ use rotrie_format::{Row, Schema};
 
 use super::runs::{BLOCK_WEIGHT, RunFile};
 use crate::error::Result;
-use crate::rows::{Batch, BoxedSource, Direction, Overlay, Source, Tombstones};
+use crate::rows::{Batch, BatchSource, BoxedSource, Direction, Overlay, Source, Tombstones};
 use crate::store::Store;
 
 /// The memory that a merge needs for each run.
@@ -65,12 +66,12 @@ impl<W: Word> Sorter<W> {
     }
 
     /// The buffer, sorted.
-    pub fn buffered(&mut self) -> impl Source<W> {
-        let is_sorted = self.buffer.ascends_from(0);
-        if !is_sorted {
-            sort(&self.buffer, &mut self.order);
+    pub fn buffered(&mut self) -> BoxedSource<'_, W> {
+        if self.buffer.ascends_from(0) {
+            return Box::new(BatchSource::new(Cow::Borrowed(&self.buffer)));
         }
-        Buffered { rows: &self.buffer, order: (!is_sorted).then_some(&self.order), at: 0 }
+        sort(&self.buffer, &mut self.order);
+        Box::new(Permuted { rows: &self.buffer, order: &self.order, at: 0 })
     }
 
     pub fn clear_buffer(&mut self) {
@@ -109,7 +110,7 @@ impl<W: Word> Sorter<W> {
     /// All the rows, sorted.
     pub fn finish(&mut self) -> Result<BoxedSource<'_, W>> {
         if self.levels.is_empty() {
-            return Ok(Box::new(self.buffered()));
+            return Ok(self.buffered());
         }
         self.spill()?;
         // The merge takes over the buffer's memory.
@@ -162,22 +163,16 @@ fn sort<W: Word>(rows: &Batch<W>, order: &mut Vec<(W, u32)>) {
     order.dedup_by(|earlier, later| by_row(earlier, later).is_eq());
 }
 
-struct Buffered<'a, W> {
+/// The rows in the order that [`sort`] found.
+struct Permuted<'a, W> {
     rows: &'a Batch<W>,
-    /// `None` if the rows are in order as they are.
-    order: Option<&'a [(W, u32)]>,
+    order: &'a [(W, u32)],
     at: usize,
 }
 
-impl<W: Word> Source<W> for Buffered<'_, W> {
+impl<W: Word> Source<W> for Permuted<'_, W> {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
-        let Some(order) = self.order else {
-            let rows = self.rows.prefix(self.at..self.rows.len(), weight);
-            self.at = rows.end;
-            out.extend_from(self.rows, rows);
-            return Ok(self.at < self.rows.len());
-        };
-        let full = out.weight() + weight;
+        let (order, full) = (self.order, out.weight() + weight);
         while self.at < order.len() && out.weight() < full {
             let (word, position) = (order[self.at].0, order[self.at].1 as usize);
             let (value, bytes) =

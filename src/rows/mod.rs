@@ -1,12 +1,14 @@
 //! Rows in memory: one at a time, in batches, and in sorted streams laid over one another.
 
 mod batch;
+mod batch_source;
 mod overlay;
 
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
 
 pub(crate) use batch::Batch;
+pub(crate) use batch_source::BatchSource;
 pub(crate) use overlay::{Feed, Overlay, Tombstones};
 
 use crate::error::Result;

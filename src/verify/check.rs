@@ -135,6 +135,14 @@ fn check_pages(body: &Body, findings: &mut Findings) -> Result<bool> {
     Ok(false)
 }
 
+/// Forged rows can all claim the same bytes, and so take any amount of memory once they are read.
+pub(super) fn require_plausible<W: Word>(body: &Body, read: &Batch<W>) -> Result<()> {
+    if read.weight() > 4 * Tuning::REAL.set_weight {
+        return Err(body.damage(Region::Storage, 0, "the rows' bytes overlap"));
+    }
+    Ok(())
+}
+
 /// The first fault of a body whose checksums match: of order, range, type or skeleton.
 fn check_rows<W: Word>(
     body: &Body,
@@ -145,9 +153,7 @@ fn check_rows<W: Word>(
     let (schema, mut rows) = (codec.schema, Batch::<W>::new(codec.schema));
     let mut source = BodySource::of_rows(body.clone(), 0..body.rows(), Direction::Forward);
     while source.fill(&mut rows, Tuning::REAL.step_weight)? {
-        if rows.weight() > 4 * Tuning::REAL.set_weight {
-            return Err(body.damage(Region::Storage, 0, "the rows' bytes overlap"));
-        }
+        require_plausible(body, &rows)?;
     }
     for at in 0..rows.len() {
         let row = rows.row(at);

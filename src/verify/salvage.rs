@@ -1,11 +1,13 @@
 //! Copies all that is provably current in a damaged index to a new one.
 
-use std::ops::{Range, RangeInclusive};
+use std::borrow::Cow;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema};
 
+use super::check::require_plausible;
 use super::with_word;
 use crate::body::Body;
 use crate::codec::{Datum, decode_key, greatest_word};
@@ -13,7 +15,7 @@ use crate::engine::build_copy;
 use crate::error::{Damage, Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::recover::{Opened, Recovered};
-use crate::rows::{Batch, Direction, Overlay, OwnedRow, Seek, Source, Tombstones};
+use crate::rows::{Batch, BatchSource, Direction, Overlay, OwnedRow, Seek, Source, Tombstones};
 use crate::set::{Set, Sight};
 use crate::version::Version;
 
@@ -33,6 +35,18 @@ impl SalvageOptions {
     /// If the log is missing, wrong or damaged, any key may have changed since, and nothing is
     /// provably current. With this, salvage copies what can still be read instead of failing. Each
     /// entry of the copy was once in the index, but they need not all be from one commit.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// # let new = folder.path().join("new.rotrie");
+    /// # rotrie::Index::<u64, u64>::create(&path)?.close()?;
+    /// let whatever_is_left = rotrie::SalvageOptions::new().keep_stale(true);
+    /// if let Some(cause) = rotrie::salvage(&path, &new, &whatever_is_left)?.stale {
+    ///     println!("the copy may be out of date: {cause}");
+    /// }
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn keep_stale(self, keep_stale: bool) -> Self {
         Self { keep_stale }
     }
@@ -52,7 +66,7 @@ pub struct Salvaged {
     pub stale: Option<Error>,
 }
 
-/// Keys that damage has made unreadable.
+/// Keys that damage has made unreadable. See [`salvage`](crate::salvage).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LostRange {
@@ -143,7 +157,7 @@ fn read_layer<W: Word>(
     layer: Option<&Body>,
     schema: Schema,
     is_current: impl Fn(Row<'_, W>) -> bool,
-) -> Result<(Rows<W>, Vec<Gap<W>>)> {
+) -> Result<(BatchSource<'static, W>, Vec<Gap<W>>)> {
     let (mut batch, mut gaps) = (Batch::new(schema), Vec::<Gap<W>>::new());
     let mut last = None::<Row<'_, W>>;
     if let Some(body) = layer {
@@ -165,30 +179,10 @@ fn read_layer<W: Word>(
                     gaps.push(Gap { after: last.map(Into::into), before: None, rows: 1, damage });
                 }
             }
-            if batch.weight() > 4 * crate::tuning::Tuning::REAL.set_weight {
-                return Err(body.damage(
-                    crate::error::Region::Storage,
-                    0,
-                    "the rows' bytes overlap",
-                ));
-            }
+            require_plausible(body, &batch)?;
         }
     }
-    Ok((Rows { remaining: 0..batch.len(), batch }, gaps))
-}
-
-struct Rows<W> {
-    batch: Batch<W>,
-    remaining: Range<usize>,
-}
-
-impl<W: Word> Source<W> for Rows<W> {
-    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
-        let rows = self.batch.prefix(self.remaining.clone(), weight);
-        self.remaining.start = rows.end;
-        out.extend_from(&self.batch, rows);
-        Ok(!self.remaining.is_empty())
-    }
+    Ok((BatchSource::new(Cow::Owned(batch)), gaps))
 }
 
 /// The entries that are provably current, set after set.
