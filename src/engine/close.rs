@@ -1,9 +1,11 @@
 //! Closing: what is pending goes into the file, so that the one file is the whole index.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rotrie_format::bits::Word;
+use rotrie_format::header::SLOTS;
 
 use super::Engine;
 use super::pace::advise_salvage;
@@ -15,6 +17,7 @@ use crate::rewrite::PASSES;
 use crate::rows::{Batch, Seek, Source};
 use crate::set::{Set, Sight};
 use crate::store::locks;
+use crate::version::Version;
 
 /// A set is merged, and not given a run, if its pending updates are this share of its body.
 const MERGE_SHARE: usize = 8;
@@ -27,11 +30,26 @@ impl<W: Word> Engine<W> {
     pub(super) fn close(&self) -> Result<()> {
         let Some(journal) = &self.journal else { return Ok(()) };
         let closed = self.store.check_poison().and_then(|()| self.write_out(journal));
-        // Snapshots may outlive the writer's lock. This pin ends with the last of them.
-        let file = &*journal.home.file;
-        let unlocked = locks::pin_pages(file, &self.store.space.leased())
-            .and_then(|()| locks::release_writer(file));
+        let unlocked = self
+            .pin_for_snapshots(journal)
+            .and_then(|()| locks::release_writer(&*journal.home.file));
         closed.map_err(advise_salvage).and(unlocked.doing("unlock", &journal.home.path))
+    }
+
+    /// Keeps the next writer off the pages of any snapshots that outlive this one. The pins end
+    /// with the last of those.
+    fn pin_for_snapshots(&self, journal: &Journal<W>) -> io::Result<()> {
+        // Once the engine has let its own sets go, only snapshots and the directory hold pages.
+        let mut live = self.current.live.lock();
+        *live = Live::new(Version::empty(&self.store));
+        self.current.publish(&live);
+        drop(live);
+        let leased = self.store.space.leased();
+        let pages: u64 = leased.iter().map(|extent| u64::from(extent.pages)).sum();
+        if pages + SLOTS as u64 == journal.metadata_pages() {
+            return Ok(());
+        }
+        locks::pin_pages(&*journal.home.file, &leased)
     }
 
     fn write_out(&self, journal: &Journal<W>) -> Result<()> {
@@ -49,7 +67,7 @@ impl<W: Word> Engine<W> {
             journal.remove_log()?;
         }
         // The index is whole. What follows only makes the file shorter.
-        match self.tidy() {
+        match self.tidy(journal) {
             Err(error) if matches!(error.kind(), ErrorKind::DiskFull | ErrorKind::Damaged) => {
                 Ok(())
             }
@@ -132,21 +150,21 @@ impl<W: Word> Engine<W> {
     }
 
     /// Moves the highest sets into holes, writing about as much again as this handle has.
-    fn tidy(&self) -> Result<()> {
+    fn tidy(&self, journal: &Journal<W>) -> Result<()> {
+        if !journal.is_settled() {
+            return Ok(());
+        }
         let written = &self.store.counters.written_bytes;
         let totals = self.current.version().directory.totals();
         let set_bytes =
             (totals.pages * rotrie_format::PAGE_BYTES as u64).div_ceil(totals.sets as u64).max(1);
         let mut allowance = (written.get() / set_bytes) as usize;
-        for _ in
-            (0..LOWERING_ROUNDS).filter(|_| self.journal.as_ref().is_some_and(Journal::is_settled))
-        {
+        for _ in 0..LOWERING_ROUNDS {
             let usage = self.store.space.exact_usage();
             let is_loose = usage.free > usage.end / FREE_SHARE;
-            let moved = if is_loose { self.lower(allowance)? } else { 0 };
+            let moved = if is_loose { self.lower(&mut self.sets_by_page(), allowance)? } else { 0 };
             allowance -= moved;
-            let is_directory_high =
-                is_loose && self.journal.as_ref().is_some_and(Journal::is_directory_high);
+            let is_directory_high = is_loose && journal.is_directory_high();
             if moved == 0
                 && usage.file == usage.end
                 && usage.waiting == usage.pinned

@@ -1,18 +1,14 @@
 //! Compaction in place: merge all that is pending, then slide the sets down over the holes.
 
-use std::sync::Arc;
-
 use rotrie_format::PageNo;
 use rotrie_format::bits::Word;
 
 use super::Engine;
 use super::pace::advise_salvage;
 use crate::error::{Error, ErrorKind, Result};
-use crate::journal::Purpose;
 use crate::live::Live;
 use crate::rows::OwnedRow;
-use crate::set::Set;
-use crate::sweep::{top_page, would_move_down};
+use crate::sweep::top_page;
 
 /// The most sets that one step rebuilds.
 const STEP_SETS: usize = 64;
@@ -47,27 +43,6 @@ impl<W: Word> Engine<W> {
         }
         *compaction = next;
         Ok(compaction.is_some())
-    }
-
-    pub(super) fn shrink(&self) -> Result<()> {
-        self.journal.as_ref().map_or(Ok(()), |journal| {
-            journal.checkpoint(|| self.current.version(), Purpose::Shrink, self.unspent_credit())
-        })
-    }
-
-    /// Rebuilds the set that `pick` gives. Commits get their turn at the sweep between two sets.
-    pub(super) fn rebuild(
-        &self,
-        pick: impl FnOnce(&mut Live<W>) -> Option<usize>,
-    ) -> Result<Option<usize>> {
-        let mut sweep = self.sweep.lock();
-        if sweep.is_paused {
-            let problem = "a load or a large transaction is under way";
-            return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
-        }
-        let spent = sweep.rebuild(&self.current, pick);
-        parking_lot::MutexGuard::unlock_fair(sweep);
-        spent
     }
 
     fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
@@ -106,7 +81,7 @@ impl<W: Word> Engine<W> {
             Stage::Slide(_) if usage.free <= usage.end / LEFT_SHARE + 2 * self.metadata_pages() => {
                 Ok(None)
             }
-            Stage::Slide(0) => self.lower(STEP_SETS).map(|_| None),
+            Stage::Slide(0) => self.lower(&mut self.sets_by_page(), STEP_SETS).map(|_| None),
             Stage::Slide(left) => {
                 let moved = self.slide(left.min(STEP_SETS), has_room)?;
                 Ok((moved > 0).then_some(Stage::Slide(left - moved)))
@@ -114,44 +89,15 @@ impl<W: Word> Engine<W> {
         }
     }
 
-    /// The pages that are allocated, and are neither current nor about to be freed.
-    pub fn pinned_pages(&self) -> u64 {
-        let (usage, version) = (self.store.space.exact_usage(), self.current.published.load());
-        let accounted = usage.free + usage.waiting + version.directory.totals().pages;
-        usage.end.saturating_sub(accounted + self.metadata_pages()) + usage.pinned
-    }
-
-    pub fn metadata_pages(&self) -> u64 {
-        self.journal.as_ref().map_or(0, |journal| journal.metadata_pages())
-    }
-
-    fn sets_by_page(&self) -> Vec<Arc<Set<W>>> {
-        let mut sets: Vec<_> = self.current.version().directory.sets().cloned().collect();
-        sets.sort_by_key(|set| top_page(set));
-        sets
-    }
-
-    fn rebuild_set(&self, set: Arc<Set<W>>) -> Result<()> {
-        let position =
-            move |live: &mut Live<W>| live.version.directory.position_of(&set, self.store.schema());
-        self.rebuild(position).map(drop)
-    }
-
-    /// Moves up to `most` of the highest sets into holes, and returns how many.
-    pub(super) fn lower(&self, most: usize) -> Result<usize> {
-        let highest = self.sets_by_page().into_iter().rev().take(most);
-        let mut fitting = highest.take_while(|set| would_move_down(set, &self.store));
-        fitting.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
-    }
-
     /// Lowers the highest sets or, if they fit no hole, moves those just above the lowest hole out
     /// of the way, so that it grows until they do.
     fn slide(&self, most: usize, has_room: impl Fn() -> bool) -> Result<usize> {
-        let lowered = self.lower(most)?;
+        let mut sets = self.sets_by_page();
+        let lowered = self.lower(&mut sets, most)?;
         let Some(hole) = self.store.space.lowest_hole().filter(|_| lowered == 0) else {
             return Ok(lowered);
         };
-        let above = self.sets_by_page().into_iter().filter(|set| top_page(set) > hole);
+        let above = sets.into_iter().filter(|set| top_page(set) > hole);
         let mut movable = above.take(most).take_while(|_| has_room());
         movable.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
     }

@@ -6,6 +6,7 @@ mod compact;
 mod memory;
 mod open;
 mod pace;
+mod reclaim;
 mod writer;
 
 use std::sync::Arc;
