@@ -6,12 +6,16 @@
 //!
 //! The targets are for the default of ten million entries, which takes a few minutes.
 
+#[path = "support/scatter.rs"]
+mod scatter;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::error::Error;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rotrie::{BytesIndex, Index, MultiIndex, Options, Stats};
+use scatter::scatter;
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -41,11 +45,6 @@ static ALLOCATOR: Counting = Counting;
 /// The most heap since the last call.
 fn peak_bytes() -> f64 {
     PEAK_BYTES.swap(HEAP_BYTES.load(Relaxed), Relaxed) as f64
-}
-
-fn scatter(number: u64) -> u64 {
-    let mixed = (number ^ number >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
 static MISSES: AtomicUsize = AtomicUsize::new(0);

@@ -6,20 +6,20 @@
 //!
 //! PAIRS has a decimal key and value on each line. Without it, a million pairs are made up.
 
+#[path = "support/scatter.rs"]
+mod scatter;
+
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use rotrie::Index;
+use scatter::scatter;
 
 type Pairs = Vec<(u64, u64)>;
 
 fn made_up_pairs() -> Pairs {
-    let scatter = |number: u64| {
-        let mixed = (number ^ number >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
-    };
     (0..1_000_000).map(|number| (scatter(number), scatter(!number))).collect()
 }
 

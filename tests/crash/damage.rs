@@ -3,33 +3,15 @@
 use std::ops::Range;
 use std::path::Path;
 
-use rotrie::testing::{check_with, salvage_with};
-use rotrie::{AnyIndex, Damage, Error, ErrorKind, Region, Result, SalvageOptions, Salvaged};
+use rotrie::{AnyIndex, Error, ErrorKind, Region, SalvageOptions, Salvaged};
 use rotrie_format::PAGE_BYTES;
 
-use crate::sim::disk::{COPY, INDEX, LOG, SimDisk};
+use crate::sim::disk::{INDEX, LOG, SimDisk};
 use crate::sim::entries::{SCHEMAS, State, key, value};
 use crate::sim::forge::{self, bodies_of, header_of, seal_file, seal_frames};
 use crate::sim::random::Random;
-use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
-
-pub fn open(disk: &SimDisk, read_only: bool) -> Result<AnyIndex> {
-    AnyIndex::open_with(INDEX, &disk.options(SET_ENTRIES).read_only(read_only))
-}
-
-pub fn check(disk: &SimDisk) -> Result<Vec<Damage>> {
-    check_with(INDEX.as_ref(), &disk.options(SET_ENTRIES))
-}
-
-/// The report, and what the new index holds.
-pub fn salvage(disk: &SimDisk, how: &SalvageOptions) -> Result<(Salvaged, State)> {
-    let options = disk.options(SET_ENTRIES);
-    let salvaged = salvage_with(INDEX.as_ref(), COPY.as_ref(), how, &options)?;
-    assert_eq!(check_with(COPY.as_ref(), &options).unwrap(), []);
-    let copy = AnyIndex::open_with(COPY, &options.read_only(true)).unwrap();
-    disk.erase(COPY);
-    Ok((salvaged, State::read(&copy.snapshot()).unwrap()))
-}
+use crate::sim::samples::{Ending, Recipe, Sample};
+use crate::support::{check, open, salvage};
 
 /// Flips, zeroes, swaps, misplaces or cuts off bytes, from a place in one of `targets`.
 fn harm(bytes: &mut Vec<u8>, targets: &[Range<usize>], random: &mut Random) {

@@ -3,12 +3,12 @@
 use rotrie::{AnyIndex, ErrorKind, Index, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 use rotrie_format::PAGE_BYTES;
 
-use crate::damage::{check, open};
 use crate::sim::disk::{Call, Fault, INDEX, Plan, Room, SimDisk};
 use crate::sim::entries::{SCHEMAS, State};
 use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::random::Random;
 use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
+use crate::support::{check, open};
 
 const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
 

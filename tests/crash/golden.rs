@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rotrie::{AnyIndex, Datum};
 
-use crate::real::{log_of, scratch};
+use crate::files::{copy_as_crashed, log_of, scratch};
 use crate::sim::entries::{SCHEMAS, State, key};
 use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::samples::{Ending, Recipe};
@@ -66,10 +66,7 @@ fn each_is_read_in_full() {
 fn a_copy_of_each_takes_writes() {
     for (golden, recipe) in goldens() {
         let (_folder, path) = scratch();
-        fs::copy(&golden, &path).unwrap();
-        if recipe.ending == Ending::Crashed {
-            fs::copy(log_of(&golden), log_of(&path)).unwrap();
-        }
+        copy_as_crashed(&golden, &path);
         let (index, commits) = (AnyIndex::open(&path).unwrap(), recipe.commits() + 1);
         recipe.commit(&index, commits).unwrap();
         index.compact().unwrap();

@@ -2,9 +2,12 @@
 
 mod damage;
 mod faults;
+#[path = "../support/files.rs"]
+mod files;
 mod golden;
 mod power_loss;
 mod real;
 mod sim;
 mod specification;
+mod support;
 mod wrong_log;

@@ -9,23 +9,13 @@ use std::{env, fs};
 use rotrie::testing::Tuning;
 use rotrie::{ErrorKind, Index, Options, Region, Result};
 
+use crate::files::{copy_as_crashed, log_of, scratch};
 use crate::sim::random::{Random, scatter};
 
 /// Set in a child process, which runs the test that started it, to the index's path.
 const CHILD: &str = "ROTRIE_TEST_CHILD";
 const KEYS: u64 = 3000;
 const KEYS_A_COMMIT: u64 = 50;
-
-/// A folder, in memory where the system has such a place, and the path of an index in it.
-pub fn scratch() -> (tempfile::TempDir, PathBuf) {
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let path = folder.path().canonicalize().unwrap().join("ids.rotrie");
-    (folder, path)
-}
-
-pub fn log_of(index: &Path) -> PathBuf {
-    format!("{}-wal", index.display()).into()
-}
 
 fn small() -> Options {
     Options::new().tuning(Tuning::small(512))
@@ -134,8 +124,7 @@ fn crashed_at(path: &Path) -> u64 {
     let (_folder, live) = scratch();
     let index = Index::create_with(&live, &small().sweep(rotrie::SweepDriver::Caller)).unwrap();
     (0..80).for_each(|_| _ = commit_next(&index).unwrap());
-    fs::copy(&live, path).unwrap();
-    fs::copy(log_of(&live), log_of(path)).unwrap();
+    copy_as_crashed(&live, path);
     79
 }
 

@@ -2,11 +2,11 @@
 
 use rotrie::{AnyIndex, ErrorKind, Region, SalvageOptions};
 
-use crate::damage::{check, open, salvage};
 use crate::sim::disk::{INDEX, LOG, SimDisk};
 use crate::sim::entries::{SCHEMAS, State};
 use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
+use crate::support::{check, open, salvage};
 
 const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
 

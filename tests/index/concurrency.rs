@@ -7,7 +7,7 @@ use std::{env, thread};
 
 use rotrie::{ErrorKind, Index, Snapshot, SweepDriver};
 
-use crate::support::{Random, put, scatter, scratch, small};
+use crate::support::{Random, assert_unpinned, put, scatter, scratch, small};
 
 const PATH_VARIABLE: &str = "ROTRIE_TEST_READER_PATH";
 const KEYS: u64 = 3000;
@@ -160,7 +160,7 @@ fn a_killed_reader_pins_nothing() {
     child.kill().unwrap();
     child.wait().unwrap();
     churn();
-    assert_eq!(index.stats().pinned_bytes, 0);
+    assert_unpinned(&index);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::fs;
 
 use rotrie::{ErrorKind, Index, MultiIndex};
 
-use crate::support::{log_of, put, scatter, scratch, small};
+use crate::support::{assert_unpinned, log_of, put, scatter, scratch, small};
 
 const ENTRIES: u64 = 100_000;
 
@@ -112,7 +112,8 @@ fn an_old_snapshot_pins_its_own_pages_and_no_log() {
     }
     drop(reader);
     churn(&index, ENTRIES, ENTRIES / 2);
-    assert!(index.stats().pinned_bytes == 0 && index.stats().file_bytes < size * 3 / 2);
+    assert_unpinned(&index);
+    assert!(index.stats().file_bytes < size * 3 / 2);
 }
 
 #[test]

@@ -1,12 +1,16 @@
 //! What the tests share: seeded keys of every shape, and small sets.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+#[path = "../support/files.rs"]
+mod files;
+#[path = "../../examples/support/scatter.rs"]
+mod scatter;
 
+pub use files::{copy_as_crashed, log_of, scratch};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use rotrie::testing::Tuning;
 use rotrie::{Options, SweepDriver};
+pub use scatter::scatter;
 
 pub struct Random(ChaCha8Rng);
 
@@ -26,12 +30,6 @@ impl Random {
     pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.below(choices.len())]
     }
-}
-
-/// A bijection that scatters its argument.
-pub fn scatter(number: u64) -> u64 {
-    let mixed = (number ^ number >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,27 +80,6 @@ pub fn small(set_entries: usize) -> Options {
     Options::new().tuning(Tuning::small(set_entries)).sweep(SweepDriver::Caller).seed([7; 32])
 }
 
-/// A folder for one test, and the path of an index in it. Small sets make syncs by the thousand,
-/// so it is in memory where the system has such a place.
-pub fn scratch() -> (tempfile::TempDir, PathBuf) {
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let path = folder.path().join("ids.rotrie");
-    (folder, path)
-}
-
-pub fn log_of(index: &Path) -> PathBuf {
-    format!("{}-wal", index.display()).into()
-}
-
-/// Copies an index that nothing is writing, as a kill would leave it.
-pub fn copy_as_crashed(from: &Path, to: &Path) {
-    fs::copy(from, to).unwrap();
-    let _ = fs::remove_file(log_of(to));
-    if log_of(from).exists() {
-        fs::copy(log_of(from), log_of(to)).unwrap();
-    }
-}
-
 /// Puts `entries` as one deferred commit.
 pub fn put(index: &rotrie::Index, entries: impl IntoIterator<Item = (u64, u64)>) {
     let mut tx = index.write().unwrap();
@@ -110,4 +87,13 @@ pub fn put(index: &rotrie::Index, entries: impl IntoIterator<Item = (u64, u64)>)
         tx.insert(key, value).unwrap();
     }
     tx.commit_deferred().unwrap();
+}
+
+/// No more counts as pinned than the sweep may be in the middle of writing.
+pub fn assert_unpinned(index: &rotrie::Index) {
+    let stats = index.stats();
+    assert!(
+        stats.sets >= 16 && stats.pinned_bytes <= 2 * stats.live_bytes / stats.sets,
+        "{stats:?}"
+    );
 }

@@ -1,0 +1,105 @@
+//! The random arguments of a run.
+
+use std::ops::Bound;
+
+use rotrie::{Any, Datum, Iter, KeyType, Schema, ValueType};
+
+use super::naive::{Entry, Owned, Range};
+use crate::support::{Random, Shape, scatter};
+
+/// Draws keys and values of a schema's types.
+pub struct Draw {
+    pub random: Random,
+    pub schema: Schema,
+    pub shape: Shape,
+    pub arrived: u64,
+}
+
+impl Draw {
+    fn key_number(&self, number: u64) -> Owned {
+        // A few keys with many values each, so that one spans sets, among many with few.
+        let number =
+            if self.schema.is_multi() && number.is_multiple_of(2) { number % 6 } else { number };
+        let word = self.shape.key(number);
+        match self.schema.key() {
+            KeyType::U32 => Datum::U32((word ^ (word >> 40) << 8) as u32),
+            KeyType::U64 => Datum::U64(word),
+            KeyType::I64 => Datum::I64(word as i64),
+            KeyType::U128 if self.shape == Shape::Extremes => Datum::U128(word as i64 as u128),
+            KeyType::U128 => {
+                Datum::U128(u128::from(word) << (number % 3 * 32) | u128::from(number % 2))
+            }
+            _ => Datum::Bytes(bytes(number).into()),
+        }
+    }
+
+    pub fn old_key(&mut self) -> Owned {
+        let number = self.random.below(self.arrived as usize + 2) as u64;
+        self.key_number(number)
+    }
+
+    pub fn value(&mut self) -> Owned {
+        let word = [self.random.word(), self.random.word() % 1000, 0, u64::MAX]
+            [self.random.pick(&[0, 1, 1, 1, 1, 2, 3])];
+        match self.schema.value() {
+            ValueType::None => Datum::None,
+            ValueType::U32 => Datum::U32(word as u32),
+            ValueType::U64 => Datum::U64(word),
+            ValueType::I64 => Datum::I64(word as i64),
+            _ => Datum::Bytes(bytes(word % 1000).into()),
+        }
+    }
+
+    pub fn entry(&mut self) -> Entry {
+        if self.random.below(4) == 0 {
+            return (self.old_key(), self.value());
+        }
+        self.arrived += 1;
+        (self.key_number(self.arrived - 1), self.value())
+    }
+
+    pub fn range(&mut self) -> Range {
+        let mut bound = || match self.random.below(9) {
+            0 => Bound::Unbounded,
+            1..5 => Bound::Included(self.old_key()),
+            _ => Bound::Excluded(self.old_key()),
+        };
+        (bound(), bound())
+    }
+
+    /// What the iterator gives, taken from either end at random.
+    pub fn drain(&mut self, mut entries: Iter<Any, Any>) -> Vec<Entry> {
+        let (mut front, mut back) = (Vec::new(), Vec::new());
+        let bias = self.random.pick(&[0, 1, 4, 7, 8]);
+        loop {
+            let is_front = self.random.below(8) < bias;
+            let Some(entry) = (if is_front { entries.next() } else { entries.next_back() }) else {
+                break;
+            };
+            if is_front { &mut front } else { &mut back }.push(entry.unwrap());
+        }
+        assert!(entries.next().is_none() && entries.next_back().is_none());
+        front.extend(back.into_iter().rev());
+        front
+    }
+
+    pub fn drain_all(&mut self, entries: Iter<Any, Any>) -> Vec<Entry> {
+        let mut all = self.drain(entries);
+        if self.schema.key() == KeyType::Bytes {
+            all.sort();
+        }
+        all
+    }
+}
+
+/// Empty, zeros of several lengths, long shared prefixes, and the longest allowed.
+fn bytes(number: u64) -> Vec<u8> {
+    match number {
+        0..12 => vec![0; number as usize],
+        _ if number.is_multiple_of(97) => [&[b'x'; 4088][..], &number.to_be_bytes()].concat(),
+        _ if number.is_multiple_of(3) => {
+            format!("https://example.org/a/long/shared/path/{number}").into_bytes()
+        }
+        _ => scatter(number).to_le_bytes()[..2 + number as usize % 7].to_vec(),
+    }
+}
