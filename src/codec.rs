@@ -13,6 +13,13 @@ const SIGN: u64 = 1 << 63;
 
 /// A key or a value whose type is known only at run time: what an [`AnyIndex`](crate::AnyIndex)
 /// takes and gives. Its variant must be the one that the index's [`Schema`] names.
+///
+/// ```
+/// use rotrie::Datum;
+///
+/// let key = Datum::Bytes(b"colour".to_vec().into());
+/// assert_eq!(key.as_ref(), Datum::Bytes(b"colour".into()));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Datum<'a> {

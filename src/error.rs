@@ -7,7 +7,8 @@ use std::{fmt, io};
 /// The result of every fallible call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// The class of an [`Error`], for a program to act on.
+/// The class of an [`Error`], for a program to act on. Any call that touches a file may fail with
+/// [`Io`](Self::Io); each call lists the other kinds that are its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -77,7 +78,20 @@ impl fmt::Display for Region {
     }
 }
 
-/// Stored bytes that fail their checks.
+/// Stored bytes that fail their checks. It displays as one line that names all four fields.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("ids.rotrie");
+/// # rotrie::Index::<u64, u64>::create(&path)?.close()?;
+/// let mut bytes = std::fs::read(&path).unwrap();
+/// bytes[100] ^= 1;
+/// std::fs::write(&path, bytes).unwrap();
+///
+/// let found = rotrie::check(&path)?;
+/// assert_eq!((found[0].region, found[0].offset), (rotrie::Region::Header, 0));
+/// # Ok::<(), rotrie::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Damage {
@@ -104,13 +118,15 @@ impl fmt::Display for Damage {
     }
 }
 
-/// A failure. Its message names the file and the cause; [`kind`](Self::kind) classifies it.
+/// A failure. Its message names the file and the cause; [`kind`](Self::kind) classifies it. A clone
+/// costs a reference count.
 ///
 /// ```
 /// use rotrie::{ErrorKind, Index};
 ///
 /// let error = Index::<u64, u64>::open("no/such.rotrie").unwrap_err();
 /// assert_eq!(error.kind(), ErrorKind::NotFound);
+/// assert!(error.raw_os_error().is_some() && error.damage().is_none());
 /// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}", .0.message)]

@@ -1,4 +1,5 @@
-//! For the `rotrie` tool alone, which decodes a file with `rotrie-format`. Not a stable interface.
+//! For the `rotrie` tool alone, which decodes a file with `rotrie-format`.
+//! It may change in any release, so the tool depends on one exact version of this crate.
 
 use std::path::Path;
 

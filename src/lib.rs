@@ -24,6 +24,12 @@
 //! index.close()?;
 //! # Ok::<(), rotrie::Error>(())
 //! ```
+//!
+//! # Stability
+//!
+//! What these pages show follows semantic versioning. Items hidden from them, the `testing` feature
+//! and the crate `rotrie-format` serve this project's own tool and tests, and may change in any
+//! release. So may the wording of messages, and the order in which byte keys are listed.
 
 #[cfg(not(all(unix, target_pointer_width = "64")))]
 compile_error!("rotrie needs a 64-bit Unix with open-file-description locks");

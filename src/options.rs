@@ -9,7 +9,7 @@ use crate::disk::{Disk, OsDisk};
 use crate::many_sets::Construction;
 use crate::tuning::Tuning;
 
-/// Who does the merging and the checkpoints that updates pay for.
+/// Who does the merging and the checkpoints that updates pay for. See [`Options::sweep`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SweepDriver {
@@ -20,7 +20,7 @@ pub enum SweepDriver {
     Caller,
 }
 
-/// How to create or open an index.
+/// How to create or open an index. No setter fails: the call that takes the options checks them.
 ///
 /// ```
 /// use rotrie::{Construction, Index, Options};
@@ -60,11 +60,18 @@ impl Options {
 
     /// The source of all the random bits of a new index, fixed for its life. By default the
     /// operating system draws it. Whoever knows it can choose keys that are slow, but never wrong.
+    ///
+    /// ```
+    /// let repeatable = rotrie::Options::new().seed([7; 32]);
+    /// let index = rotrie::Index::<u64, u64>::in_memory_with(&repeatable)?;
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn seed(self, seed: [u8; 32]) -> Self {
         Self { seed: Some(seed), ..self }
     }
 
-    /// Which of the paper's two succinct dictionaries a new index is.
+    /// Which of the paper's two succinct dictionaries a new index is. Opening ignores it, as it
+    /// does the seed.
     pub fn construction(self, construction: Construction) -> Self {
         Self { construction, ..self }
     }
@@ -81,6 +88,14 @@ impl Options {
     }
 
     /// Who does the work in the background.
+    ///
+    /// ```
+    /// use rotrie::{Index, Options, SweepDriver};
+    ///
+    /// let threadless = Options::new().sweep(SweepDriver::Caller);
+    /// let index = Index::<u64, u64>::in_memory_with(&threadless)?;
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn sweep(self, driver: SweepDriver) -> Self {
         Self { sweep: driver, ..self }
     }

@@ -8,6 +8,16 @@ use crate::version::Version;
 macro_rules! stats {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// The figures of an index. Counts of work are this handle's, since it was opened.
+        ///
+        /// ```
+        /// let index = rotrie::Index::<u64, u64>::in_memory()?;
+        /// index.bulk_load([(1, 10), (2, 20)])?;
+        /// assert_eq!(index.stats().entries, 2);
+        /// for (name, figure) in index.stats().fields() {
+        ///     println!("{name}: {figure}");
+        /// }
+        /// # Ok::<(), rotrie::Error>(())
+        /// ```
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         #[non_exhaustive]
         pub struct Stats {
@@ -50,6 +60,7 @@ stats! {
     /// The rest of the file, the pinned bytes among them.
     free_bytes,
     /// What this writer cannot reuse because a snapshot, a reader or a large transaction holds it.
+    /// A set that the sweep is in the middle of writing counts too.
     pinned_bytes,
     /// The length of the log.
     log_bytes,

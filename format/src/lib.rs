@@ -1,7 +1,9 @@
 //! The byte layouts of rotrie's file and log, over borrowed slices. Nothing here does I/O, and no
 //! input makes it panic. The crate's README is the specification.
 //!
-//! This crate serves `rotrie` and its tool. The format is stable; this Rust interface is not.
+//! This crate serves `rotrie` and its tool, which each depend on one exact version of it. The format
+//! is stable. This Rust interface is not, and may change in any release, apart from the documented
+//! items that `rotrie` exports again: use those from there.
 #![forbid(unsafe_code)]
 
 pub mod bits;

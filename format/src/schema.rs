@@ -54,15 +54,23 @@ macro_rules! types {
 }
 
 types! {
-    /// The type of an index's keys.
+    /// The type of an index's keys. It parses from its name, and displays as that: see [`Schema`].
     KeyType { U32 = 1, "u32"; U64 = 2, "u64"; I64 = 3, "i64"; U128 = 4, "u128"; Bytes = 5, "bytes"; }
 }
 types! {
-    /// The type of an index's values.
+    /// The type of an index's values. It parses from its name, and displays as that.
     ValueType { None = 0, "none"; U32 = 1, "u32"; U64 = 2, "u64"; I64 = 3, "i64"; Bytes = 5, "bytes"; }
 }
 
 /// An index's key type and value type, and whether a key may have many values.
+///
+/// ```
+/// # use rotrie_format::{KeyType, Schema, ValueType};
+/// let schema = Schema::new("u128".parse()?, ValueType::None, false).unwrap();
+/// assert_eq!((schema.key(), schema.is_multi()), (KeyType::U128, false));
+/// assert_eq!(schema.to_string(), "u128 keys and none values");
+/// # Ok::<(), rotrie_format::UnknownType>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Schema {
     key: KeyType,

@@ -10,7 +10,7 @@ use crate::verify::{SalvageOptions, Salvaged, check_file, salvage_file};
 ///
 /// It verifies both slots, both copies of the directory, the log, every checksum, the order and
 /// count of the entries, each skeleton against its storage, and that each page has one owner. It
-/// reads the whole index, and writes nothing. It fails if the file is no index that it can read.
+/// reads the whole index, and writes nothing.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -19,6 +19,12 @@ use crate::verify::{SalvageOptions, Salvaged, check_file, salvage_file};
 /// assert_eq!(rotrie::check(&path)?, []);
 /// # Ok::<(), rotrie::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// [`NotFound`](crate::ErrorKind::NotFound), [`NotAnIndex`](crate::ErrorKind::NotAnIndex) or
+/// [`NewerFormat`](crate::ErrorKind::NewerFormat), and [`Busy`](crate::ErrorKind::Busy) if a writer
+/// keeps overtaking it. Damage is its result, and no error.
 pub fn check(path: impl AsRef<Path>) -> Result<Vec<Damage>> {
     check_file(path.as_ref(), &Options::new())
 }
@@ -40,6 +46,13 @@ pub fn check(path: impl AsRef<Path>) -> Result<Vec<Damage>> {
 /// # assert_eq!(salvaged.entries, 1);
 /// # Ok::<(), rotrie::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if `to` does, and
+/// [`Damaged`](crate::ErrorKind::Damaged) without a slot or a directory. The errors of
+/// [`Index::open_read_only`](crate::Index::open_read_only) for the file and, unless
+/// [`SalvageOptions::keep_stale`] is set, for its log.
 pub fn salvage(
     from: impl AsRef<Path>,
     to: impl AsRef<Path>,

@@ -22,6 +22,10 @@ use crate::stats::Stats;
 /// A file has one writable handle at a time, and any number of read-only ones in any process. A
 /// handle is `Send + Sync`: its readers run beside its writer, and never wait for that one's I/O.
 ///
+/// Rust does not infer the types from the calls that follow, so name them where the index is made:
+/// `Index::<u32, ()>::open(path)`, or `let index: Index = Index::open(path)?` for `u64` keys and
+/// values. Leave `M` out: [`MultiIndex`] and [`AnyIndex`] set it.
+///
 /// ```
 /// use rotrie::Index;
 /// # let folder = tempfile::tempdir().unwrap();
@@ -33,8 +37,8 @@ use crate::stats::Stats;
 /// tx.commit()?;
 /// index.close()?;
 ///
-/// let index = Index::<u64, u64>::open_read_only(&path)?;
-/// assert_eq!(index.get(42)?, Some(7));
+/// let index: Index = Index::open_read_only(&path)?;
+/// assert_eq!((index.get(42)?, index.len(), index.is_empty()), (Some(7), 1, false));
 /// # Ok::<(), rotrie::Error>(())
 /// ```
 pub struct Index<K: Key + ?Sized = u64, V: Value + ?Sized = u64, M: Multiplicity = Unique> {
@@ -82,13 +86,35 @@ pub type MultiIndex<K = u64, V = u64> = Index<K, V, Multi>;
 pub type AnyIndex = Index<Any, Any, Any>;
 
 impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
-    /// Makes an empty index in a new file. It fails if the file exists, and a crash leaves either
-    /// the whole file or none.
+    /// Makes an empty index in a new file of 16 KiB, with a few syncs. A crash leaves either the
+    /// whole file or none.
+    ///
+    /// # Errors
+    ///
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the file does,
+    /// [`ForeignLog`](crate::ErrorKind::ForeignLog) if another index's log has the name that this
+    /// one's needs, and [`InvalidInput`](crate::ErrorKind::InvalidInput) for byte values without
+    /// byte keys.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         Self::create_with(path, &Options::new())
     }
 
     /// As [`create`](Self::create), with options.
+    ///
+    /// ```
+    /// use rotrie::{Index, Options, SweepDriver};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// let options = Options::new().sweep(SweepDriver::Caller);
+    /// Index::<u128, ()>::create_with(&path, &options)?.close()?;
+    /// assert!(Index::<u128, ()>::open_with(&path, &options)?.is_empty());
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Also [`InvalidInput`](crate::ErrorKind::InvalidInput) if the options are read-only, have too
+    /// low a memory cap or a schema of other types, or lack the schema that an [`AnyIndex`] needs.
     pub fn create_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         Ok(Self::new(
             handle::create(Some(path.as_ref()), Self::new_schema(options)?, options)?,
@@ -98,28 +124,65 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
 
     /// Makes an empty index that has no file: the same structures, with the bodies on the heap.
     /// The memory cap does not count those.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) for byte values without byte keys.
     pub fn in_memory() -> Result<Self> {
         Self::in_memory_with(&Options::new())
     }
 
-    /// As [`in_memory`](Self::in_memory), with options.
+    /// As [`in_memory`](Self::in_memory), with options. It refuses the same ones as
+    /// [`create_with`](Self::create_with).
     pub fn in_memory_with(options: &Options) -> Result<Self> {
         Ok(Self::new(handle::create(None, Self::new_schema(options)?, options)?, options))
     }
 
-    /// Opens an index for writing, or fails at once if another handle has. It reads the header and
-    /// the directory and, if the index was not closed, replays the log.
+    /// Opens an index for writing. It reads the header and the directory and, if the index was not
+    /// closed, replays the log.
+    ///
+    /// ```
+    /// use rotrie::{ErrorKind, Index};
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// let index: Index = match Index::open(&path) {
+    ///     Err(error) if error.kind() == ErrorKind::NotFound => Index::create(&path)?,
+    ///     opened => opened?,
+    /// };
+    /// assert_eq!(Index::<u64, u64>::open(&path).unwrap_err().kind(), ErrorKind::InUse);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`InUse`](crate::ErrorKind::InUse), at once, if another handle has it open for writing.
+    /// [`NotFound`](crate::ErrorKind::NotFound), [`NotAnIndex`](crate::ErrorKind::NotAnIndex),
+    /// [`NewerFormat`](crate::ErrorKind::NewerFormat),
+    /// [`WrongSchema`](crate::ErrorKind::WrongSchema) or [`Damaged`](crate::ErrorKind::Damaged) for
+    /// the file, and [`MissingLog`](crate::ErrorKind::MissingLog),
+    /// [`ForeignLog`](crate::ErrorKind::ForeignLog) or [`StaleLog`](crate::ErrorKind::StaleLog) for
+    /// its log. A file that is refused is left untouched.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(path, &Options::new())
     }
 
     /// Opens an index for reading, live or crashed, without writing anything anywhere. It sees the
-    /// last acknowledged commit until [`refresh`](Self::refresh), and pins that state's pages.
+    /// last acknowledged commit until [`refresh`](Self::refresh), and pins that state's pages. It
+    /// costs what [`open`](Self::open) does.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`open`](Self::open), but never [`InUse`](crate::ErrorKind::InUse).
+    /// [`Busy`](crate::ErrorKind::Busy) if a writer keeps overtaking it.
     pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(path, &Options::new().read_only(true))
     }
 
     /// As [`open`](Self::open) or [`open_read_only`](Self::open_read_only), with options.
+    ///
+    /// # Errors
+    ///
+    /// Also [`InvalidInput`](crate::ErrorKind::InvalidInput) for too low a memory cap.
     pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         let wanted = |found: Schema| {
             let is_fit = Self::schema_like(found) == Some(found)
@@ -158,19 +221,20 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         Self { handle, codec, path, options: options.clone(), types: PhantomData }
     }
 
-    /// The key and value types.
+    /// The key and value types, in constant time. See [`Schema`] for an example.
     #[must_use]
     pub fn schema(&self) -> Schema {
         self.codec.schema
     }
 
-    /// The state after the last commit.
+    /// The state after the last commit. It costs a reference count, and takes no lock.
     #[must_use]
     pub fn snapshot(&self) -> Snapshot<K, V> {
         Snapshot::new(self.handle.snapshot(), self.codec)
     }
 
-    /// [`Snapshot::get`] on the last commit. A run of lookups is a little faster on one snapshot.
+    /// [`Snapshot::get`] on the last commit, with its cost and its errors. A run of lookups is a
+    /// little faster on one snapshot.
     #[inline]
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         let schema = self.codec.schema;
@@ -187,7 +251,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         self.snapshot().len()
     }
 
-    /// Whether there is no entry.
+    /// Whether there is no entry, in constant time.
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
@@ -202,21 +266,46 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
 
     /// Begins a transaction, after waiting for any open one to end. As with a mutex, a thread that
     /// waits for its own waits for ever: use [`try_write`](Self::try_write) where that may happen.
+    /// It takes constant time, and does no I/O.
+    ///
+    /// # Errors
+    ///
+    /// [`ReadOnly`](crate::ErrorKind::ReadOnly), [`Poisoned`](crate::ErrorKind::Poisoned), or
+    /// [`Damaged`](crate::ErrorKind::Damaged) once the sweep has met damage.
     pub fn write(&self) -> Result<Transaction<K, V>> {
         Ok(Transaction::new(self.writing()?.begin(true)?, self.codec))
     }
 
     /// As [`write`](Self::write), but fails with [`ErrorKind::Busy`] instead of waiting.
+    ///
+    /// ```
+    /// # use rotrie::ErrorKind;
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let first = index.try_write()?;
+    /// assert_eq!(index.try_write().unwrap_err().kind(), ErrorKind::Busy);
+    /// first.abort();
+    /// assert!(index.try_write().is_ok());
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn try_write(&self) -> Result<Transaction<K, V>> {
         Ok(Transaction::new(self.writing()?.begin(false)?, self.codec))
     }
 
-    /// Begins a bulk load, which takes a transaction's turn.
+    /// Begins a bulk load, which takes a transaction's turn: it waits and fails as
+    /// [`write`](Self::write) does.
     pub fn loader(&self) -> Result<Loader<K, V>> {
         Ok(Loader::new(self.writing()?.begin_load()?, self.codec))
     }
 
-    /// Puts all of `entries`, sorted or not, as one durable commit, by a [`Loader`].
+    /// Puts all of `entries`, sorted or not, as one durable commit. It has the cost and the errors
+    /// of a [`Loader`].
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(2, 20), (1, 10), (2, 21)])?;
+    /// assert_eq!((index.len(), index.get(2)?), (2, Some(21)));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn bulk_load<'a>(
         &self,
         entries: impl IntoIterator<Item = (K::Arg<'a>, V::Arg<'a>)>,
@@ -227,12 +316,33 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     }
 
     /// Makes every deferred commit durable, with at most one sync.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// let index = rotrie::Index::<u64, u64>::create(path)?;
+    /// let mut tx = index.write()?;
+    /// tx.insert(42, 7)?;
+    /// tx.set_position(4096); // the host has synced its own log up to here
+    /// tx.commit_deferred()?;
+    /// assert_eq!(index.snapshot().position(), Some(4096));
+    ///
+    /// index.sync()?;
+    /// assert_eq!(index.durable_position(), Some(4096));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ReadOnly`](crate::ErrorKind::ReadOnly) or [`Poisoned`](crate::ErrorKind::Poisoned). If the
+    /// sync itself fails, the handle is poisoned from then on.
     pub fn sync(&self) -> Result<()> {
         self.writing()?.sync()
     }
 
     /// The host's log position of the last commit known to be durable. The host may drop its own
     /// log up to here; after a crash it replays from [`Snapshot::position`], which is no earlier.
+    /// It is `None` in memory, and takes constant time. See [`sync`](Self::sync) for an example.
     #[must_use]
     pub fn durable_position(&self) -> Option<u64> {
         self.handle.durable()?.host_position
@@ -241,28 +351,83 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// Moves a read-only handle to the last acknowledged commit, and returns whether that is a new
     /// one. It costs the new part of the log or, after a checkpoint, as much as opening does.
     /// Snapshots keep their state, and a writable handle is always current.
+    ///
+    /// ```
+    /// # use rotrie::Index;
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// let writer = Index::<u64, u64>::create(&path)?;
+    /// let reader = Index::<u64, u64>::open_read_only(&path)?;
+    /// writer.bulk_load([(42, 7)])?;
+    /// assert_eq!(reader.get(42)?, None);
+    /// assert!(reader.refresh()?);
+    /// assert_eq!(reader.get(42)?, Some(7));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`open_read_only`](Self::open_read_only), and
+    /// [`NotFound`](crate::ErrorKind::NotFound) if another index has taken the file's name. The
+    /// handle then keeps its state.
     pub fn refresh(&self) -> Result<bool> {
         self.handle.refresh()
     }
 
-    /// Copies the last commit to a new, closed and compact index, while writes go on. It verifies
-    /// all that it reads, never overwrites a file, and never leaves a part of one.
+    /// Copies the last commit to a new, closed and compact index, while writes go on. It reads,
+    /// verifies and writes every entry once.
+    ///
+    /// ```
+    /// # use rotrie::Index;
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// let index = Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(42, 7)])?;
+    /// index.backup(&path)?;
+    /// assert_eq!(Index::<u64, u64>::open(&path)?.get(42)?, Some(7));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists), since it never overwrites a file,
+    /// [`Damaged`](crate::ErrorKind::Damaged) or [`DiskFull`](crate::ErrorKind::DiskFull). It never
+    /// leaves a part of a copy.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.handle.snapshot().base().backup(path.as_ref(), &self.options)
     }
 
     /// Merges all that is pending and moves the sets down over the free pages, in place, with a few
     /// megabytes of free disk. Readers and writers go on meanwhile. It rewrites the index up to a
-    /// few times. It fails with [`ErrorKind::Pinned`] if an old snapshot pins much of the file, and
-    /// with [`ErrorKind::Busy`] during a load or a transaction that has spilled; the next call
-    /// goes on from there.
+    /// few times.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// # let index = rotrie::Index::<u64, u64>::create(path)?;
+    /// # index.bulk_load((0..1000).map(|key| (key, key)))?;
+    /// let mut tx = index.write()?;
+    /// tx.remove_range(100..)?;
+    /// tx.commit()?;
+    /// index.compact()?; // or `while index.compact_step()? { /* other work */ }`
+    /// assert_eq!(index.stats().pending, 0);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Pinned`](crate::ErrorKind::Pinned) if an old snapshot pins much of the file, and
+    /// [`Busy`](crate::ErrorKind::Busy) during a load or a transaction that has spilled; the next
+    /// call goes on from there. Also [`ReadOnly`](crate::ErrorKind::ReadOnly),
+    /// [`Poisoned`](crate::ErrorKind::Poisoned), [`Damaged`](crate::ErrorKind::Damaged) or
+    /// [`DiskFull`](crate::ErrorKind::DiskFull).
     pub fn compact(&self) -> Result<()> {
         while self.compact_step()? {}
         Ok(())
     }
 
     /// One step of [`compact`](Self::compact): at most 64 sets and a checkpoint. Returns whether
-    /// there is more to do.
+    /// there is more to do. It fails as `compact` does.
     pub fn compact_step(&self) -> Result<bool> {
         self.writing()?.compact_step()
     }
@@ -274,6 +439,14 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     }
 
     /// As [`check`](crate::check), on this index's file as it is now, or on its bodies in memory.
+    /// It reads the whole index.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(42, 7)])?;
+    /// assert_eq!(index.check()?, []);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn check(&self) -> Result<Vec<Damage>> {
         match &self.path {
             Some(path) => crate::verify::check_file(path, &self.options),
@@ -282,11 +455,16 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     }
 
     /// Writes what is pending into the file and removes the log, so that the one file is the whole
-    /// index. If it fails, the log stays and no durable commit is lost. Dropping the handle does
-    /// the same, but cannot report a failure.
+    /// index. It costs the pending updates, and up to as many bytes again as this handle has
+    /// written, to shorten the file. Dropping the handle does the same, but cannot report a
+    /// failure.
     ///
-    /// If a transaction is open it fails with [`ErrorKind::Busy`], and the index closes when that
-    /// transaction ends.
+    /// # Errors
+    ///
+    /// [`Busy`](crate::ErrorKind::Busy) if a transaction is open: the index then closes when that
+    /// transaction ends. After [`DiskFull`](crate::ErrorKind::DiskFull),
+    /// [`Damaged`](crate::ErrorKind::Damaged) or [`Poisoned`](crate::ErrorKind::Poisoned) the log
+    /// stays, and no durable commit is lost.
     pub fn close(self) -> Result<()> {
         self.handle.writing().map_or(Ok(()), Writing::close)
     }

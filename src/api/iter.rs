@@ -20,10 +20,24 @@ const MOST_WEIGHT: usize = 512 * ROW_WEIGHT;
 
 /// Entries in key order, and a key's values in their order. Byte keys come in no useful order.
 ///
-/// It sees one state of the index, and pins it as a [`Snapshot`](crate::Snapshot) does. After an
-/// error it ends. Starting costs about a lookup for each layer, and each entry a few nanoseconds.
+/// It sees one state of the index, and pins it as a [`Snapshot`](crate::Snapshot) does. Starting
+/// costs about a lookup for each layer, and each entry a few nanoseconds. Entering a set also sorts
+/// the updates that have come to it since the last ordered read.
+///
+/// ```
+/// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+/// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+/// let mut entries = index.snapshot().iter();
+/// assert_eq!(entries.next_back().transpose()?, Some((30, 3)));
+/// assert_eq!(entries.collect::<rotrie::Result<Vec<_>>>()?, [(10, 1), (20, 2)]);
+/// # Ok::<(), rotrie::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// It gives any error of a [`Snapshot`](crate::Snapshot#errors) as an item, and then ends.
 #[must_use = "iterators do nothing unless consumed"]
-pub struct Iter<K: Key + ?Sized, V: Value + ?Sized> {
+pub struct Iter<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     cursor: Cursor,
     types: PhantomData<fn(&K, &V)>,
 }

@@ -37,8 +37,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
         Self { load, codec, joined: Vec::new(), types: PhantomData }
     }
 
-    /// Adds an entry. Where keys are unique, a key's last value wins. A failure leaves the entries
-    /// pushed before as they are.
+    /// Adds an entry. Where keys are unique, a key's last value wins. Most calls only copy it; one
+    /// that finds the buffer full sorts that and writes it out.
+    ///
+    /// # Errors
+    ///
+    /// [`TooLarge`](crate::ErrorKind::TooLarge) or [`InvalidInput`](crate::ErrorKind::InvalidInput)
+    /// for the entry, and [`DiskFull`](crate::ErrorKind::DiskFull) or
+    /// [`Damaged`](crate::ErrorKind::Damaged) from writing out. The entries pushed before stay as
+    /// they are.
     #[inline]
     pub fn push(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<()> {
         self.load.push(self.codec.entry(
@@ -53,7 +60,12 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
         self.load.set_position(position);
     }
 
-    /// Makes the entries visible and durable, as [`Transaction::commit`](crate::Transaction::commit).
+    /// Merges the entries into the sets that they touch, and makes them visible and durable by a
+    /// checkpoint.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Transaction::commit`](crate::Transaction::commit).
     pub fn commit(self) -> Result<()> {
         self.load.commit()
     }

@@ -20,8 +20,7 @@ const PREFETCH_GROUP: usize = 32;
 /// another thread or outlive its index.
 ///
 /// It never blocks the writer or grows the log. While it lives, the pages and tails of its state
-/// are not reused: see [`Stats::pinned_bytes`](crate::Stats::pinned_bytes). Its reads fail only on
-/// damage, or on a key that is too long.
+/// are not reused: see [`Stats::pinned_bytes`](crate::Stats::pinned_bytes).
 ///
 /// ```
 /// let index = rotrie::Index::<u64, u64>::in_memory()?;
@@ -35,6 +34,14 @@ const PREFETCH_GROUP: usize = 32;
 /// assert_eq!(keys, [40, 30, 20]);
 /// # Ok::<(), rotrie::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// Every read fails with [`Damaged`](crate::ErrorKind::Damaged) if a page that it needs is, or with
+/// [`Io`](crate::ErrorKind::Io) if that cannot be read in; other keys stay readable. A byte key or
+/// value above the limit is [`TooLarge`](crate::ErrorKind::TooLarge). On an
+/// [`AnyIndex`](crate::AnyIndex), a datum of another type, or an ordered read of byte keys, is
+/// [`InvalidInput`](crate::ErrorKind::InvalidInput).
 pub struct Snapshot<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     reader: Arc<dyn Reader>,
     codec: Codec,
@@ -53,7 +60,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         reads::get_least::<V>(&*self.reader, self.codec.key(&K::to_datum(key))?, self.codec.schema)
     }
 
-    /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped.
+    /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped. The
+    /// answers are in the order of `keys`, and one failure fails them all.
     pub fn get_many(&self, keys: &[K::Arg<'_>]) -> Result<Vec<Option<V::Owned>>> {
         let (schema, base) = (self.codec.schema, self.reader.base());
         let (mut found, mut words, mut values) =
@@ -83,6 +91,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     }
 
     /// Whether the key has this value. One lookup, however many values the key has.
+    ///
+    /// ```
+    /// let tags = rotrie::MultiIndex::<u64, u32>::in_memory()?;
+    /// tags.bulk_load([(1, 9), (1, 4), (2, 4)])?;
+    /// let now = tags.snapshot();
+    /// assert!(now.contains(1, 9)? && !now.contains(2, 9)?);
+    /// assert_eq!(now.values(1).collect::<rotrie::Result<Vec<_>>>()?, [(1, 4), (1, 9)]);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn contains(&self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
         let (key, mut joined) = (K::to_datum(key), Vec::new());
         let row = self.codec.entry(&key, &V::to_datum(value), &mut joined)?;
@@ -93,14 +110,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         Iter::new(self.reader.clone(), self.codec.schema, span)
     }
 
-    /// The key's entries, by ascending value.
+    /// The key's entries, by ascending value. [`Iter`] gives the cost, and
+    /// [`contains`](Self::contains) an example.
     pub fn values(&self, key: K::Arg<'_>) -> Iter<K, V> {
         self.iter_over(
             self.codec.key(&K::to_datum(key)).map(|least| Span::of_key(least, self.codec.schema)),
         )
     }
 
-    /// All the entries.
+    /// All the entries. [`Iter`] gives the cost and an example.
     pub fn iter(&self) -> Iter<K, V> {
         self.iter_over(Ok(Span::default()))
     }
@@ -111,14 +129,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         self.reader.commit().entries
     }
 
-    /// Whether there is no entry.
+    /// Whether there is no entry, in constant time.
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// The position in the host's log that this state reflects: the last one given to
-    /// [`Transaction::set_position`](crate::Transaction::set_position).
+    /// [`Transaction::set_position`](crate::Transaction::set_position). It takes constant time. See
+    /// [`Index::sync`](crate::Index::sync) for an example.
     #[must_use]
     pub fn position(&self) -> Option<u64> {
         self.reader.commit().host_position
@@ -126,29 +145,41 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
 }
 
 impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
-    /// The entries whose keys are in `range`. A range that ends before it starts is empty.
+    /// The entries whose keys are in `range`. A range that ends before it starts is empty. [`Iter`]
+    /// gives the cost.
     pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
         self.iter_over(Span::of_range::<K>(range, &self.codec))
     }
 
-    /// The entry with the least key.
+    /// The entry with the least key. It costs the start of an [`Iter`].
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// let now = index.snapshot();
+    /// assert_eq!((now.first()?, now.last()?), (Some((10, 1)), Some((30, 3))));
+    /// assert_eq!((now.floor(25)?, now.ceiling(25)?), (Some((20, 2)), Some((30, 3))));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
         self.range(..).next().transpose()
     }
 
-    /// The entry with the greatest key.
+    /// The entry with the greatest key. See [`first`](Self::first) for the cost and an example.
     pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
         self.range(..).next_back().transpose()
     }
 
-    /// The last entry whose key is at or below `key`.
+    /// The last entry whose key is at or below `key`. See [`first`](Self::first) for the cost and
+    /// an example.
     pub fn floor(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
         let span =
             Span::of_bounds(Bound::Unbounded, Bound::Included(K::to_datum(key)), &self.codec);
         self.iter_over(span).next_back().transpose()
     }
 
-    /// The first entry whose key is at or above `key`.
+    /// The first entry whose key is at or above `key`. See [`first`](Self::first) for the cost and
+    /// an example.
     pub fn ceiling(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
         let span =
             Span::of_bounds(Bound::Included(K::to_datum(key)), Bound::Unbounded, &self.codec);
@@ -157,6 +188,13 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
 
     /// About how many entries `range` has, for a planner. It looks into two sets at most. It is
     /// exact when no update is pending, and otherwise off by at most about the pending updates.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// assert_eq!(index.snapshot().estimate_count(15..)?, 2);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn estimate_count(&self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
         let span = Span::of_range::<K>(range, &self.codec)?;
         match span.is_empty(self.codec.schema) {

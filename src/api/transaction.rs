@@ -37,6 +37,14 @@ const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
 /// assert_eq!(index.get(42)?, Some(7));
 /// # Ok::<(), rotrie::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// Reads and updates fail as [a snapshot's reads](Snapshot#errors) do. An update that spills may
+/// also fail with [`DiskFull`](crate::ErrorKind::DiskFull) or
+/// [`Poisoned`](crate::ErrorKind::Poisoned), or with [`TooLarge`](crate::ErrorKind::TooLarge) if
+/// savepoints hold too much. An update of one entry that fails changes nothing, and the transaction
+/// can go on.
 #[must_use = "a transaction is aborted unless it is committed"]
 pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     changes: Box<dyn Changing>,
@@ -45,7 +53,7 @@ pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     types: PhantomData<fn(&K, &V)>,
 }
 
-/// A state of a [`Transaction`] that it can go back to.
+/// A state of a [`Transaction`] that it can go back to. See [`Transaction::savepoint`].
 #[derive(Debug)]
 #[must_use]
 pub struct Savepoint(u64);
@@ -59,13 +67,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         Snapshot::new(self.changes.snapshot(), self.codec)
     }
 
-    /// The index's types, and whether a key may have many values.
-    #[must_use]
-    pub fn schema(&self) -> rotrie_format::Schema {
-        self.codec.schema
-    }
-
-    /// As [`Snapshot::get`].
+    /// As [`Snapshot::get`], with the transaction's own updates.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// tx.insert(42, 7)?;
+    /// assert_eq!((tx.get(42)?, tx.contains(42, 8)?, tx.len()), (Some(7), false, 1));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         reads::get_least::<V>(
             self.changes.reader(),
@@ -86,6 +96,18 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
     /// All the entries as they are now. The transaction may go on writing, which the iterator does
     /// not see; the first such write copies the transaction's buffer.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// let mut tx = index.write()?;
+    /// for entry in tx.iter() {
+    ///     let (key, value) = entry?;
+    ///     tx.insert(key + 1, value)?;
+    /// }
+    /// assert_eq!(tx.range(10..20).count(), 2);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn iter(&self) -> Iter<K, V> {
         self.now().iter()
     }
@@ -96,7 +118,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         self.changes.reader().commit().entries
     }
 
-    /// Whether there is no entry.
+    /// Whether there is no entry, in constant time.
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
@@ -114,6 +136,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     }
 
     /// Inserts only if the key has no value. Otherwise returns what [`get`](Self::get) does.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// assert_eq!(tx.insert_if_absent(42, 7)?, None);
+    /// assert_eq!(tx.insert_if_absent(42, 8)?, Some(7));
+    /// assert_eq!(tx.get(42)?, Some(7));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn insert_if_absent(
         &mut self,
         key: K::Arg<'_>,
@@ -143,6 +174,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     }
 
     /// Removes this value from the key, and returns whether the key had it.
+    ///
+    /// ```
+    /// let tags = rotrie::MultiIndex::<u64, u32>::in_memory()?;
+    /// tags.bulk_load([(1, 4), (1, 9)])?;
+    /// let mut tx = tags.write()?;
+    /// assert!(tx.remove_entry(1, 4)?);
+    /// assert_eq!(tx.values(1).collect::<rotrie::Result<Vec<_>>>()?, [(1, 9)]);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn remove_entry(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
         let key = K::to_datum(key);
         let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
@@ -171,48 +211,97 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
     /// Removes every entry, at a cost that does not depend on their number. The commit is then made
     /// by a checkpoint.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// let mut tx = index.write()?;
+    /// tx.clear()?;
+    /// assert!(tx.is_empty() && !index.is_empty());
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Poisoned`](crate::ErrorKind::Poisoned), or the [`DiskFull`](crate::ErrorKind::DiskFull) or
+    /// [`Damaged`](crate::ErrorKind::Damaged) that has stopped the sweep.
     pub fn clear(&mut self) -> Result<()> {
         self.changes.clear()
     }
 
-    /// Marks the present state. While any savepoint is open, each update takes twice the memory.
+    /// Marks the present state, in constant time. While any savepoint is open, each update takes
+    /// twice the memory.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// let statement = tx.savepoint();
+    /// tx.insert(1, 10)?;
+    /// tx.rollback_to(&statement)?;
+    /// tx.insert(2, 20)?;
+    /// tx.release(statement)?;
+    /// assert_eq!((tx.get(1)?, tx.get(2)?), (None, Some(20)));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
     pub fn savepoint(&mut self) -> Savepoint {
         Savepoint(self.changes.savepoint())
     }
 
-    /// Undoes all that was done since `savepoint`, which stays open. Later savepoints end.
+    /// Undoes all that was done since `savepoint`, which stays open. Later savepoints end. It costs
+    /// the updates undone, and no I/O.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the savepoint has ended, or is another
+    /// transaction's.
     pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
         self.changes.roll_back(savepoint.0)
     }
 
-    /// Ends `savepoint` and all later ones, and keeps the updates.
+    /// Ends `savepoint` and all later ones, and keeps the updates. It costs the updates made since,
+    /// and no I/O.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the savepoint has ended, or is another
+    /// transaction's.
     pub fn release(&mut self, savepoint: Savepoint) -> Result<()> {
         self.changes.release(savepoint.0)
     }
 
     /// Stores a position in the host's own log with this commit. Later commits keep it until they
     /// set another. See [`Index::durable_position`](crate::Index::durable_position).
+    /// [`Index::sync`](crate::Index::sync) has an example.
     pub fn set_position(&mut self, position: u64) {
         self.changes.set_position(position);
     }
 
-    /// Makes the updates visible and durable, with one sync.
+    /// Makes the updates visible and durable, with one record in the log and one sync. Each update
+    /// also pays for a bounded share of the sweep.
     ///
-    /// If it fails, the commit was not made, with one exception: when a write or a sync has failed
-    /// in a way that leaves the disk's state unknown, the handle is
-    /// [`Poisoned`](crate::ErrorKind::Poisoned), and reopening finds the commit whole or not at all.
+    /// # Errors
+    ///
+    /// [`DiskFull`](crate::ErrorKind::DiskFull), [`Damaged`](crate::ErrorKind::Damaged),
+    /// [`Io`](crate::ErrorKind::Io) or [`Poisoned`](crate::ErrorKind::Poisoned). The commit was
+    /// then not made, with one exception: when a write or a sync has failed in a way that leaves
+    /// the disk's state unknown, the handle is poisoned, and reopening finds the commit whole or
+    /// not at all.
     pub fn commit(self) -> Result<()> {
         self.changes.commit(true)
     }
 
     /// Makes the updates visible, without a sync. They survive the death of the process. A loss of
     /// power before the next [`sync`](crate::Index::sync), durable commit or close may lose them,
-    /// but only as whole commits, and only from the end.
+    /// but only as whole commits, and only from the end. See `sync` for an example.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`commit`](Self::commit).
     pub fn commit_deferred(self) -> Result<()> {
         self.changes.commit(false)
     }
 
-    /// Discards the updates, as dropping does.
+    /// Discards the updates, as dropping does. It writes nothing.
     pub fn abort(self) {}
 }
 
@@ -223,7 +312,20 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     }
 
     /// Removes the entries whose keys are in `range`, and returns how many. It costs an update for
-    /// each. If it fails, some may be gone: abort, or roll back to a savepoint.
+    /// each.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// let mut tx = index.write()?;
+    /// assert_eq!(tx.remove_range(..=20)?, 2);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of any update, but some of the entries may be gone: abort, or roll back to a
+    /// savepoint.
     pub fn remove_range(&mut self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
         self.remove_span(Span::of_range::<K>(range, &self.codec)?)
     }

@@ -6,7 +6,25 @@ use rotrie_format::{KeyType, ValueType};
 
 use crate::codec::Datum;
 
-/// The argument and result types of [`Key`] and [`Value`]. Only this crate implements it.
+/// The argument and result types of [`Key`] and [`Value`]. It is sealed, and so are they: only this
+/// crate implements them.
+///
+/// ```
+/// use rotrie::{Index, Key, Multiplicity, Result, Value};
+///
+/// fn has<K, V, M>(index: &Index<K, V, M>, key: K::Arg<'_>) -> Result<bool>
+/// where
+///     K: Key + ?Sized,
+///     V: Value + ?Sized,
+///     M: Multiplicity,
+/// {
+///     Ok(index.get(key)?.is_some())
+/// }
+///
+/// assert!(!has(&rotrie::BytesIndex::<()>::in_memory()?, b"word")?);
+/// assert!(!has(&rotrie::MultiIndex::<i64, u32>::in_memory()?, -1)?);
+/// # Ok::<(), rotrie::Error>(())
+/// ```
 pub trait Stored: sealed::Stored + 'static {
     /// What a call takes: the type itself, `&[u8]` for `[u8]`, and [`Datum`] for [`Any`].
     type Arg<'a>: Clone;
@@ -23,25 +41,28 @@ pub trait Stored: sealed::Stored + 'static {
 /// A key type: `u32`, `u64`, `i64`, `u128`, `[u8]` or [`Any`].
 ///
 /// Calls take and give integers by value. They take `&[u8]` and give `Vec<u8>` for `[u8]`, and take
-/// and give a [`Datum`] for [`Any`].
+/// and give a [`Datum`] for [`Any`]. See [`Stored`] for code that is generic over them.
+#[diagnostic::on_unimplemented(note = "the key types are u32, u64, i64, u128 and [u8]")]
 pub trait Key: Stored {
     #[doc(hidden)]
     const KEY_TYPE: Option<KeyType>;
 }
 
 /// A key type that has ranges: all but `[u8]`. For [`Any`] over byte keys those calls fail.
+#[diagnostic::on_unimplemented(note = "only integer keys have an order")]
 pub trait OrderedKey: Key {
     #[doc(hidden)]
     fn bound(key: &Self::Owned) -> Datum<'_>;
 }
 
 /// A value type: `u32`, `u64`, `i64`, `()`, `[u8]` (beside byte keys only) or [`Any`].
+#[diagnostic::on_unimplemented(note = "the value types are u32, u64, i64, () and [u8]")]
 pub trait Value: Stored {
     #[doc(hidden)]
     const VALUE_TYPE: Option<ValueType>;
 }
 
-/// Whether a key may have many values: [`Unique`], [`Multi`] or [`Any`].
+/// Whether a key may have many values: [`Unique`], [`Multi`] or [`Any`]. It is sealed.
 pub trait Multiplicity: sealed::Multiplicity {}
 
 pub(super) mod sealed {
@@ -59,15 +80,15 @@ pub(super) mod sealed {
     }
 }
 
-/// A key has one value.
+/// A key has one value: the default of [`Index`](crate::Index).
 #[derive(Clone, Copy, Debug)]
 pub enum Unique {}
 
-/// A key has any number of values, each once.
+/// A key has any number of values, each once: see [`MultiIndex`](crate::MultiIndex).
 #[derive(Clone, Copy, Debug)]
 pub enum Multi {}
 
-/// Whatever the file has.
+/// Whatever the file has: see [`AnyIndex`](crate::AnyIndex).
 #[derive(Clone, Copy, Debug)]
 pub enum Any {}
 
