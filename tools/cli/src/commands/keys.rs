@@ -3,39 +3,82 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, bail};
-use rotrie::{AnyIndex, Datum};
+use rotrie::{Any, AnyIndex, Datum, Snapshot};
 
 use super::Outcome;
 use crate::args::{Delete, Keys, Put};
-use crate::input::{Input, InputOptions, Pace, Row, Shape};
+use crate::input::{Event, Input, InputOptions, Pace, Row, Shape};
 use crate::{interrupt, output};
+
+/// Enough keys for their cache misses and page reads to overlap.
+const BATCH_KEYS: usize = 1024;
 
 pub fn get(args: &Keys) -> Result<Outcome> {
     let index = AnyIndex::open_read_only(&args.file)?;
-    let (snapshot, shape) = (index.snapshot(), Shape::of(index.schema())?);
-    let mut out = output::stdout();
-    let mut outcome = Outcome::Done;
-    for_each_key(args, shape, |Row { key, more_at_hand, .. }| {
-        let mut is_found = false;
-        if shape.multi {
-            for entry in snapshot.values(key.clone()) {
-                output::tsv(&mut out, &key, &entry?.1)?;
-                is_found = true;
+    let shape = Shape::of(index.schema())?;
+    let mut lookups = Lookups {
+        snapshot: index.snapshot(),
+        is_multi: shape.multi,
+        waiting: Vec::new(),
+        out: output::stdout(),
+        outcome: Outcome::Done,
+    };
+    let read = follow_keys(args, shape, |event| match event {
+        Event::Row(row) => lookups.ask(row.key),
+        Event::Pause => lookups.answer(),
+    });
+    // The keys above a bad line are answered too.
+    lookups.answer()?;
+    read.map(|()| lookups.outcome)
+}
+
+/// Answers keys in batches, in the order in which they were asked.
+struct Lookups {
+    snapshot: Snapshot<Any, Any>,
+    is_multi: bool,
+    waiting: Vec<Datum<'static>>,
+    out: output::Out,
+    outcome: Outcome,
+}
+
+impl Lookups {
+    fn ask(&mut self, key: Datum<'_>) -> Result<()> {
+        self.waiting.push(match key {
+            Datum::U32(number) => Datum::U32(number),
+            Datum::U64(number) => Datum::U64(number),
+            Datum::I64(number) => Datum::I64(number),
+            Datum::U128(number) => Datum::U128(number),
+            Datum::Bytes(bytes) => Datum::Bytes(bytes.into_owned().into()),
+            other => unreachable!("no field reads a key as {other:?}"),
+        });
+        if self.waiting.len() < BATCH_KEYS { Ok(()) } else { self.answer() }
+    }
+
+    fn answer(&mut self) -> Result<()> {
+        let keys = std::mem::take(&mut self.waiting);
+        match self.snapshot.get_many(&keys) {
+            Ok(found) => keys.iter().zip(found).try_for_each(|(key, least)| self.print(key, least)),
+            // One at a time, so that the keys before the one that meets damage are answered.
+            Err(_) => keys.iter().try_for_each(|key| {
+                let least = self.snapshot.get(key.as_ref())?;
+                self.print(key, least)
+            }),
+        }?;
+        Ok(self.out.flush()?)
+    }
+
+    fn print(&mut self, key: &Datum<'_>, least: Option<Datum<'_>>) -> Result<()> {
+        match least {
+            None => self.outcome = Outcome::Absent,
+            Some(_) if self.is_multi => {
+                for entry in self.snapshot.values(key.as_ref()) {
+                    output::tsv(&mut self.out, key, &entry?.1)?;
+                }
             }
-        } else if let Some(value) = snapshot.get(key.clone())? {
-            output::tsv(&mut out, &key, &value)?;
-            is_found = true;
-        }
-        if !is_found {
-            outcome = Outcome::Absent;
-        }
-        if !more_at_hand {
-            out.flush()?;
+            Some(value) => output::tsv(&mut self.out, key, &value)?,
         }
         Ok(())
-    })?;
-    out.flush()?;
-    Ok(outcome)
+    }
 }
 
 pub fn put(args: &Put) -> Result<()> {
@@ -66,7 +109,8 @@ pub fn delete(args: &Delete) -> Result<Outcome> {
     let before = index.snapshot();
     let mut transaction = index.write()?;
     let mut outcome = Outcome::Done;
-    for_each_key(&args.keys, shape, |Row { key, .. }| {
+    follow_keys(&args.keys, shape, |event| {
+        let Event::Row(Row { key, .. }) = event else { return Ok(()) };
         // A key that is named twice was not absent.
         let was_there = match &only_value {
             Some(value) => {
@@ -87,16 +131,16 @@ pub fn delete(args: &Delete) -> Result<Outcome> {
     Ok(outcome)
 }
 
-fn for_each_key(
+fn follow_keys(
     args: &Keys,
     shape: Shape,
-    mut visit: impl FnMut(Row<'_>) -> Result<()>,
+    mut visit: impl FnMut(Event<'_>) -> Result<()>,
 ) -> Result<()> {
     if args.keys.is_empty() {
         // A mistyped first key must not pass for a header.
         let reading = InputOptions { no_header: !args.reading.header, ..args.reading.clone() };
-        return Input::open(None)?.read(shape.keys_only(), &reading, Pace::Prompt, visit);
+        return Input::open(None)?.follow(shape.keys_only(), &reading, Pace::Prompt, visit);
     }
     let keys = args.keys.iter().map(|key| shape.key.argument(key)).collect::<Result<Vec<_>>>()?;
-    keys.into_iter().try_for_each(|key| visit(Row { key, value: Datum::None, more_at_hand: true }))
+    keys.into_iter().try_for_each(|key| visit(Event::Row(Row { key, value: Datum::None })))
 }

@@ -12,7 +12,7 @@ use super::field::{Field, Shape};
 use super::number::{DecimalMark, Notation};
 use super::options::{Column, InputOptions};
 use super::sample::starts_comment;
-use super::window::{Window, is_blank};
+use super::window::Window;
 use super::{Row, Sink};
 use crate::console::note;
 use crate::text::excerpt;
@@ -41,10 +41,10 @@ pub fn read(
         window.skip_line(length);
     }
     while let Some(length) = window.load_filled_line()? {
-        let (line, rest) = window.rest().split_at(length);
+        let line = &window.rest()[..length];
         let (key, value) =
             entry(line, shape, options).with_context(|| format!("line {}", window.line()))?;
-        sink(Row { key, value, more_at_hand: !is_blank(rest) })?;
+        sink(Row { key, value })?;
         window.skip_line(length);
     }
     Ok(())

@@ -51,10 +51,10 @@ pub fn read(
         let value = match shape.value {
             Some(field) => datum(&value, field, value_order),
             None if value.is_empty() => Ok(Datum::None),
-            None => Err(anyhow!("there is a value, and the index holds none")),
+            None => Err(anyhow!("there is a value, and only keys are read here")),
         };
         let value = value.with_context(|| format!("line {}", line + 1))?;
-        sink(Row { key, value, more_at_hand: true })?;
+        sink(Row { key, value })?;
     }
     ensure!(
         window.load_filled_line()?.is_none(),
@@ -96,13 +96,13 @@ fn next_line(window: &mut Window, awaited: &str) -> Result<usize> {
 }
 
 /// The keys and values of a dump, a line each.
-struct Items<'a> {
-    window: &'a mut Window,
+struct Items<'a, 'w> {
+    window: &'a mut Window<'w>,
     printable: bool,
     noted_backslash: bool,
 }
 
-impl Items<'_> {
+impl Items<'_, '_> {
     /// Decodes the next item into `bytes`, and gives its line.
     fn next(&mut self, bytes: &mut Vec<u8>) -> Result<Option<u64>> {
         let (length, line) = (next_line(self.window, "DATA=END")?, self.window.line());

@@ -14,6 +14,7 @@ mod split;
 mod table;
 mod window;
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
@@ -35,8 +36,13 @@ use crate::formats::Format;
 pub struct Row<'a> {
     pub key: Datum<'a>,
     pub value: Datum<'a>,
-    /// If false, the reader may now wait for input, so answers should be flushed.
-    pub more_at_hand: bool,
+}
+
+/// What happens as the input is read.
+pub enum Event<'a> {
+    Row(Row<'a>),
+    /// Every whole row that has arrived is given out, and the reader may now wait for more.
+    Pause,
 }
 
 type Sink<'a> = &'a mut dyn FnMut(Row<'_>) -> Result<()>;
@@ -91,20 +97,36 @@ impl Input {
         pace: Pace,
         mut sink: impl FnMut(Row<'_>) -> Result<()>,
     ) -> Result<()> {
+        self.follow(shape, options, pace, |event| match event {
+            Event::Row(row) => sink(row),
+            Event::Pause => Ok(()),
+        })
+    }
+
+    /// Like [`Self::read`], for a sink that holds work back and must finish it before any wait.
+    pub fn follow(
+        self,
+        shape: Shape,
+        options: &InputOptions,
+        pace: Pace,
+        sink: impl FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<()> {
         anyhow::ensure!(
             shape.value.is_some() || options.value_column.is_none(),
             "only keys are read here, so the values of --value-column would be discarded"
         );
         // The sink's errors are not about the input, so they go around its name.
-        let mut sink_error = None;
-        let name = self.name.clone();
-        let result = self.read_rows(shape, options, pace, &mut |row| {
-            sink(row).map_err(|error| {
-                sink_error = Some(error);
+        let (sink, sink_error) = (RefCell::new(sink), RefCell::new(None));
+        let tell = |event: Event<'_>| {
+            sink.borrow_mut()(event).map_err(|error| {
+                sink_error.replace(Some(error));
                 anyhow!("stopped")
             })
-        });
-        sink_error.map_or_else(|| result.context(name), Err)
+        };
+        let name = self.name.clone();
+        let pause = || tell(Event::Pause);
+        let result = self.read_rows(shape, options, pace, &mut |row| tell(Event::Row(row)), &pause);
+        sink_error.into_inner().map_or_else(|| result.context(name), Err)
     }
 
     fn read_rows(
@@ -113,10 +135,11 @@ impl Input {
         options: &InputOptions,
         pace: Pace,
         sink: Sink<'_>,
+        pause: &dyn Fn() -> Result<()>,
     ) -> Result<()> {
         let pace = if self.size_bytes.is_some() { Pace::Bulk } else { pace };
         let source = Box::new(self.progress.wrap_read(Interruptible::new(self.file)));
-        let window = &mut Window::new(decode::decode(source, options.encoding)?);
+        let window = &mut Window::new(decode::decode(source, options.encoding)?, pause);
         for _ in 0..options.skip {
             let Some(length) = window.load_line()? else { break };
             window.skip_line(length);

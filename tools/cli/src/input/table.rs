@@ -13,7 +13,7 @@ use super::layout::{Layout, Survey, Width};
 use super::number::{self, Notation, Number};
 use super::options::InputOptions;
 use super::split::{Cell, Delimiter, SplitFault};
-use super::window::{Window, breaks, is_blank};
+use super::window::{Window, breaks};
 use super::{Pace, Row, Sink};
 use crate::console::note;
 use crate::text::{self, excerpt};
@@ -61,7 +61,7 @@ pub fn read(
                 let hint = " (if this line is not data, pass --header or --skip N)";
                 anyhow!("line {line}: {cause}{}", if may_be_title { hint } else { "" })
             })?;
-            sink(Row { key, value, more_at_hand: !is_blank(&text[extent.bytes..]) })?;
+            sink(Row { key, value })?;
             is_first = false;
         }
         window.advance(extent.bytes, extent.lines);
@@ -90,7 +90,10 @@ fn survey(window: &mut Window, shape: Shape, options: &InputOptions, pace: Pace)
         let length = if is_whole { head.len() } else { last_break.map_or(0, |at| at + 1) };
         let sample = &head[..length];
         let layout = Survey { sample, first_line: window.line(), shape, options }.layout();
-        let is_settled = layout.as_ref().is_ok_and(|layout| layout.saw_data);
+        // Where no line may be skipped, one that is not data is an error whatever follows it.
+        let must_be_data = options.no_header && sample.iter().any(u8::is_ascii_alphanumeric);
+        let is_settled = (layout.as_ref())
+            .is_ok_and(|layout| layout.saw_data || (must_be_data && !layout.has_header));
         if is_settled || is_whole || (window.is_full() && head.len() == rest.len()) {
             return layout;
         }
@@ -128,7 +131,7 @@ impl Table<'_> {
         }
         let (mut text, mut lines) = (window.rest(), 0);
         while let Some((key, value, rest)) = self.plain_row(text) {
-            sink(Row { key, value, more_at_hand: !is_blank(rest) })?;
+            sink(Row { key, value })?;
             (text, lines) = (rest, lines + 1);
         }
         window.advance(window.rest().len() - text.len(), lines);

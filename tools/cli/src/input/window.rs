@@ -10,8 +10,10 @@ pub const MAX_ROW_BYTES: usize = 1 << 20;
 const READ_BYTES: usize = 1 << 17;
 
 /// The input that has been read and not yet used.
-pub struct Window {
+pub struct Window<'a> {
     source: Box<dyn Read>,
+    /// Runs before each read of the source, since any of them may wait.
+    before_read: &'a dyn Fn() -> Result<()>,
     bytes: Box<[u8]>,
     start: usize,
     end: usize,
@@ -21,10 +23,19 @@ pub struct Window {
     line: u64,
 }
 
-impl Window {
-    pub fn new(source: Box<dyn Read>) -> Self {
+impl<'a> Window<'a> {
+    pub fn new(source: Box<dyn Read>, before_read: &'a dyn Fn() -> Result<()>) -> Self {
         let bytes = vec![0; MAX_ROW_BYTES + READ_BYTES].into();
-        Self { source, bytes, start: 0, end: 0, ended: false, after_cr: false, line: 1 }
+        Self {
+            source,
+            before_read,
+            bytes,
+            start: 0,
+            end: 0,
+            ended: false,
+            after_cr: false,
+            line: 1,
+        }
     }
 
     /// The unused input, from the start of a line.
@@ -53,6 +64,7 @@ impl Window {
         if self.is_full() {
             bail!("line {}: the line is longer than 1 MiB; is this a table of text?", self.line);
         }
+        (self.before_read)()?;
         self.bytes.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         let read = self.source.read(&mut self.bytes[self.end..][..READ_BYTES]);

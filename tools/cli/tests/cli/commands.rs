@@ -44,6 +44,7 @@ fn many_values_a_key() {
     sandbox.run("put i 1 4").ok();
     sandbox.run("delete i 1 --only-value 3").ok();
     assert_eq!(sandbox.run("get i 1").ok(), "1\t2\n1\t4\n");
+    assert_eq!(sandbox.pipe("get i", "2\n3\n1\n2\n").exits(1), "2\t2\n1\t2\n1\t4\n2\t2\n");
     sandbox.run("delete i 1").ok();
     assert_eq!(sandbox.run("dump i").ok(), "2\t2\n");
 }
@@ -76,6 +77,43 @@ fn get_answers_a_pipe_key_by_key() {
         assert_eq!(get.line(), answer);
     }
     assert!(get.finish().success());
+}
+
+#[test]
+fn get_answers_whole_lines_whatever_has_come_after_them() {
+    let sandbox = Sandbox::with("", "1\t10\n2\t20\n");
+    for (first, rest) in [
+        ("1\n2", "\n"),
+        ("1\n\"\"\n", "2\n"),
+        ("{\"key\":1}\n{\"key", "\":2}\n"),
+        ("VERSION=3\nHEADER=END\n 0000000000000001\n \n", " 0000000000000002\n \nDATA=END\n"),
+    ] {
+        let mut get = sandbox.start("get i");
+        get.send(first);
+        assert_eq!(get.line(), "1\t10\n", "{first:?}");
+        get.send(rest);
+        assert_eq!(get.line(), "2\t20\n", "{first:?}");
+        assert!(get.finish().success());
+    }
+}
+
+#[test]
+fn a_bad_first_line_is_refused_without_waiting_for_more() {
+    let sandbox = Sandbox::with("", "1\t10\n");
+    for command in ["get i", "delete i", "load i --commit-every 1 --no-header"] {
+        let mut run = sandbox.start(command);
+        run.send("one\n");
+        assert_eq!(run.child.wait().unwrap().code(), Some(2), "{command}");
+    }
+}
+
+#[test]
+fn get_answers_every_key_above_a_bad_line() {
+    let sandbox = Sandbox::with("", scattered(3000));
+    let keys: String = (0..2500).map(|n| format!("{}\n", scatter(n))).collect();
+    let get = sandbox.pipe("get i", keys + "12x\n0\n");
+    get.fails(&["line 2501:"]);
+    assert!(get.stdout == scattered(2500));
 }
 
 #[test]

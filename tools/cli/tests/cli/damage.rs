@@ -27,7 +27,9 @@ fn a_bad_page_is_found_drawn_and_left_behind() {
     assert_eq!(sandbox.json(&format!("inspect i page {page}"))["intact"], false);
     assert_eq!(sandbox.json("inspect i set 1")["body"]["damaged_pages"][0], page);
     assert_has(&sandbox.run(&format!("inspect i key {lost_key}")).stdout, &["damaged"]);
-    sandbox.run(&format!("get i {lost_key}")).fails(&["offset"]);
+    let get = sandbox.run(&format!("get i 0 {lost_key} 0"));
+    get.fails(&["offset"]);
+    assert_eq!(get.stdout, "0\t0\n");
     sandbox.run("dump i").fails(&["offset"]);
 
     let said = sandbox.run("salvage i saved").ok();
