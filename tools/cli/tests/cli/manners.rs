@@ -42,15 +42,14 @@ fn on_terminal(mut command: Command) -> String {
 #[test]
 fn every_command_has_help_with_examples_and_a_place_in_the_manual() {
     let sandbox = Sandbox::new();
-    let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/cli.md")).unwrap();
+    let manual = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", env!("CARGO_PKG_README")));
     let names = ON_A_FILE.map(|command| command.split(' ').next().unwrap());
     for name in names.into_iter().chain(["load", "completions"]) {
         let help = sandbox.run(&format!("{name} --help")).ok();
         assert_has(&help, &["Examples:"]);
         let options = help.lines().filter_map(|line| line.split_whitespace().next());
         let options: Vec<_> = options.filter(|word| word.starts_with("--")).collect();
-        assert_has(&manual, &[&[format!("rotrie {name}").as_str()], &options[..]].concat());
+        assert_has(manual, &[&[format!("rotrie {name}").as_str()], &options[..]].concat());
     }
 }
 
