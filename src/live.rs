@@ -16,7 +16,7 @@ use crate::tuning::ROW_WEIGHT;
 use crate::version::Version;
 
 /// The updates that are applied together, so that their cache misses overlap.
-pub(crate) const CHUNK: usize = 32;
+pub(crate) const CHUNK: usize = crate::tail::APPEND_GROUP;
 /// The replaced sets that one look at a queue skips.
 const SKIPPED: usize = 16;
 
@@ -108,11 +108,8 @@ impl<W: Word> Live<W> {
             schema => directory.find(*row, schema).0,
         };
         let sets: SmallVec<[_; CHUNK]> = updates.iter().map(find).collect();
-        for prefetch in [Tail::prefetch_root, Tail::prefetch_path] {
-            for (set, (row, _)) in sets.iter().zip(updates) {
-                set.tail().inspect(|tail| prefetch(tail, *row));
-            }
-        }
+        let appends = sets.iter().zip(updates);
+        Tail::prefetch_appends(appends.filter_map(|(set, (row, _))| Some((set.tail()?, *row))));
         let mut arrived = Arrived::default();
         for (set, &(row, live)) in sets.into_iter().zip(updates) {
             let before = Tails::of(set);

@@ -6,7 +6,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
 
 use crate::body::{Body, BodySource};
-use crate::cpu::Avx2;
+use crate::cpu::{Avx512, tuned};
 use crate::error::Result;
 use crate::rows::{BoxedSource, Overlay, OwnedRow, Seek, Tombstones};
 use crate::tail::{Tail, TailSource};
@@ -69,7 +69,27 @@ impl<W: Word> Set<W> {
 
     /// The value of the entry that `word` identifies, as of commit `seq`.
     #[inline(always)]
-    pub fn get_word(&self, word: W, seq: Seq, avx2: Option<Avx2>) -> Result<Option<u64>> {
+    pub fn get_word(&self, word: W, seq: Seq, avx512: Option<Avx512>) -> Result<Option<u64>> {
+        if self.run.is_none()
+            && !self.tail().is_some_and(|tail| tail.may_hold(word))
+            && let Some(body) = &self.body
+            && let Some(found) = body.get_at_once(word, avx512)
+        {
+            return Ok(found);
+        }
+        self.get_word_slowly(word, seq)
+    }
+
+    #[inline(never)]
+    fn get_word_slowly(&self, word: W, seq: Seq) -> Result<Option<u64>> {
+        tuned(
+            #[inline(always)]
+            |avx512| self.search_layers(word, seq, avx512),
+        )
+    }
+
+    #[inline(always)]
+    fn search_layers(&self, word: W, seq: Seq, avx512: Option<Avx512>) -> Result<Option<u64>> {
         if let Some(tail) = self.tail()
             && tail.may_hold(word)
             && let probe = (Row { word, value: 0, bytes: &[] })
@@ -79,11 +99,11 @@ impl<W: Word> Set<W> {
         }
         // Both layers are searched before either answer is looked at, so that their misses overlap.
         let older = match &self.body {
-            Some(body) => body.get_word(word, avx2),
+            Some(body) => body.get_word(word, avx512),
             None => Ok(None),
         };
         if let Some(run) = &self.run
-            && let Some(found) = run.get_word(word, avx2)?
+            && let Some(found) = run.get_word(word, avx512)?
         {
             return Ok(found);
         }

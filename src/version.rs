@@ -42,7 +42,7 @@ impl<W: Word> Version<W> {
     pub fn get_word(&self, word: W) -> Result<Option<u64>> {
         tuned(
             #[inline(always)]
-            |avx2| self.directory.find_word(word).get_word(word, self.commit.seq, avx2),
+            move |avx512| self.directory.find_word(word).get_word(word, self.commit.seq, avx512),
         )
     }
 

@@ -124,17 +124,12 @@ impl Body {
     }
 
     #[inline(always)]
-    fn storage_bytes(&self) -> &[u8] {
-        self.view.get(self.storage_at..).unwrap_or_default()
-    }
-
-    #[inline(always)]
     fn window(&self, narrow: &Narrow, row: usize) -> Option<Window<'_>> {
-        Window::new(self.storage_bytes(), narrow.row_bits.get().into(), row)
+        Window::new(&self.view, self.storage_at as u32, narrow.row_bits.get(), row as u16)
     }
 
     #[inline(always)]
     fn storage(&self) -> Storage<'_> {
-        Storage::new(&self.layout, self.storage_bytes())
+        Storage::new(&self.layout, self.view.get(self.storage_at..).unwrap_or_default())
     }
 }

@@ -10,6 +10,6 @@ mod tuned;
 pub(crate) use carryless::carryless_multiply;
 pub(crate) use extract::extract_bits;
 pub(crate) use lanes::match_u16x8;
-pub(crate) use prefetch::prefetch;
+pub(crate) use prefetch::{prefetch, prefetch_whole};
 pub(crate) use search::{WINDOW_ROW_BITS, WINDOW_ROWS, Window};
-pub(crate) use tuned::{Avx2, tuned};
+pub(crate) use tuned::{Avx512, tuned};

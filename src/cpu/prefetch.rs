@@ -12,3 +12,13 @@ pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
 }
+
+/// Asks for all of an item's cache lines at once, so that reading it waits for one miss.
+#[inline(always)]
+pub(crate) fn prefetch_whole<T>(item: &T) {
+    let start = std::ptr::from_ref(item);
+    (0..size_of::<T>()).step_by(64).for_each(|offset| prefetch(start.wrapping_byte_add(offset)));
+    if align_of::<T>() < 64 {
+        prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::Avx2;
+use super::Avx512;
 
 /// The most rows in a window.
 pub(crate) const WINDOW_ROWS: usize = 16;
@@ -20,11 +20,13 @@ pub(crate) struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    /// The rows of `packed` from `row` on, unless they are too near its end.
+    /// From `row` on, of the rows that start at byte `rows_at`, unless `bytes` end too soon after.
     #[inline(always)]
-    pub fn new(packed: &'a [u8], row_bits: usize, row: usize) -> Option<Self> {
-        let bit = row * row_bits;
-        Some(Self { bytes: packed.get(bit / 8..)?.first_chunk()?, first: bit % 8, row_bits })
+    pub fn new(bytes: &'a [u8], rows_at: u32, row_bits: u8, row: u16) -> Option<Self> {
+        let (row_bits, bit) = (usize::from(row_bits), usize::from(row) * usize::from(row_bits));
+        let at = rows_at as usize + bit / 8;
+        let bytes = bytes.get(at..at + WINDOW_BYTES)?.try_into().ok()?;
+        Some(Self { bytes, first: bit % 8, row_bits })
     }
 
     /// The bit at which the window's `row` starts.
@@ -60,58 +62,69 @@ impl<'a> Window<'a> {
         }
     }
 
-    /// Where that one of the first `rows`, at least one, starts whose bits under `mask` are
-    /// `needle`. The rows ascend by those bits, which are at most 57.
+    /// Where that one of the first `rows` starts whose bits under `mask` are `needle`. The rows
+    /// ascend by those bits, which are at most 57.
     #[inline(always)]
-    pub fn find(self, rows: usize, mask: u64, needle: u64, avx2: Option<Avx2>) -> Option<usize> {
+    pub fn find(
+        self,
+        rows: usize,
+        mask: u64,
+        needle: u64,
+        avx512: Option<Avx512>,
+    ) -> Option<usize> {
         crate::steps::count(WINDOW_ROWS.ilog2() as usize);
-        let last = self.start_of(rows - 1);
-        let halve = |start: usize, stride: usize| {
+        match avx512 {
+            #[cfg(target_arch = "x86_64")]
+            Some(avx512) => self.compare_all(rows, mask, needle, avx512),
+            _ => self.halve(rows, mask, needle),
+        }
+    }
+
+    #[inline(always)]
+    fn halve(self, rows: usize, mask: u64, needle: u64) -> Option<usize> {
+        self.prefetch(rows);
+        let last = self.start_of(rows.checked_sub(1)?);
+        let step = |start: usize, stride: usize| {
             let middle = last.min(start + stride * self.row_bits);
             select_unpredictable(self.narrow(middle) & mask <= needle, middle, start)
         };
-        let start = halve(halve(self.first, 8), 4);
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = avx2 {
-            return self.find_among_four(start, last, mask, needle, avx2);
-        }
-        let _ = avx2;
-        let start = halve(halve(start, 2), 1);
+        let start = step(step(step(step(self.first, 8), 4), 2), 1);
         (self.narrow(start) & mask == needle).then_some(start)
     }
 
-    /// One vector compare, in place of three loads that each wait for the last.
+    /// Two vector compares of eight rows each. So few instructions wait for the rows that the
+    /// processor gets on to the caller's next lookups meanwhile.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn find_among_four(
-        self,
-        start: usize,
-        last: usize,
-        mask: u64,
-        needle: u64,
-        _: Avx2,
-    ) -> Option<usize> {
+    fn compare_all(self, rows: usize, mask: u64, needle: u64, _: Avx512) -> Option<usize> {
         use std::arch::x86_64::*;
-        let stride = self.row_bits;
-        let bits = [start, start + stride, start + 2 * stride, start + 3 * stride];
-        let vector = bytemuck::cast::<[u64; 4], __m256i>;
-        let loaded = vector([
-            self.narrow(bits[0]),
-            self.narrow(bits[1]),
-            self.narrow(bits[2]),
-            self.narrow(bits[3]),
-        ]);
-        // SAFETY: the last argument proves that the processor has AVX2. No memory is touched.
-        let lanes = unsafe {
-            let equal = _mm256_cmpeq_epi64(
-                _mm256_and_si256(loaded, vector([mask; 4])),
-                vector([needle; 4]),
+        let vector = bytemuck::cast::<[u64; 8], __m512i>;
+        let load = |at: usize| bytemuck::pod_read_unaligned::<__m512i>(&self.bytes[at..at + 64]);
+        // Eight rows take `row_bits` bytes, so the second eight start at the same bit of a byte.
+        let second = select_unpredictable(rows > 8, self.row_bits % 128, 0);
+        // SAFETY: the last argument proves that the processor has these instructions. None of them
+        // touches memory.
+        let equal = unsafe {
+            let strides = _mm512_mul_epu32(
+                vector([0, 1, 2, 3, 4, 5, 6, 7]),
+                _mm512_set1_epi64(self.row_bits as i64),
             );
-            _mm256_movemask_pd(_mm256_castsi256_pd(equal))
+            let starts = _mm512_add_epi64(strides, _mm512_set1_epi64(self.first as i64));
+            let first_bytes = _mm512_multishift_epi64_epi8(_mm512_set1_epi8(3), starts);
+            let bytes = _mm512_add_epi8(first_bytes, _mm512_set1_epi64(0x0706_0504_0302_0100));
+            // Shifting what is sought, and not the rows, leaves less to do once they arrive.
+            let shifts = _mm512_and_si512(starts, _mm512_set1_epi64(7));
+            let masks = _mm512_sllv_epi64(_mm512_set1_epi64(mask as i64), shifts);
+            let needles = _mm512_sllv_epi64(_mm512_set1_epi64(needle as i64), shifts);
+            let low = _mm512_permutex2var_epi8(load(0), bytes, load(64));
+            let high = _mm512_permutex2var_epi8(load(second), bytes, load(second + 64));
+            let low = _mm512_cmpeq_epi64_mask(_mm512_and_si512(low, masks), needles);
+            let high = _mm512_cmpeq_epi64_mask(_mm512_and_si512(high, masks), needles);
+            _mm512_kunpackb(high.into(), low.into())
         };
         // Lanes beyond the last row hold anything, and come after all the real ones.
-        let found = start + lanes.trailing_zeros() as usize * stride;
-        (lanes != 0 && found <= last).then_some(found)
+        let row = equal.trailing_zeros() as usize;
+        (row < rows).then(|| self.start_of(row))
     }
 }
 
@@ -130,7 +143,7 @@ mod tests {
             fields in prop::collection::vec(any::<u64>(), 1..30),
             bits in 0..=NARROW_BITS,
             value_bits in 0..=64_u32,
-            (skipped, most) in (0..9_usize, 1..=WINDOW_ROWS),
+            (skipped, most) in (0..9_usize, 0..=WINDOW_ROWS),
         ) {
             let mask = low_mask(bits);
             let mut fields: Vec<u64> = fields.iter().map(|field| field & mask).collect();
@@ -144,11 +157,11 @@ mod tests {
             }
             let start = skipped.min(fields.len() - 1);
             let rows = &fields[start..fields.len().min(start + most)];
-            let window = Window::new(&bytes, (bits + value_bits) as usize, start).unwrap();
+            let window = Window::new(&bytes, 0, (bits + value_bits) as u8, start as u16).unwrap();
             for needle in fields.iter().flat_map(|&field| [field, (field + 1) & mask]) {
                 let expected = rows.iter().position(|&field| field == needle).map(|row| window.start_of(row));
                 prop_assert_eq!(window.find(rows.len(), mask, needle, None), expected);
-                prop_assert_eq!(crate::cpu::tuned(|avx2| window.find(rows.len(), mask, needle, avx2)), expected);
+                prop_assert_eq!(crate::cpu::tuned(|avx512| window.find(rows.len(), mask, needle, avx512)), expected);
                 let value = expected.map(|bit| window.wide(bit + bits as usize) & low_mask(value_bits));
                 prop_assert_eq!(value, expected.map(|_| value_of(needle)));
             }

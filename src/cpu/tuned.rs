@@ -1,38 +1,78 @@
-//! Compiles a hot loop twice, and picks at run time, so that users need no compiler flags.
+//! Compiles a hot loop for three kinds of processor, and picks at run time, so that users need no
+//! compiler flags.
 
-/// Proof that the processor has AVX2, BMI1, BMI2 and POPCNT.
+/// Proof that the processor has AVX-512 with byte permutes (VBMI), and BMI2.
 #[derive(Clone, Copy)]
-pub(crate) struct Avx2(());
+pub(crate) struct Avx512(());
 
 /// Calls `work`, which should be `#[inline(always)]`, compiled for the best that the processor has.
 #[inline(always)]
-pub(crate) fn tuned<T>(work: impl FnOnce(Option<Avx2>) -> T) -> T {
+pub(crate) fn tuned<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
     #[cfg(target_arch = "x86_64")]
-    {
-        use std::sync::LazyLock;
-
-        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-        fn with_avx2<T>(work: impl FnOnce(Option<Avx2>) -> T) -> T {
-            work(Some(Avx2(())))
-        }
-
-        // The project's tests set the variable to run everything on the portable twins too.
-        static HAS_AVX2: LazyLock<bool> = LazyLock::new(|| {
-            !(cfg!(feature = "testing") && std::env::var_os("ROTRIE_TEST_PORTABLE").is_some())
-                && is_x86_feature_detected!("avx2")
-                && is_x86_feature_detected!("bmi1")
-                && is_x86_feature_detected!("bmi2")
-                && is_x86_feature_detected!("popcnt")
-        });
-        if *HAS_AVX2 {
-            // SAFETY: the processor has every feature that the function is compiled for.
-            return unsafe { with_avx2(work) };
-        }
-    }
-    portable(work)
+    return x86::dispatch(work);
+    #[cfg(not(target_arch = "x86_64"))]
+    work(None)
 }
 
-#[inline(never)]
-fn portable<T>(work: impl FnOnce(Option<Avx2>) -> T) -> T {
-    work(None)
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+    use super::Avx512;
+
+    const UNKNOWN: u8 = 0;
+    const PORTABLE: u8 = 1;
+    const AVX2: u8 = 2;
+    const AVX512: u8 = 3;
+
+    /// Unlike a `LazyLock`, it is read without a call that would make a lookup save its registers.
+    static LEVEL: AtomicU8 = AtomicU8::new(UNKNOWN);
+
+    #[inline(always)]
+    pub fn dispatch<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+        match LEVEL.load(Relaxed) {
+            // SAFETY: `detect` has seen every feature that the function is compiled for.
+            AVX512 => unsafe { with_avx512(work) },
+            // SAFETY: likewise.
+            AVX2 => unsafe { with_avx2(work) },
+            _ => portable(work),
+        }
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512vbmi")]
+    fn with_avx512<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+        work(Some(Avx512(())))
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    fn with_avx2<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+        work(None)
+    }
+
+    /// A process's first call comes here too.
+    #[inline(never)]
+    fn portable<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+        if LEVEL.load(Relaxed) == UNKNOWN {
+            detect();
+        }
+        work(None)
+    }
+
+    #[cold]
+    fn detect() {
+        macro_rules! has {
+            ($($feature:tt),*) => { $(is_x86_feature_detected!($feature))&&* };
+        }
+        // The project's tests set the variable to run everything on the portable twins too.
+        let is_limited =
+            cfg!(feature = "testing") && std::env::var_os("ROTRIE_TEST_PORTABLE").is_some();
+        let level = if is_limited || !has!("avx2", "bmi1", "bmi2", "popcnt") {
+            PORTABLE
+        } else if has!("avx512f", "avx512bw", "avx512vl", "avx512vbmi") {
+            AVX512
+        } else {
+            AVX2
+        };
+        LEVEL.store(level, Relaxed);
+    }
 }

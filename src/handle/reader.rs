@@ -95,12 +95,16 @@ impl<W: Word> Committed for Version<W> {
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
         crate::cpu::tuned(
             #[inline(always)]
-            |avx2| {
+            |avx512| {
                 self.pipeline(
                     words,
                     #[inline(always)]
                     |at, set| {
-                        values.push(set.get_word(W::truncate(words[at]), self.commit.seq, avx2)?);
+                        values.push(set.get_word(
+                            W::truncate(words[at]),
+                            self.commit.seq,
+                            avx512,
+                        )?);
                         Ok(())
                     },
                 )

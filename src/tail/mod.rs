@@ -10,15 +10,20 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use parking_lot::{Mutex, RwLock};
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
+use smallvec::SmallVec;
 
 use filter::Filter;
 pub(crate) use order::TailSource;
 use storage_array::StorageArray;
 
+use crate::cpu::{prefetch, prefetch_whole};
 use crate::many_sets::{Skeleton, WholeKey};
 use crate::steps;
 use crate::store::Store;
 use crate::tuning::ROW_WEIGHT;
+
+/// The appends whose cache misses are overlapped.
+pub(crate) const APPEND_GROUP: usize = 32;
 
 /// One writer appends, and readers each see the versions up to their own commit. The lock is never
 /// held across I/O.
@@ -97,17 +102,22 @@ impl<W: Word> Tail<W> {
         self.oldest.store(self.oldest().min(seq).0, Relaxed);
     }
 
-    /// Starts the first misses that appending `row` will take.
-    pub fn prefetch_root(&self, row: Row<'_, W>) {
-        self.filter.prefetch(row.word);
-        let parts = self.parts.read();
-        parts.slots.prefetch_end();
-        parts.skeleton.prefetch_start(whole_key(row, self.schema));
-    }
-
-    /// Starts those that depend on them.
-    pub fn prefetch_path(&self, row: Row<'_, W>) {
-        self.parts.read().skeleton.prefetch(whole_key(row, self.schema));
+    /// Takes the cache misses of these appends together, a level of pointers at a time. The caller
+    /// is the one writer, so no other waits between two read locks on one tail.
+    pub fn prefetch_appends<'a>(appends: impl Iterator<Item = (&'a Self, Row<'a, W>)> + Clone) {
+        for (tail, row) in appends.clone() {
+            tail.filter.prefetch(row.word);
+            prefetch_whole(&tail.parts);
+            prefetch(&tail.len);
+        }
+        // Taking a lock waits for the loads before it, so all are taken first.
+        let locked: SmallVec<[_; APPEND_GROUP]> =
+            appends.map(|(tail, row)| (tail.parts.read(), whole_key(row, tail.schema))).collect();
+        for (parts, key) in &locked {
+            parts.slots.prefetch_end();
+            parts.skeleton.prefetch_start(*key);
+        }
+        locked.iter().for_each(|(parts, key)| parts.skeleton.prefetch(*key));
     }
 
     #[inline(always)]

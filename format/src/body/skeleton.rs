@@ -122,7 +122,9 @@ impl<'a> Skeleton<'a> {
     #[inline(always)]
     #[must_use]
     pub fn root_ball(self, digit: usize) -> Range<usize> {
-        self.first_row(digit)..self.first_row(digit + 1)
+        let at = digit.wrapping_mul(2);
+        let Some(&[a, b, c, d]) = self.bytes.get(at..at.wrapping_add(4)) else { return 0..0 };
+        u16::from_le_bytes([a, b]).into()..u16::from_le_bytes([c, d]).into()
     }
 
     /// The root's digit for a row.
