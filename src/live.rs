@@ -113,7 +113,7 @@ impl<W: Word> Live<W> {
         let mut arrived = Arrived::default();
         for (set, &(row, live)) in sets.into_iter().zip(updates) {
             let before = Tails::of(set);
-            let tail = set.tail.get_or_init(|| Arc::new(Tail::new(store, set.expected_keys)));
+            let tail = set.tail_or_new(store);
             tail.append(row, live, seq);
             self.tails.replace(before, Tails::of(set));
             let (slots, hot_slots) = (tail.len(), store.tuning.hot_slots());

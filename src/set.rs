@@ -9,9 +9,14 @@ use crate::body::{Body, BodySource};
 use crate::cpu::{Avx512, tuned};
 use crate::error::Result;
 use crate::rows::{BoxedSource, Overlay, OwnedRow, Seek, Tombstones};
+use crate::store::Store;
 use crate::tail::{Tail, TailSource};
 
 /// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
+///
+/// Each change of the directory counts references to its neighbours. The alignment keeps that count
+/// out of the cache lines that lookups read.
+#[repr(align(64))]
 pub(crate) struct Set<W> {
     /// The least row that it may hold.
     pub fence: OwnedRow<W>,
@@ -42,6 +47,11 @@ impl<W: Word> Set<W> {
     #[inline(always)]
     pub fn tail(&self) -> Option<&Tail<W>> {
         self.tail.get().map(|tail| &**tail)
+    }
+
+    #[inline]
+    pub fn tail_or_new(&self, store: &Store) -> &Tail<W> {
+        self.tail.get_or_init(|| Arc::new(Tail::new(store, self.expected_keys)))
     }
 
     pub fn tail_slots(&self) -> u32 {

@@ -145,8 +145,7 @@ impl<W: Word> Version<W> {
         while has_more {
             batch.clear();
             has_more = updates.fill(&mut batch, COUNT_WEIGHT)?;
-            let is_inside = |at| upper.is_none_or(|end| batch.row(at).compare(end, schema).is_lt());
-            let inside = crate::rows::partition_point(0..batch.len(), is_inside);
+            let inside = batch.end_below(0..batch.len(), upper);
             count +=
                 batch.live[..inside].iter().map(|&live| if live { 1 } else { -1 }).sum::<i64>();
             has_more &= inside == batch.len();

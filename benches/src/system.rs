@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use rustix::fs::{Advice, fadvise, statfs};
+use rustix::fs::{Advice, fadvise, major, minor, statfs, syncfs};
 
 pub const PAGE_BYTES: f64 = 4096.0;
 
@@ -14,6 +14,21 @@ pub fn io_counter(name: &str) -> Result<f64> {
     let counters = fs::read_to_string("/proc/self/io").context("cannot read /proc/self/io")?;
     let value = counters.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
     Ok(value.with_context(|| format!("/proc/self/io has no {name}"))?.parse()?)
+}
+
+/// The bytes that the device under `folder` has been given, by anyone, or `None` if it has none.
+/// The process's own `write_bytes` will not do: it charges a whole folio for each page of it.
+pub fn device_bytes_written(folder: &Path) -> Option<f64> {
+    const SECTORS_WRITTEN: usize = 6;
+    let device = fs::metadata(folder).ok()?.dev();
+    let counters = format!("/sys/dev/block/{}:{}/stat", major(device), minor(device));
+    let counters = fs::read_to_string(counters).ok()?;
+    Some(512.0 * counters.split_whitespace().nth(SECTORS_WRITTEN)?.parse::<f64>().ok()?)
+}
+
+/// Writes out all that is dirty in the file system of `folder`.
+pub fn flush_file_system(folder: &Path) -> Result<()> {
+    Ok(syncfs(File::open(folder)?)?)
 }
 
 pub fn describe_machine() -> String {

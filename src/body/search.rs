@@ -138,13 +138,13 @@ impl Body {
         }
         let Some(narrow) = &self.narrow else { return self.get_any_word(word) };
         let Some(window) = self.window(narrow, rows.start) else { return self.get_any_word(word) };
+        // The vector loads reach further than `narrow_down` has verified.
+        let avx512 = avx512.filter(|_| self.verified.is_everything());
         let found = window.find(rows.len(), narrow.suffix_mask, digits.suffix.low(), avx512);
-        Ok(found.map(|start| {
-            let flag_at =
-                usize::from(self.layout.suffix_bits) + usize::from(self.layout.value_bits);
-            let is_live = !self.layout.is_run || window.narrow(start + flag_at) & 1 == 1;
-            is_live.then(|| self.value_in(window, narrow, start))
-        }))
+        let Some(start) = found else { return Ok(None) };
+        let flag_at = usize::from(self.layout.suffix_bits) + usize::from(self.layout.value_bits);
+        let is_live = !self.layout.is_run || window.narrow(start + flag_at) & 1 == 1;
+        Ok(Some(is_live.then_some(self.value_in(window, narrow, start))))
     }
 
     /// A window's worth of verified rows that has the word if any row does. A window's loads reach

@@ -6,7 +6,7 @@
 
 mod fences;
 
-use std::ops::{Add, Range};
+use std::ops::{Add, Range, Sub};
 use std::sync::Arc;
 
 use rotrie_format::bits::Word;
@@ -30,16 +30,30 @@ pub(crate) struct Totals {
     pub pages: u64,
 }
 
+impl Totals {
+    fn combine(self, other: Self, join: impl Fn(u64, u64) -> u64) -> Self {
+        Self {
+            sets: join(self.sets as u64, other.sets as u64) as usize,
+            rows: join(self.rows, other.rows),
+            weight: join(self.weight, other.weight),
+            pages: join(self.pages, other.pages),
+        }
+    }
+}
+
 impl Add for Totals {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        Self {
-            sets: self.sets + other.sets,
-            rows: self.rows + other.rows,
-            weight: self.weight + other.weight,
-            pages: self.pages + other.pages,
-        }
+        self.combine(other, u64::add)
+    }
+}
+
+impl Sub for Totals {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self.combine(other, u64::sub)
     }
 }
 
@@ -70,6 +84,20 @@ impl<W: Word> Child<W> {
     }
 }
 
+/// A child with what its block must know of it. A changed block takes these from the old one, and
+/// so has no need to read its other children.
+struct Member<W> {
+    child: Child<W>,
+    fence: W,
+    totals: Totals,
+}
+
+impl<W: Word> From<Child<W>> for Member<W> {
+    fn from(child: Child<W>) -> Self {
+        Self { fence: child.fence().word, totals: child.totals(), child }
+    }
+}
+
 struct Block<W> {
     fences: Arc<FenceTrie<W>>,
     children: Vec<Child<W>>,
@@ -78,25 +106,32 @@ struct Block<W> {
 }
 
 impl<W: Word> Block<W> {
-    /// `children` as blocks of at most `fanout`. `old` lends its trie if the fences are the same.
-    fn pack(children: Vec<Child<W>>, fanout: usize, old: Option<&Self>) -> Vec<Child<W>> {
-        steps::count(children.len());
-        let each = children.len().div_ceil(children.len().div_ceil(fanout).max(1));
-        let mut rest = children.into_iter().peekable();
+    /// `members` as blocks of at most `fanout`. `old` lends its trie if the fences are the same.
+    fn pack(members: Vec<Member<W>>, fanout: usize, old: Option<&Self>) -> Vec<Child<W>> {
+        steps::count(members.len());
+        let each = members.len().div_ceil(members.len().div_ceil(fanout).max(1));
+        let mut rest = members.into_iter();
         let mut blocks = Vec::new();
-        while rest.peek().is_some() {
-            let children: Vec<_> = rest.by_ref().take(each).collect();
-            let words: Vec<W> = children.iter().map(|child| child.fence().word).collect();
+        while rest.len() > 0 {
+            let members = &rest.as_slice()[..each.min(rest.len())];
+            let words: Vec<W> = members.iter().map(|member| member.fence).collect();
             let same = old.map(|old| &old.fences).filter(|fences| fences.words == words);
             let fences = same.cloned().unwrap_or_else(|| Arc::new(FenceTrie::new(words)));
-            let mut before = Vec::with_capacity(children.len() + 1);
+            let mut before = Vec::with_capacity(members.len() + 1);
             before.push(Totals::default());
-            children
-                .iter()
-                .for_each(|child| before.push(before[before.len() - 1] + child.totals()));
+            members.iter().for_each(|member| before.push(before[before.len() - 1] + member.totals));
+            let children = rest.by_ref().take(each).map(|member| member.child).collect();
             blocks.push(Child::Block(Arc::new(Self { fences, children, before })));
         }
         blocks
+    }
+
+    fn members(&self, positions: Range<usize>) -> impl Iterator<Item = Member<W>> {
+        positions.map(|at| Member {
+            child: self.children[at].clone(),
+            fence: self.fences.words[at],
+            totals: self.before[at + 1] - self.before[at],
+        })
     }
 
     fn totals(&self) -> Totals {
@@ -122,12 +157,16 @@ impl<W: Word> Block<W> {
 
     fn replace(&self, position: usize, sets: Vec<Arc<Set<W>>>, fanout: usize) -> Vec<Child<W>> {
         let (at, within) = self.child_at(position);
-        let replacement = match &self.children[at] {
+        let replacement: Vec<_> = match &self.children[at] {
             Child::Set(_) => sets.into_iter().map(Child::Set).collect(),
             Child::Block(block) => block.replace(within, sets, fanout),
         };
-        let children = [&self.children[..at], &replacement, &self.children[at + 1..]].concat();
-        Self::pack(children, fanout, Some(self))
+        let members = self.members(0..at).chain(replacement.into_iter().map(Member::from));
+        Self::pack(
+            members.chain(self.members(at + 1..self.children.len())).collect(),
+            fanout,
+            Some(self),
+        )
     }
 }
 
@@ -156,7 +195,7 @@ impl<W: Word> Directory<W> {
                     root.children.clone()
                 }
                 [Child::Block(root)] => return Self { root: root.clone(), fanout },
-                _ => Block::pack(level, fanout, None),
+                _ => Block::pack(level.into_iter().map(Member::from).collect(), fanout, None),
             };
         }
     }

@@ -1,4 +1,4 @@
-//! The real disk. Every system call of the library is made here.
+//! The real disk. Every system call on a file, a map or a lock is made here.
 
 use std::ops::Range;
 use std::os::fd::AsRawFd;

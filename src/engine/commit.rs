@@ -25,7 +25,7 @@ impl<W: Word> Engine<W> {
             journal.append(commit, record, is_durable)?;
         }
         // The commit is made. If the sweep fails from here on, the tails take the rest all the same.
-        let most_tail_bytes = self.budget(commit.entries).tails();
+        let most_tail_bytes = self.shares(commit.entries).tails();
         let mut updates = updates.flatten().map(|(row, live)| (row.cast(), live));
         // Even a commit without updates adds to the log, and so must pay towards a checkpoint.
         let mut credit =

@@ -15,14 +15,14 @@ const SET_BYTES: usize = 1 << 10;
 const NEW_TAIL_BYTES: usize = 7 << 10;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Budget {
+pub(crate) struct Shares {
     pub cap: usize,
     /// What the tails and a transaction share.
     shared: usize,
     buffer_override: Option<usize>,
 }
 
-impl Budget {
+impl Shares {
     pub fn new(cap: Option<usize>, entries: u64, sets: usize, tuning: &Tuning) -> Self {
         let by_size = (entries as usize).saturating_mul(DEFAULT_BYTES_PER_ENTRY);
         let cap = cap.unwrap_or(by_size.saturating_add(DEFAULT_BASE_BYTES));

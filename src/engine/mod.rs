@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicI64, AtomicU64};
 use parking_lot::Mutex;
 use rotrie_format::bits::Word;
 
-pub(crate) use memory::{Budget, LEAST_CAP_BYTES};
+pub(crate) use memory::{LEAST_CAP_BYTES, Shares};
 pub(crate) use open::{build_copy, new_identity};
 pub(crate) use writer::{Turn, Writer};
 
@@ -67,8 +67,8 @@ impl<W: Word> Engine<W> {
     }
 
     /// The cap's shares for an index of `entries`.
-    pub fn budget(&self, entries: u64) -> Budget {
+    pub fn shares(&self, entries: u64) -> Shares {
         let sets = self.current.published.load().directory.len();
-        Budget::new(self.memory_cap, entries, sets, &self.store.tuning)
+        Shares::new(self.memory_cap, entries, sets, &self.store.tuning)
     }
 }

@@ -30,7 +30,7 @@ impl<W: Word> Handle for Arc<Writer<W>> {
         Stats {
             pinned_bytes: self.pinned_pages() * PAGE_BYTES as u64,
             log_bytes: journal.map_or(0, Journal::log_bytes),
-            memory_cap_bytes: self.budget(version.commit.entries).cap as u64,
+            memory_cap_bytes: self.shares(version.commit.entries).cap as u64,
             sweep_credit: entries_paid_for(self.unspent_credit()),
             sweep_next_set: self
                 .current

@@ -1,6 +1,7 @@
 //! What makes an index durable: its log, and its checkpoints in the header slots.
 
 mod checkpoint;
+mod schedule;
 
 use std::io;
 use std::path::Path;
@@ -13,12 +14,11 @@ use rotrie_format::header::{Commit, Header, LogRef};
 use rotrie_format::log::Position;
 use rotrie_format::{PAGE_BYTES, Seq};
 
-use checkpoint::Checkpoint;
 pub(crate) use checkpoint::Purpose;
+use schedule::Checkpoints;
 
 use crate::disk::SyncPoint;
 use crate::error::{Doing, Error, ErrorKind, Result};
-use crate::live::Current;
 use crate::log::{LogFile, LogWriter};
 use crate::store::{Home, Lease, Store, locks};
 use crate::version::Version;
@@ -30,13 +30,6 @@ pub(crate) struct Slots {
     /// other all that is durable. Writing its own bytes over it cannot tear it.
     pub first: usize,
     pub directory: Option<Lease>,
-}
-
-struct Checkpoints<W> {
-    slots: Slots,
-    running: Option<Checkpoint<W>>,
-    /// The retired pages and the log's bytes when the last one began.
-    began_at: (u64, u64),
 }
 
 pub(crate) struct Journal<W> {
@@ -66,7 +59,7 @@ impl<W: Word> Journal<W> {
             log: log.map_or_else(OnceLock::new, OnceLock::from),
             durable: Mutex::new(durable),
             metadata_pages: slots.header.metadata_pages().into(),
-            checkpoints: Mutex::new(Checkpoints { slots, running: None, began_at: (0, 0) }),
+            checkpoints: Mutex::new(Checkpoints::new(slots)),
             is_settled: false.into(),
         }
     }
@@ -227,95 +220,5 @@ impl<W: Word> Journal<W> {
         let space = &self.store.space;
         u64::from(extent.end().0) == space.usage().end
             && space.lowest_fit(extent.pages) < extent.first
-    }
-
-    fn marks(&self) -> (u64, u64) {
-        (self.store.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
-    }
-
-    /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
-    /// due when it would free a 32nd of the file, so writing the directory costs each update little.
-    pub fn step(&self, current: &Current<W>, sweep_credit: u64) -> Result<bool> {
-        let checkpoints = &mut *self.checkpoints.lock();
-        if checkpoints.running.is_none() {
-            let ((retired, logged), (retired_then, logged_then)) =
-                (self.marks(), checkpoints.began_at);
-            let live_bytes = current.published.load().directory.totals().pages * PAGE_BYTES as u64;
-            // A checkpoint retires the last one's directory, which must not make the next one due.
-            let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
-            let worthwhile =
-                (live_bytes / 32).max(self.store.tuning.checkpoint_bytes).max(own_bytes);
-            if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
-                && logged - logged_then < worthwhile / 2
-            {
-                return Ok(false);
-            }
-            self.begin(checkpoints, current.version(), Purpose::Routine, sweep_credit);
-        }
-        self.advance(checkpoints).map(|()| true)
-    }
-
-    fn begin(
-        &self,
-        checkpoints: &mut Checkpoints<W>,
-        version: Version<W>,
-        purpose: Purpose,
-        credit: u64,
-    ) {
-        checkpoints.began_at = self.marks();
-        checkpoints.running =
-            Some(Checkpoint::new(&checkpoints.slots.header, version, purpose, credit));
-    }
-
-    fn advance(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
-        let Some(mut running) = checkpoints.running.take() else { return Ok(()) };
-        match running.step(self, &mut checkpoints.slots) {
-            Ok(true) => {}
-            Ok(false) => checkpoints.running = Some(running),
-            // What it would have freed waits for the next one. It must not pass for a failure of
-            // the commit that the checkpoint made.
-            Err(_) if running.is_durable() => {}
-            Err(error) => {
-                checkpoints.began_at = (0, 0);
-                return Err(error);
-            }
-        }
-        Ok(())
-    }
-
-    fn finish(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
-        while checkpoints.running.is_some() {
-            self.advance(checkpoints)?;
-        }
-        Ok(())
-    }
-
-    /// A whole checkpoint of the version that `capture` gives once any running one has ended.
-    pub fn checkpoint(
-        &self,
-        capture: impl FnOnce() -> Version<W>,
-        purpose: Purpose,
-        sweep_credit: u64,
-    ) -> Result<()> {
-        self.checkpoint_then(capture, purpose, sweep_credit, || {})
-    }
-
-    /// As [`checkpoint`](Self::checkpoint). `install` runs when it is durable, before any other can
-    /// begin and before pages are reclaimed, so that those of the replaced sets are among them.
-    pub fn checkpoint_then(
-        &self,
-        capture: impl FnOnce() -> Version<W>,
-        purpose: Purpose,
-        sweep_credit: u64,
-        install: impl FnOnce(),
-    ) -> Result<()> {
-        let checkpoints = &mut *self.checkpoints.lock();
-        self.finish(checkpoints)?;
-        self.begin(checkpoints, capture(), purpose, sweep_credit);
-        while checkpoints.running.as_ref().is_some_and(|running| !running.is_durable()) {
-            self.advance(checkpoints)?;
-        }
-        install();
-        self.finish(checkpoints)
     }
 }

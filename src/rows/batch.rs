@@ -98,6 +98,12 @@ impl<W: Word> Batch<W> {
         rows.start..end.max(rows.start + 1).min(rows.end)
     }
 
+    /// The first of `rows` that is not below `upper`, or their end.
+    pub fn end_below(&self, rows: Range<usize>, upper: Option<Row<'_, W>>) -> usize {
+        let Some(upper) = upper else { return rows.end };
+        super::partition_point(rows, |at| self.row(at).compare(upper, self.schema).is_lt())
+    }
+
     /// Whether each row from `start` on is above the one before it.
     pub fn ascends_from(&self, start: usize) -> bool {
         let start = start.max(1).min(self.len());

@@ -11,7 +11,6 @@ use crate::rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite};
 use crate::rows::{BoxedSource, Seek, partition_point};
 use crate::set::{Set, Sight};
 use crate::store::Store;
-use crate::tail::Tail;
 use crate::tuning::ROW_WEIGHT;
 
 /// The updates that one step carries over to the new sets.
@@ -132,8 +131,7 @@ impl<W: Word> Input<W> {
         tail.replay(slots, |row, live, seq| {
             let is_below = |at: usize| sets[at].fence.row().compare(row, store.schema()).is_le();
             let set = &sets[partition_point(1..sets.len(), is_below) - 1];
-            let new_tail = set.tail.get_or_init(|| Arc::new(Tail::new(store, set.expected_keys)));
-            new_tail.append(row, live, seq);
+            set.tail_or_new(store).append(row, live, seq);
         });
         self.taken == tail.len()
     }

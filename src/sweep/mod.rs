@@ -4,8 +4,8 @@ mod job;
 
 use std::sync::Arc;
 
-use rotrie_format::PageNo;
 use rotrie_format::bits::Word;
+use rotrie_format::{PAGE_BYTES, PageNo};
 
 use job::Job;
 
@@ -80,7 +80,7 @@ impl<W: Word> Sweep<W> {
     fn high_set(&mut self, current: &Current<W>) -> Option<usize> {
         let usage = self.store.space.usage();
         let used = usage.end - usage.free;
-        if usage.free <= used / 6 + self.store.tuning.checkpoint_bytes / PageNo(1).offset() {
+        if usage.free <= used / 6 + self.store.tuning.checkpoint_bytes / PAGE_BYTES as u64 {
             return None;
         }
         let directory = current.version().directory;

@@ -1,6 +1,7 @@
 //! A transaction: private updates over a version, which nothing shared sees until the commit.
 
 mod buffer;
+mod load;
 mod undo;
 
 use rotrie_format::Row;
@@ -8,11 +9,11 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
 use buffer::{Buffer, Change};
+pub(crate) use load::Load;
 use undo::Undo;
 
 use crate::engine::Turn;
 use crate::error::{Error, ErrorKind, Result};
-use crate::load::Sorter;
 use crate::rows::{Overlay, Seek, Source, Tombstones};
 use crate::version::Version;
 
@@ -85,7 +86,7 @@ impl<W: Word> Transaction<W> {
         engine.require_sound()?;
         let base = engine.current.version();
         let commit = Commit { seq: base.commit.seq.next(), ..base.commit };
-        let limit = engine.budget(commit.entries).buffer(engine.tail_bytes());
+        let limit = engine.shares(commit.entries).buffer(engine.tail_bytes());
         let draft = Draft { buffer: Buffer::new(base.schema()), base, commit };
         Ok(Self {
             draft,
@@ -118,7 +119,7 @@ impl<W: Word> Transaction<W> {
 
     fn replace_base(&mut self, base: Version<W>) {
         let (engine, draft) = (&self.turn.engine, self.draft.on(base));
-        self.limit = engine.budget(draft.commit.entries).buffer(engine.tail_bytes());
+        self.limit = engine.shares(draft.commit.entries).buffer(engine.tail_bytes());
         let spill = |old: &Draft<W>| {
             engine
                 .apply_sorted(&old.base, old.buffer.source(Seek::ALL))
@@ -174,8 +175,8 @@ impl<W: Word> Transaction<W> {
     /// published, merging frees none of what it adds.
     fn fits_the_tails(&self) -> bool {
         let Draft { base, buffer, commit } = &self.draft;
-        let budget = self.turn.engine.budget(commit.entries);
-        if budget.can_log(buffer.bytes(), buffer.len().min(base.directory.len())) {
+        let shares = self.turn.engine.shares(commit.entries);
+        if shares.can_log(buffer.bytes(), buffer.len().min(base.directory.len())) {
             return true;
         }
         let current = self.turn.engine.current.version();
@@ -184,7 +185,7 @@ impl<W: Word> Transaction<W> {
         let fresh = sets.filter(|(set, before)| {
             last.replace(before.sets) != Some(before.sets) && set.tail().is_none()
         });
-        budget.can_log(buffer.bytes(), fresh.count())
+        shares.can_log(buffer.bytes(), fresh.count())
     }
 
     pub fn commit(mut self, is_durable: bool) -> Result<()> {
@@ -208,46 +209,4 @@ impl<W: Word> Transaction<W> {
 
 fn no_savepoint() -> Error {
     Error::new(ErrorKind::InvalidInput, "the savepoint is not open in this transaction")
-}
-
-/// A transaction of blind puts, in any order and any number.
-pub(crate) struct Load<W: Word> {
-    sorter: Sorter<W>,
-    pub transaction: Transaction<W>,
-}
-
-impl<W: Word> Load<W> {
-    pub fn begin(engine: Turn<W>) -> Result<Self> {
-        let transaction = Transaction::begin(engine)?;
-        Ok(Self {
-            sorter: Sorter::new(&transaction.draft.base.store, transaction.limit),
-            transaction,
-        })
-    }
-
-    /// A failure changes nothing.
-    #[inline]
-    pub fn push(&mut self, row: Row<'_, W>) -> Result<()> {
-        if self.sorter.is_full() {
-            self.make_room()?;
-        }
-        self.sorter.push(row);
-        Ok(())
-    }
-
-    #[cold]
-    fn make_room(&mut self) -> Result<()> {
-        if !self.sorter.can_pass_through() {
-            return self.sorter.spill();
-        }
-        self.transaction.load(self.sorter.buffered())?;
-        self.sorter.clear_buffer();
-        Ok(())
-    }
-
-    pub fn commit(mut self) -> Result<()> {
-        self.transaction.load(self.sorter.finish()?)?;
-        drop(self.sorter);
-        self.transaction.commit(true)
-    }
 }

@@ -14,7 +14,7 @@ use crate::engines::{Engine, ROTRIE, StoredKey};
 use crate::heap;
 use crate::key::{Key, Pair};
 use crate::report::{BARE, Metric};
-use crate::system::io_counter;
+use crate::system::{device_bytes_written, flush_file_system, io_counter};
 
 const SUSTAINED_SECONDS: f64 = 6.0;
 const SHORT_SECONDS: f64 = 1.0;
@@ -65,29 +65,35 @@ impl<K: StoredKey> Bench<'_, K> {
             }
             let mut store = self.open(engine, folder.path())?;
             every_page.ask_all(&*store)?;
-            let before = [io_counter("write_bytes")?, io_counter("wchar")?];
+            flush_file_system(folder.path())?;
+            let (on_device, in_calls) = (device_bytes_written(folder.path()), io_counter("wchar")?);
             let limit = self.limit(SUSTAINED_SECONDS);
             let tally = commit_all(&mut *store, &pairs, COMMIT_PUTS, limit, &mut times)?;
-            let after = [io_counter("write_bytes")?, io_counter("wchar")?];
             let (heap_bytes, stats) = (heap::stop_counting(), store.stats());
 
             let written = &pairs[..tally.operations];
             let probes = self.old_and_new(written);
             let hit_rate = probes.ask(&*store, 0.., self.limit(LOOKUP_SECONDS))?.rate();
             read_back(&*store, &pairs, tally)?;
+            flush_file_system(folder.path())?;
+            let on_device = on_device.zip(device_bytes_written(folder.path()));
+            let in_calls = io_counter("wchar")? - in_calls;
 
             let is_cut_short = written.len() < pairs.len();
             let record = |metric, value| self.record_part(metric, engine, value, is_cut_short);
             record(Metric::Put, tally.rate());
             record(Metric::PutCount, written.len() as f64);
-            record(Metric::PutDiskBytes, (after[0] - before[0]) / written.len() as f64);
-            record(Metric::PutCallBytes, (after[1] - before[1]) / written.len() as f64);
+            if let Some((before, after)) = on_device {
+                record(Metric::PutDiskBytes, (after - before) / written.len() as f64);
+            }
+            record(Metric::PutCallBytes, in_calls / written.len() as f64);
             record(Metric::CommitMedian, percentile(&mut times, 50.0));
             record(Metric::CommitP999, percentile(&mut times, 99.9));
             record(Metric::CommitSlowest, percentile(&mut times, 100.0));
             record(Metric::HitAfterWrites, hit_rate);
             if let Some(stats) = stats {
-                record(Metric::Sweeps, stats.merges as f64 / stats.sets as f64);
+                let mean_entries = self.data.len() + written.len() / 2;
+                record(Metric::Sweeps, stats.merged_entries as f64 / mean_entries as f64);
                 record(Metric::WriterHeap, heap_bytes);
                 record(Metric::HeapOverCap, heap_bytes / stats.memory_cap_bytes as f64);
             }

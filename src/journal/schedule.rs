@@ -1,0 +1,116 @@
+//! When a checkpoint is due, and running one at a time: in steps, or at once.
+
+use rotrie_format::PAGE_BYTES;
+use rotrie_format::bits::Word;
+
+use super::checkpoint::Checkpoint;
+use super::{Journal, Purpose, Slots};
+use crate::error::Result;
+use crate::live::Current;
+use crate::log::LogWriter;
+use crate::version::Version;
+
+pub(super) struct Checkpoints<W> {
+    pub slots: Slots,
+    running: Option<Checkpoint<W>>,
+    /// The retired pages and the log's bytes when the last one began.
+    began_at: (u64, u64),
+}
+
+impl<W> Checkpoints<W> {
+    pub fn new(slots: Slots) -> Self {
+        Self { slots, running: None, began_at: (0, 0) }
+    }
+}
+
+impl<W: Word> Journal<W> {
+    fn marks(&self) -> (u64, u64) {
+        (self.store.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
+    }
+
+    /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
+    /// due when it would free a 32nd of the file, so writing the directory costs each update little.
+    pub fn step(&self, current: &Current<W>, sweep_credit: u64) -> Result<bool> {
+        let checkpoints = &mut *self.checkpoints.lock();
+        if checkpoints.running.is_none() {
+            let ((retired, logged), (retired_then, logged_then)) =
+                (self.marks(), checkpoints.began_at);
+            let live_bytes = current.published.load().directory.totals().pages * PAGE_BYTES as u64;
+            // A checkpoint retires the last one's directory, which must not make the next one due.
+            let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
+            let worthwhile =
+                (live_bytes / 32).max(self.store.tuning.checkpoint_bytes).max(own_bytes);
+            if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
+                && logged - logged_then < worthwhile / 2
+            {
+                return Ok(false);
+            }
+            self.begin(checkpoints, current.version(), Purpose::Routine, sweep_credit);
+        }
+        self.advance(checkpoints).map(|()| true)
+    }
+
+    fn begin(
+        &self,
+        checkpoints: &mut Checkpoints<W>,
+        version: Version<W>,
+        purpose: Purpose,
+        credit: u64,
+    ) {
+        checkpoints.began_at = self.marks();
+        checkpoints.running =
+            Some(Checkpoint::new(&checkpoints.slots.header, version, purpose, credit));
+    }
+
+    fn advance(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+        let Some(mut running) = checkpoints.running.take() else { return Ok(()) };
+        match running.step(self, &mut checkpoints.slots) {
+            Ok(true) => {}
+            Ok(false) => checkpoints.running = Some(running),
+            // What it would have freed waits for the next one. It must not pass for a failure of
+            // the commit that the checkpoint made.
+            Err(_) if running.is_durable() => {}
+            Err(error) => {
+                checkpoints.began_at = (0, 0);
+                return Err(error);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+        while checkpoints.running.is_some() {
+            self.advance(checkpoints)?;
+        }
+        Ok(())
+    }
+
+    /// A whole checkpoint of the version that `capture` gives once any running one has ended.
+    pub fn checkpoint(
+        &self,
+        capture: impl FnOnce() -> Version<W>,
+        purpose: Purpose,
+        sweep_credit: u64,
+    ) -> Result<()> {
+        self.checkpoint_then(capture, purpose, sweep_credit, || {})
+    }
+
+    /// As [`checkpoint`](Self::checkpoint). `install` runs when it is durable, before any other can
+    /// begin and before pages are reclaimed, so that those of the replaced sets are among them.
+    pub fn checkpoint_then(
+        &self,
+        capture: impl FnOnce() -> Version<W>,
+        purpose: Purpose,
+        sweep_credit: u64,
+        install: impl FnOnce(),
+    ) -> Result<()> {
+        let checkpoints = &mut *self.checkpoints.lock();
+        self.finish(checkpoints)?;
+        self.begin(checkpoints, capture(), purpose, sweep_credit);
+        while checkpoints.running.as_ref().is_some_and(|running| !running.is_durable()) {
+            self.advance(checkpoints)?;
+        }
+        install();
+        self.finish(checkpoints)
+    }
+}
