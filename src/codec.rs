@@ -11,6 +11,17 @@ use crate::trie::reduce::Modulus;
 /// Flipping it makes signed integers sort as unsigned ones do.
 const SIGN: u64 = 1 << 63;
 
+/// Calls a function that is generic over the word, with the word that `schema` needs.
+macro_rules! with_word {
+    ($schema:expr, $function:ident($($argument:expr),*)) => {
+        match $schema.key() {
+            rotrie_format::KeyType::U128 => $function::<u128>($($argument),*),
+            _ => $function::<u64>($($argument),*),
+        }
+    };
+}
+pub(crate) use with_word;
+
 /// A key or a value whose type is known only at run time: what an [`AnyIndex`](crate::AnyIndex)
 /// takes and gives. Its variant must be the one that the index's [`Schema`] names.
 ///

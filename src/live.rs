@@ -178,6 +178,15 @@ impl<W: Word> Current<W> {
         }
     }
 
+    /// Starts afresh from `version`, and publishes it.
+    pub fn replace(&self, version: Version<W>) {
+        let replacement = Live::new(version);
+        let mut live = self.live.lock();
+        let replaced = std::mem::replace(&mut *live, replacement);
+        self.publish(&live);
+        drop((live, replaced));
+    }
+
     pub fn version(&self) -> Version<W> {
         self.live.lock().version.clone()
     }

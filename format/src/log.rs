@@ -155,6 +155,12 @@ pub fn begin_record(commit: &Commit, out: &mut Vec<u8>) {
     put_optional(out, commit.host_position);
 }
 
+/// The most bytes that [`put_update`] appends beside a row's own.
+#[must_use]
+pub fn update_bytes(schema: Schema) -> usize {
+    1 + schema.word_bytes() + schema.value_bytes() + size_of::<u16>()
+}
+
 /// Appends a put of `row`, or its removal, to a record.
 #[inline]
 pub fn put_update<W: Word>(schema: Schema, row: Row<'_, W>, live: bool, out: &mut Vec<u8>) {

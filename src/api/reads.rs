@@ -113,9 +113,7 @@ impl Span {
         while has_more && batch.is_empty() {
             has_more = rows.fill(batch, weight)?;
         }
-        let is_inside =
-            |at| self.upper().is_none_or(|end| batch.row(at).compare(end, batch.schema).is_lt());
-        batch.truncate(crate::rows::partition_point(0..batch.len(), is_inside));
+        batch.truncate(batch.end_below(0..batch.len(), self.upper()));
         Ok(())
     }
 }

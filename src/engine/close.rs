@@ -8,7 +8,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::SLOTS;
 
 use super::Engine;
-use super::pace::advise_salvage;
+use super::stall::advise_salvage;
 use crate::body::{Body, Freezer};
 use crate::error::{Doing, ErrorKind, Region, Result};
 use crate::journal::{Journal, Purpose};
@@ -40,10 +40,7 @@ impl<W: Word> Engine<W> {
     /// with the last of those.
     fn pin_for_snapshots(&self, journal: &Journal<W>) -> io::Result<()> {
         // Once the engine has let its own sets go, only snapshots and the directory hold pages.
-        let mut live = self.current.live.lock();
-        *live = Live::new(Version::empty(&self.store));
-        self.current.publish(&live);
-        drop(live);
+        self.current.replace(Version::empty(&self.store));
         let leased = self.store.space.leased();
         let pages: u64 = leased.iter().map(|extent| u64::from(extent.pages)).sum();
         if pages + SLOTS as u64 == journal.metadata_pages() {

@@ -6,11 +6,11 @@ use rotrie_format::log;
 use smallvec::SmallVec;
 
 use super::Engine;
-use super::pace::advise_salvage;
+use super::stall::advise_salvage;
 use crate::disk::SyncPoint;
 use crate::error::Result;
 use crate::journal::Purpose;
-use crate::live::{Arrived, CHUNK, Live, Update};
+use crate::live::{Arrived, CHUNK, Update};
 use crate::rows::Source;
 use crate::tuning::ROW_WEIGHT;
 use crate::version::Version;
@@ -79,10 +79,7 @@ impl<W: Word> Engine<W> {
     pub fn commit_version(&self, version: Version<W>) -> Result<()> {
         let captured = version.clone();
         let install = || {
-            let replacement = Live::new(version);
-            let mut live = self.current.live.lock();
-            let _replaced = std::mem::replace(&mut *live, replacement);
-            self.current.publish(&live);
+            self.current.replace(version);
             self.store.counters.commits.add(1);
         };
         match &self.journal {

@@ -4,7 +4,7 @@ use rotrie_format::PageNo;
 use rotrie_format::bits::Word;
 
 use super::Engine;
-use super::pace::advise_salvage;
+use super::stall::advise_salvage;
 use crate::error::{Error, ErrorKind, Result};
 use crate::live::Live;
 use crate::rows::OwnedRow;

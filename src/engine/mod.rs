@@ -7,6 +7,7 @@ mod memory;
 mod open;
 mod pace;
 mod reclaim;
+mod stall;
 mod writer;
 
 use std::sync::Arc;

@@ -6,7 +6,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use rotrie_format::bits::Word;
 
 use super::Engine;
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::live::{Arrived, Tails};
 use crate::rewrite::PASSES;
 use crate::tuning::ROW_WEIGHT;
@@ -175,42 +175,5 @@ impl<W: Word> Engine<W> {
                 }
             }
         }
-    }
-
-    /// Fails if this handle will take no more updates.
-    pub fn require_sound(&self) -> Result<()> {
-        self.store.check_poison()?;
-        let damage = self.stall.lock().clone().filter(|cause| cause.kind() == ErrorKind::Damaged);
-        damage.map_or(Ok(()), |damage| Err(advise_salvage(damage)))
-    }
-
-    /// Fails unless updates can be taken now: a sweep that has failed must first get past that.
-    pub fn require_ready(&self) -> Result<()> {
-        self.require_sound()?;
-        self.journal.as_ref().map_or(Ok(()), |journal| journal.settle())?;
-        if self.stall.lock().is_none() {
-            return Ok(());
-        }
-        let retried = self.get_past_stall();
-        *self.stall.lock() = retried.clone().err();
-        retried.map_err(advise_salvage)
-    }
-
-    fn get_past_stall(&self) -> Result<()> {
-        if let Some(journal) = &self.journal {
-            while journal.step(&self.current, self.unspent_credit())? {}
-        }
-        let mut sweep = self.sweep.lock();
-        sweep.step(&self.current)?;
-        sweep.finish(&self.current).map(drop)
-    }
-}
-
-/// For an error of work that copies entries: damage stops every such write until it is dealt with.
-pub(crate) fn advise_salvage(error: crate::error::Error) -> crate::error::Error {
-    match error.kind() {
-        ErrorKind::Damaged => error
-            .advising("writes cannot go on: `rotrie salvage` copies what is sound to a new index"),
-        _ => error,
     }
 }

@@ -15,12 +15,12 @@ use rotrie_format::{Row, Schema};
 use follower::Follower;
 pub(crate) use reader::Reader;
 
+use crate::codec::with_word;
 use crate::engine::{Engine, LEAST_CAP_BYTES, Writer, new_identity};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::recover::Opened;
 use crate::stats::Stats;
-use crate::verify::with_word;
 
 /// An open index. The methods with a body are those that a read-only one lacks, or a writer.
 pub(crate) trait Handle: Send + Sync {

@@ -13,7 +13,7 @@ pub(crate) use sorter::Sorter;
 
 use crate::error::Result;
 use crate::rewrite::Rewrite;
-use crate::rows::{Batch, Direction, Feed, Overlay, Seek, Source, Tombstones, partition_point};
+use crate::rows::{Batch, Direction, Feed, Overlay, Seek, Source, Tombstones};
 use crate::set::Sight;
 use crate::version::Version;
 
@@ -67,9 +67,7 @@ impl<W: Word, S: Source<W>> Source<W> for Below<'_, W, S> {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
         self.feed.prime(weight)?;
         let (batch, unused) = (&self.feed.batch, self.feed.unused());
-        let is_below =
-            |at| self.upper.is_none_or(|end| batch.row(at).compare(end, batch.schema).is_lt());
-        let end = partition_point(unused.clone(), is_below);
+        let end = batch.end_below(unused.clone(), self.upper);
         let rows = batch.prefix(unused.start..end, weight);
         out.extend_from(batch, rows.clone());
         self.feed.at = rows.end;

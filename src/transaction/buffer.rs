@@ -104,7 +104,7 @@ impl<W: Word> Buffer<W> {
 
     /// Appends the updates to a commit's record, and frees them as it goes.
     pub fn into_record(self, record: &mut Vec<u8>) {
-        let fixed = 3 + self.schema.word_bytes() + self.schema.value_bytes();
+        let fixed = rotrie_format::log::update_bytes(self.schema);
         let len: usize = self.changes.iter().map(|change| fixed + change.row.bytes.len()).sum();
         record.reserve_exact(len + 32);
         for change in Arc::unwrap_or_clone(self.changes) {

@@ -6,9 +6,9 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::DirectoryRef;
 use rotrie_format::{PAGE_BYTES, Row};
 
-use super::with_word;
 use crate::body::{Body, BodySource};
 use crate::codec::Codec;
+use crate::codec::with_word;
 use crate::error::{Damage, Error, ErrorKind, Region, Result};
 use crate::options::Options;
 use crate::recover::{Opened, Recovered, read_directory_copy, writer_state};

@@ -6,14 +6,3 @@ mod salvage;
 pub(crate) use check::{check_file, check_version};
 pub(crate) use salvage::salvage_file;
 pub use salvage::{LostRange, SalvageOptions, Salvaged};
-
-/// Calls a function that is generic over the word, with the word that `schema` needs.
-macro_rules! with_word {
-    ($schema:expr, $function:ident($($argument:expr),*)) => {
-        match $schema.key() {
-            rotrie_format::KeyType::U128 => $function::<u128>($($argument),*),
-            _ => $function::<u64>($($argument),*),
-        }
-    };
-}
-pub(crate) use with_word;

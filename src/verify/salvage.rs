@@ -8,8 +8,8 @@ use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema};
 
 use super::check::require_plausible;
-use super::with_word;
 use crate::body::Body;
+use crate::codec::with_word;
 use crate::codec::{Datum, decode_key, greatest_word};
 use crate::engine::build_copy;
 use crate::error::{Damage, Error, ErrorKind, Result};
