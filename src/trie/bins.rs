@@ -7,6 +7,15 @@ use super::meter::Steps;
 use super::pages::{LazyArray, Paged, fetched};
 
 /// The paper's ℓ for bins: the balls that a bin holds in at most three levels of fusion nodes.
+///
+/// It is a tuning constant, so a later version may change its value.
+///
+/// ```
+/// use rotrie::trie::{BIN_CAPACITY, RotatedTrie};
+///
+/// let trie: RotatedTrie<()> = (0..1000).map(|key| (key, ())).collect();
+/// assert!(trie.stats().max_bin_load <= BIN_CAPACITY);
+/// ```
 pub const BIN_CAPACITY: usize = 64;
 
 /// Maps a source node to its ball. A node sends at most one ball to a bin.

@@ -8,7 +8,8 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 /// The paper's stream of random bits (§2), read a word at a time.
 ///
 /// Any stream gives right answers. The bounds on time and space need bits that whoever chooses the
-/// keys cannot predict.
+/// keys cannot predict. A trie calls it from `new`, `insert` and `remove`, never from a lookup, and
+/// counts on a call taking constant time.
 ///
 /// ```
 /// use rotrie::trie::{BudgetTrie, RandomBits};
@@ -39,7 +40,7 @@ impl<R: RandomBits + ?Sized> RandomBits for Box<R> {
     }
 }
 
-/// A 256-bit seed, expanded by ChaCha20.
+/// A 256-bit seed, expanded by ChaCha20. A word takes constant time, and nothing is on the heap.
 ///
 /// ```
 /// use rotrie::trie::{RandomBits, SeededBits};

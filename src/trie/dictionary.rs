@@ -1,14 +1,14 @@
 //! §2's reduction: a dictionary that grows, shrinks and removes, from tables that only insert.
 
-use std::iter::FusedIterator;
 use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
 use super::TrieStats;
-use super::bins::Bins;
+use super::design::{Design, Table};
+use super::entries::{Entries, Storage};
 use super::meter::{MostSteps, Steps};
-use super::pages::{Arena, Paged, fetched};
+use super::pages::{Paged, fetched};
 use super::phases::Phases;
 
 const MIN_CAPACITY: usize = 256;
@@ -26,56 +26,6 @@ fn next_capacity(len: usize, capacity: usize) -> usize {
     wanted.clamp(MIN_CAPACITY, 2 * MAX_LEN).next_power_of_two()
 }
 
-/// One phase's trie, which maps keys to slots of a storage array.
-pub(crate) trait Table: Paged {
-    /// A place on a key's path, whose memory has been asked for.
-    type Walk;
-
-    fn start_walk(&self, key: u64) -> Self::Walk;
-
-    /// Goes one level down and asks for the next. Ends with the slot of a leaf, if it meets one.
-    fn walk_on(&self, walk: &mut Self::Walk, steps: &mut Steps) -> ControlFlow<Option<u32>>;
-
-    /// The only slot that may hold `key`.
-    fn candidate(&self, key: u64, steps: &mut Steps) -> Option<u32>;
-
-    fn bins(&self) -> &Bins;
-
-    /// The fields that describe the table's shape.
-    fn stats(&self) -> TrieStats;
-}
-
-/// One of the paper's constructions, with the random bits that all its phases share.
-pub(crate) trait Design {
-    type Table: Table;
-
-    /// An empty table for `capacity` keys, a power of two, in constant time.
-    fn table(&mut self, capacity: usize) -> Self::Table;
-
-    /// Returns the slot of `key` if it has one, and otherwise gives it `slot`.
-    fn insert(
-        &mut self,
-        table: &mut Self::Table,
-        key: u64,
-        slot: u32,
-        key_at: impl Fn(u32) -> u64,
-        steps: &mut Steps,
-    ) -> Option<u32>;
-
-    /// Drops some of the bits that no table for `capacity` keys can need.
-    fn forget_bits(&mut self, _capacity: usize, _steps: &mut Steps) {}
-
-    fn bits_drawn(&self) -> u64;
-
-    /// Bytes on the heap.
-    fn bytes(&self) -> usize {
-        0
-    }
-}
-
-/// A key and its value, or a tombstone.
-type Storage<V> = Arena<(u64, Option<V>), 64>;
-
 struct Phase<T, V> {
     table: T,
     storage: Storage<V>,
@@ -87,7 +37,7 @@ impl<T: Table, V> Phase<T, V> {
         // A phase may outlast its capacity while the table before it is freed.
         Self {
             table: design.table(capacity),
-            storage: Arena::new(capacity + capacity / 2),
+            storage: Storage::new(capacity + capacity / 2),
             capacity,
         }
     }
@@ -270,9 +220,8 @@ impl<D: Design, V> Dictionary<D, V> {
     }
 
     pub(crate) fn entries(&self) -> Entries<'_, V> {
-        let storage = &self.phases.current.storage;
         let then = self.phases.draining().map(|old| &old.storage);
-        Entries { storage, slot: 0, then, remaining: self.len }
+        Entries::new(&self.phases.current.storage, then, self.len)
     }
 
     pub(crate) fn stats(&self) -> TrieStats {
@@ -290,49 +239,3 @@ impl<D: Design, V> Dictionary<D, V> {
         self.phases.current.table.bins().histogram()
     }
 }
-
-/// The live entries of both phases.
-pub(crate) struct Entries<'a, V> {
-    storage: &'a Storage<V>,
-    slot: u32,
-    then: Option<&'a Storage<V>>,
-    remaining: usize,
-}
-
-impl<'a, V> Iterator for Entries<'a, V> {
-    type Item = (u64, &'a V);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.remaining = self.remaining.checked_sub(1)?;
-        loop {
-            if self.slot == self.storage.len() {
-                (self.storage, self.slot) = (self.then.take()?, 0);
-            }
-            let (key, value) = &self.storage[self.slot];
-            self.slot += 1;
-            if let Some(value) = value {
-                return Some((*key, value));
-            }
-        }
-    }
-}
-
-/// The entries of a trie with `u64` keys, in no particular order.
-#[must_use = "an iterator does nothing unless it is consumed"]
-pub struct Iter<'a, V>(pub(super) Entries<'a, V>);
-
-impl<V: Copy> Iterator for Iter<'_, V> {
-    type Item = (u64, V);
-
-    fn next(&mut self) -> Option<(u64, V)> {
-        self.0.next().map(|(key, &value)| (key, value))
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.0.remaining, Some(self.0.remaining))
-    }
-}
-
-impl<V: Copy> ExactSizeIterator for Iter<'_, V> {}
-
-impl<V: Copy> FusedIterator for Iter<'_, V> {}

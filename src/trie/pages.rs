@@ -105,6 +105,79 @@ impl<T, const PAGE: usize> Paged for Arena<T, PAGE> {
     }
 }
 
+/// An [`Arena`] for which there is no plan. Run `i` has 2^i pages, so no list of pages is ever
+/// copied, and an index costs one more indirection.
+#[derive(Default)]
+pub(crate) struct Runs<T, const PAGE: usize> {
+    /// At most 32.
+    runs: Vec<Arena<T, PAGE>>,
+    len: u32,
+}
+
+impl<T, const PAGE: usize> Runs<T, PAGE> {
+    /// The run that holds an item, and its index there.
+    #[inline]
+    fn locate(index: u32) -> (usize, u32) {
+        let run = (index / PAGE as u32 + 1).ilog2();
+        (run as usize, index - ((1 << run) - 1) * PAGE as u32)
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> u32 {
+        self.len
+    }
+
+    /// Returns the item's index.
+    pub(crate) fn push(&mut self, item: T) -> u32
+    where
+        T: Default,
+    {
+        let index = self.len;
+        self.len = index.checked_add(1).expect("a table holds fewer than 2^32 items");
+        let (run, _) = Self::locate(index);
+        if run == self.runs.len() {
+            self.runs.push(Arena::new(PAGE.saturating_mul(1 << run)));
+        }
+        self.runs[run].push(item);
+        index
+    }
+}
+
+impl<T, const PAGE: usize> Index<u32> for Runs<T, PAGE> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, index: u32) -> &T {
+        let (run, index) = Self::locate(index);
+        &self.runs[run][index]
+    }
+}
+
+impl<T, const PAGE: usize> IndexMut<u32> for Runs<T, PAGE> {
+    #[inline]
+    fn index_mut(&mut self, index: u32) -> &mut T {
+        let (run, index) = Self::locate(index);
+        &mut self.runs[run][index]
+    }
+}
+
+impl<T, const PAGE: usize> Paged for Runs<T, PAGE> {
+    fn bytes(&self) -> usize {
+        self.runs.capacity() * size_of::<Arena<T, PAGE>>()
+            + self.runs.iter().map(Paged::bytes).sum::<usize>()
+    }
+
+    /// Like an arena, it stays usable.
+    fn free_page(&mut self, steps: &mut Steps) -> bool {
+        let Some(run) = self.runs.last_mut() else { return false };
+        self.len -= run.len;
+        run.free_page(steps);
+        self.len += run.len;
+        self.runs.pop_if(|run| run.len == 0);
+        true
+    }
+}
+
 /// An array of fixed length whose pages appear when first written: the paper's array that is
 /// zeroed in constant time (§3).
 pub(crate) struct LazyArray<T, const PAGE: usize> {
@@ -155,5 +228,27 @@ impl<T, const PAGE: usize> Paged for LazyArray<T, PAGE> {
         self.made_pages -= u32::from(page.is_some());
         steps.add(1);
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_keep_their_items_through_growing_and_freeing() {
+        let (mut runs, mut model) = (Runs::<usize, 4>::default(), Vec::new());
+        for (pushes, pages_freed) in [(1, 1), (12, 1), (5, 3), (1000, 200), (77, 0), (0, 100)] {
+            for item in pushes..2 * pushes {
+                assert_eq!(runs.push(item) as usize, model.len());
+                model.push(item);
+            }
+            for _ in 0..pages_freed {
+                assert_eq!(runs.free_page(&mut Steps::default()), !model.is_empty());
+                model.truncate(model.len().saturating_sub(1) / 4 * 4);
+            }
+            assert_eq!((0..runs.len()).map(|index| runs[index]).collect::<Vec<_>>(), model);
+        }
+        assert!(runs.runs.is_empty());
     }
 }

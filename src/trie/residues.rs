@@ -3,7 +3,9 @@
 use smallvec::SmallVec;
 
 use super::TrieStats;
-use super::dictionary::{Design, Dictionary, Entries, IfAbsent};
+use super::design::Design;
+use super::dictionary::{Dictionary, IfAbsent};
+use super::entries::Entries;
 use super::meter::Steps;
 use super::reduce::spread;
 

@@ -2,6 +2,8 @@
 
 /// A trie's size, shape and costs. During a rebuild, the shape is that of the new table.
 ///
+/// The figures are kept as the trie changes, so reading them takes constant time.
+///
 /// ```
 /// use rotrie::trie::AmplifiedTrie;
 ///

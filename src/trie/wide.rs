@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::bits::Counted;
 use super::budget::Budget;
-use super::dictionary::Entries;
+use super::entries::Entries;
 use super::reduce::Modulus;
 use super::residues::{Residues, Twins};
 use super::{RandomBits, SeededBits, TrieStats};
@@ -41,28 +41,29 @@ impl<V: Copy, R: RandomBits> WideTrie<V, R> {
         Self { modulus, entries: Residues::new(Budget::continuing(bits)), key_bytes: 0 }
     }
 
-    /// The number of keys.
+    /// The number of keys, in constant time.
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
-    /// Whether there are no keys.
+    /// Whether there are no keys, in constant time.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// The value of `key`.
+    /// The value of `key`. It reads the key once to reduce it, and once to compare it.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Option<V> {
         let key = key.as_ref();
         self.entries.get(self.modulus.residue(key), |held| *held.0 == *key).map(|held| held.1)
     }
 
-    /// Whether `key` is present.
+    /// Whether `key` is present, at the cost of [`Self::get`].
     pub fn contains_key(&self, key: impl AsRef<[u8]>) -> bool {
         self.get(key).is_some()
     }
 
-    /// Sets the value of `key`, and returns the one that it replaces. A new key is copied.
+    /// Sets the value of `key`, and returns the one that it replaces. Beyond the cost of
+    /// [`Self::get`], a new key is copied, and during a rebuild up to four others move.
     ///
     /// # Panics
     ///
@@ -80,7 +81,7 @@ impl<V: Copy, R: RandomBits> WideTrie<V, R> {
         )
     }
 
-    /// Removes `key`, and returns its value.
+    /// Removes `key`, and returns its value. It costs no more than [`Self::insert`].
     pub fn remove(&mut self, key: impl AsRef<[u8]>) -> Option<V> {
         let key = key.as_ref();
         let (_, value) = self.entries.remove(self.modulus.residue(key), |held| *held.0 == *key)?;
@@ -144,6 +145,15 @@ impl<V: Copy + fmt::Debug, R: RandomBits> fmt::Debug for WideTrie<V, R> {
 }
 
 /// The entries of a [`WideTrie`], in no particular order.
+///
+/// A whole pass takes linear time, and copies no key.
+///
+/// ```
+/// use rotrie::trie::WideTrie;
+///
+/// let trie: WideTrie<u8> = [("one", 1)].into_iter().collect();
+/// assert_eq!(trie.iter().collect::<Vec<_>>(), [(&b"one"[..], 1)]);
+/// ```
 #[must_use = "an iterator does nothing unless it is consumed"]
 pub struct WideIter<'a, V> {
     residues: Entries<'a, Twins<Entry<V>>>,
@@ -170,3 +180,9 @@ impl<'a, V: Copy> Iterator for WideIter<'a, V> {
 impl<V: Copy> ExactSizeIterator for WideIter<'_, V> {}
 
 impl<V: Copy> FusedIterator for WideIter<'_, V> {}
+
+impl<V> fmt::Debug for WideIter<'_, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WideIter").field("remaining", &self.remaining).finish_non_exhaustive()
+    }
+}

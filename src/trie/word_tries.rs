@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::budget::Budget;
-use super::dictionary::{Dictionary, IfAbsent, Iter};
+use super::dictionary::{Dictionary, IfAbsent};
+use super::entries::Iter;
 use super::rotated::{DEFAULT_EPSILON, Rotated};
 use super::{RandomBits, SeededBits, TrieStats};
 
@@ -90,28 +91,28 @@ impl<V: Copy, R: RandomBits> BudgetTrie<V, R> {
 macro_rules! map_interface {
     ($($Trie:ident),*) => {$(
         impl<V: Copy, R: RandomBits> $Trie<V, R> {
-            /// The number of keys.
+            /// The number of keys, in constant time.
             pub fn len(&self) -> usize {
                 self.0.len()
             }
 
-            /// Whether there are no keys.
+            /// Whether there are no keys, in constant time.
             pub fn is_empty(&self) -> bool {
                 self.len() == 0
             }
 
-            /// The value of `key`.
+            /// The value of `key`. It follows one path of at most 16 nodes, or two during a rebuild.
             pub fn get(&self, key: u64) -> Option<V> {
                 self.0.read(key, |&value, _| Some(value))
             }
 
-            /// Whether `key` is present.
+            /// Whether `key` is present, at the cost of [`Self::get`].
             pub fn contains_key(&self, key: u64) -> bool {
                 self.get(key).is_some()
             }
 
-            /// Sets the value of `key`, and returns the one that it replaces. During a rebuild it
-            /// also moves up to four other keys.
+            /// Sets the value of `key`, and returns the one that it replaces. It follows the same
+            /// paths as [`Self::get`], and during a rebuild also moves up to four other keys.
             ///
             /// # Panics
             ///
@@ -120,8 +121,8 @@ macro_rules! map_interface {
                 self.0.insert(key, value)
             }
 
-            /// Removes `key`, and returns its value. It leaves a tombstone until the next rebuild,
-            /// and during one it also moves up to four other keys.
+            /// Removes `key`, and returns its value. It costs no more than [`Self::insert`], and
+            /// leaves a tombstone until the next rebuild.
             pub fn remove(&mut self, key: u64) -> Option<V> {
                 self.0.update(key, IfAbsent::Skip, |place, _| place.take())
             }

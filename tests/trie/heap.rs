@@ -3,11 +3,12 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use crate::support::{Map, SHAPES, seeded, test_every_trie, uniform};
+use crate::support::{Map, SHAPES, constant, seeded, test_every_trie, uniform};
 
 thread_local! {
     static ALLOCATED: Cell<usize> = const { Cell::new(0) };
     static FREED: Cell<usize> = const { Cell::new(0) };
+    static LARGEST_RESIZED: Cell<usize> = const { Cell::new(0) };
 }
 
 struct Counting;
@@ -25,6 +26,14 @@ unsafe impl GlobalAlloc for Counting {
         // SAFETY: the block came from `alloc` above.
         unsafe { System.dealloc(block, layout) }
     }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        ALLOCATED.set(ALLOCATED.get() + new_size);
+        FREED.set(FREED.get() + layout.size());
+        LARGEST_RESIZED.set(LARGEST_RESIZED.get().max(layout.size()));
+        // SAFETY: the block came from `alloc` above, and the caller keeps the same contract.
+        unsafe { System.realloc(block, layout, new_size) }
+    }
 }
 
 #[global_allocator]
@@ -38,7 +47,11 @@ fn traffic() -> usize {
     ALLOCATED.get() + FREED.get()
 }
 
-test_every_trie!(memory_is_linear_returns_and_is_reported, no_operation_makes_or_frees_a_table);
+test_every_trie!(
+    memory_is_linear_returns_and_is_reported,
+    no_operation_makes_or_frees_a_table,
+    no_operation_copies_a_list_of_pages
+);
 
 fn memory_is_linear_returns_and_is_reported<M: Map>() {
     for (name, shape) in SHAPES {
@@ -79,4 +92,18 @@ fn no_operation_makes_or_frees_a_table<M: Map>() {
     }
     // The largest blocks are the lists of pages, which are reserved and not filled.
     assert!(most_traffic < most_bytes / 25, "{most_traffic} of {most_bytes} bytes");
+}
+
+/// With zero rotations, nearly all the balls of an amplified trie go to Q.
+fn no_operation_copies_a_list_of_pages<M: Map>() {
+    for (name, shape) in SHAPES {
+        for bits in [seeded(3), constant(0)] {
+            LARGEST_RESIZED.set(0);
+            let mut trie = M::new(bits);
+            (0..16_000).for_each(|n| assert_eq!(trie.insert(shape(n), n), None));
+            (0..16_000).for_each(|n| assert_eq!(trie.remove(shape(n)), Some(n)));
+            // Only the lists of doubling runs grow: 32 bytes a run.
+            assert!(LARGEST_RESIZED.get() <= 512, "{name}: {} bytes", LARGEST_RESIZED.get());
+        }
+    }
 }

@@ -11,7 +11,7 @@ use self::proxies::WordProxies;
 pub(crate) use self::table::{BudgetTable, Probe, Shape};
 use super::RandomBits;
 use super::bits::Counted;
-use super::dictionary::Design;
+use super::design::Design;
 use super::meter::Steps;
 
 /// A table has a bin for every this many keys of its capacity. Proxies keep balls fewer than keys.

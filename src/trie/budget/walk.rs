@@ -7,7 +7,7 @@ use super::table::{BudgetTable, Place};
 use crate::trie::TrieStats;
 use crate::trie::ball::{Digits, Kind};
 use crate::trie::bins::Bins;
-use crate::trie::dictionary::Table;
+use crate::trie::design::Table;
 use crate::trie::meter::Steps;
 
 /// The ball and the proxy that have been asked for.

@@ -26,6 +26,14 @@ use super::sketched::{CAPACITY, Sketched};
 pub struct FusionNode<V>(Sketched<u64, Option<V>>);
 
 /// A new key was offered to a [`FusionNode`] that is full.
+///
+/// ```
+/// use rotrie::trie::FusionNode;
+///
+/// let mut node: FusionNode<()> = (0..8).map(|key| (key, ())).collect();
+/// assert!(node.insert(7, ()).is_ok());
+/// assert_eq!(node.insert(8, ()).unwrap_err().to_string(), "a fusion node holds at most 8 keys");
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("a fusion node holds at most {CAPACITY} keys")]
 #[non_exhaustive]
@@ -94,7 +102,7 @@ impl<V: Copy> FusionNode<V> {
         Some((key, value?))
     }
 
-    /// The entries in key order.
+    /// The entries in key order, each by one [`Self::select`].
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (u64, V)> {
         (0..self.len()).filter_map(|rank| self.select(rank))
     }

@@ -8,7 +8,7 @@ use self::rotations::Rotations;
 use self::table::RotatedTable;
 use super::RandomBits;
 use super::ball::Digits;
-use super::dictionary::Design;
+use super::design::Design;
 use super::meter::Steps;
 
 /// A table has a bin for every this many keys of its capacity.

@@ -4,20 +4,19 @@
 
 use crate::trie::ball::{Ball, Digits};
 use crate::trie::meter::Steps;
-use crate::trie::pages::{Arena, Paged};
+use crate::trie::pages::{Paged, Runs};
 
 pub(super) struct OverflowTrie {
     /// The nodes' arrays end to end, the root's first. A cell is zero, or where a child's array
     /// starts, or in the last level one more than an index into `balls`.
-    cells: Arena<u32, 256>,
-    balls: Arena<Ball, 64>,
+    cells: Runs<u32, 256>,
+    balls: Runs<Ball, 64>,
     digit_bits: u32,
 }
 
 impl OverflowTrie {
-    /// `planned` is the linear space that Q keeps to with all but negligible probability.
-    pub(super) fn new(digit_bits: u32, planned: usize) -> Self {
-        Self { cells: Arena::new(planned), balls: Arena::new(planned), digit_bits }
+    pub(super) fn new(digit_bits: u32) -> Self {
+        Self { cells: Runs::default(), balls: Runs::default(), digit_bits }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -6,7 +6,7 @@ use super::overflow::OverflowTrie;
 use crate::trie::TrieStats;
 use crate::trie::ball::{Ball, Digits, Kind};
 use crate::trie::bins::{Bins, Seat};
-use crate::trie::dictionary::Table;
+use crate::trie::design::Table;
 use crate::trie::meter::Steps;
 use crate::trie::pages::Paged;
 
@@ -33,7 +33,7 @@ impl RotatedTable {
             digit_bits,
             nodes: 1,
             bins: Bins::new(bins, most_balls),
-            overflow: amplified.then(|| OverflowTrie::new(digit_bits, bins)),
+            overflow: amplified.then(|| OverflowTrie::new(digit_bits)),
         }
     }
 
