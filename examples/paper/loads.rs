@@ -2,11 +2,10 @@
 
 use rotrie::trie::{BIN_CAPACITY, RandomBits, TrieStats};
 
-use crate::Scale;
-use crate::growth::KEYS_AXIS;
 use crate::plot::{Line, Plot};
 use crate::report::{Section, grouped, row};
 use crate::subjects::{Kind, Shape};
+use crate::{LEAST_LOG2, Scale};
 
 /// Chernoff's bound on the chance that a sum of independent indicators reaches `load`.
 fn chernoff(mean: f64, load: f64) -> f64 {
@@ -82,16 +81,16 @@ fn bad_case(kind: Kind, zeros: bool, log2: u32) -> TrieStats {
 }
 
 pub fn zero_rotations(scale: Scale) -> Section {
-    let most_log2 = scale.medium - 2;
+    let most_log2 = scale.costly_log2;
     // At these sizes a table is exactly full, so `bad_case` knows its fanout.
-    let sizes = || (10..=most_log2).step_by(2);
+    let sizes = || (LEAST_LOG2..=most_log2).step_by(2);
     let heading = ["balls", "fullest bin", "past ℓ in a bin", "in Q", "most steps", "bytes a key"];
     let (mut rows, mut lines, mut holds) =
         (vec![row("trie, rotations", heading)], Vec::new(), true);
     for (kind, zeros) in
         [Kind::Rotated, Kind::Amplified].into_iter().flat_map(|kind| [(kind, false), (kind, true)])
     {
-        let label = format!("{}, {}", kind.name(), if zeros { "zero" } else { "random" });
+        let label = kind.label(if zeros { "zero" } else { "random" });
         let samples: Vec<_> = sizes().map(|log2| bad_case(kind, zeros, log2)).collect();
         let stats = samples[samples.len() - 1];
         let in_q = if kind == Kind::Amplified { stats.overflow_balls } else { 0 };
@@ -114,6 +113,6 @@ pub fn zero_rotations(scale: Scale) -> Section {
         rows,
         finding: format!("{} keys.", grouped(1 << most_log2)),
         holds,
-        plots: vec![Plot { name, title, x_label: KEYS_AXIS, y_label, logarithmic: false, lines }],
+        plots: vec![Plot::against_keys(name, title, y_label, lines)],
     }
 }

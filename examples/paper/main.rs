@@ -1,50 +1,140 @@
-//! Measures the paper's claims: `cargo run --release --example paper [-- --small]`.
+//! Measures the paper's claims: `cargo run --release --example paper [-- --small | --full]`.
 //!
-//! Prints a table for each claim. The full run also rewrites the tables in `docs/theory.md` and the
-//! plots in `docs/plots/`. With `--small` it takes a few seconds, and writes plots to `target/paper/`.
+//! | Flag | Measures | Rewrites in `docs/theory.md` and `docs/plots/` |
+//! |---|---|---|
+//! | none | every claim, with part of the table of steps | all but the steps |
+//! | `--full` | the whole table of steps | the steps |
+//! | `--small` | every claim, at small sizes | nothing |
+//!
+//! Every table is printed. Plots that are not for the page go to `target/paper/`.
 
-mod growth;
+mod bits;
 mod loads;
+mod memory;
+mod parallel;
 mod plot;
 mod report;
+mod stalls;
+mod steps;
 mod subjects;
 mod succinct;
 mod timing;
 
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::Mutex;
 use std::time::Instant;
 
 use report::Section;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
+/// Tables against the number of keys start at 2^this.
+const LEAST_LOG2: u32 = 10;
+
 /// How far each experiment goes.
 #[derive(Clone, Copy)]
 struct Scale {
-    /// Uniform and ascending keys go to 2^`large`.
-    large: u32,
-    /// Costlier experiments go to 2^`medium`.
-    medium: u32,
+    /// Steps are counted up to 2^`steps_log2` keys,
+    steps_log2: u32,
+    /// random bits and the index's space up to 2^`growth_log2`,
+    growth_log2: u32,
+    /// and the experiments that cost most for each key up to 2^`costly_log2`.
+    costly_log2: u32,
+    /// At least 2^`growth_log2`, because the timed tries also give the random bits.
     timed_keys: u64,
     seeds: u8,
 }
 
-const FULL: Scale = Scale { large: 24, medium: 20, timed_keys: 10_000_000, seeds: 100 };
-const SMALL: Scale = Scale { large: 16, medium: 14, timed_keys: 50_000, seeds: 8 };
+const LARGE: Scale =
+    Scale { steps_log2: 24, growth_log2: 22, costly_log2: 18, timed_keys: 10_000_000, seeds: 100 };
+const SMALL: Scale =
+    Scale { steps_log2: 16, growth_log2: 16, costly_log2: 12, timed_keys: 100_000, seeds: 8 };
+
+#[derive(Clone, Copy)]
+enum Run {
+    Default,
+    Full,
+    Small,
+}
+
+impl Run {
+    fn measure(self) -> Result<Vec<Section>> {
+        match self {
+            Self::Default => every_claim(LARGE),
+            Self::Full => Ok(vec![steps::every_cell(LARGE)]),
+            Self::Small => every_claim(SMALL),
+        }
+    }
+
+    /// Each table of the page belongs to one run, so that neither undoes the other.
+    fn owns(self, section: &Section) -> bool {
+        match self {
+            Self::Default => section.name != steps::NAME,
+            Self::Full => section.name == steps::NAME,
+            Self::Small => false,
+        }
+    }
+}
+
+fn every_claim(scale: Scale) -> Result<Vec<Section>> {
+    // The clock goes first, with the machine to itself.
+    let timed = stalls::measure(scale);
+    std::thread::scope(|scope| {
+        // One cell of the steps takes about as long as all that follows.
+        let steps = scope.spawn(|| steps::quick_cells(scale));
+        let indexes = succinct::measure(scale)?;
+        let rest = [
+            bits::section(scale, &timed, &indexes),
+            loads::tail(scale),
+            loads::zero_rotations(scale),
+            memory::section(scale),
+            succinct::section(&indexes),
+            stalls::section(scale, &timed),
+        ];
+        let steps = steps.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        Ok([steps].into_iter().chain(rest).collect())
+    })
+}
+
+/// Returns whether every claim held.
+fn measure_and_report(run: Run) -> Result<bool> {
+    let start = Instant::now();
+    let sections = run.measure()?;
+    for section in &sections {
+        println!("## {}\n\n{}", section.title, section.markdown());
+    }
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let page = root.join("docs/theory.md");
+    for section in &sections {
+        // The published crate has no page.
+        let is_for_page = run.owns(section) && page.exists();
+        if is_for_page {
+            section.rewrite_table(&page)?;
+        }
+        let plots = root.join(if is_for_page { "docs/plots" } else { "target/paper" });
+        for plot in &section.plots {
+            println!("Wrote {}", plot.write(&plots)?.display());
+        }
+    }
+    println!("This took {:.0?}.", start.elapsed());
+    for section in sections.iter().filter(|section| !section.holds) {
+        eprintln!("paper: the claim does not hold in the table \"{}\"", section.title);
+    }
+    Ok(sections.iter().all(|section| section.holds))
+}
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let small = match &arguments[..] {
-        [] => false,
-        [flag] if flag == "--small" => true,
+    let run = match &arguments[..] {
+        [] => Run::Default,
+        [flag] if flag == "--full" => Run::Full,
+        [flag] if flag == "--small" => Run::Small,
         _ => {
-            eprintln!("usage: cargo run --release --example paper [-- --small]");
+            eprintln!("usage: cargo run --release --example paper [-- --small | --full]");
             return ExitCode::from(2);
         }
     };
-    match run(small) {
+    match measure_and_report(run) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
@@ -52,60 +142,4 @@ fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
-}
-
-/// Returns whether every counted claim held.
-fn run(small: bool) -> Result<bool> {
-    let start = Instant::now();
-    let scale = if small { SMALL } else { FULL };
-    let runs = growth::Runs::measure(scale);
-    let jobs: Vec<Job<Result<Section>>> = vec![
-        Box::new(|| succinct::against_the_bound(scale)),
-        Box::new(|| Ok(growth::memory(scale))),
-        Box::new(|| Ok(loads::tail(scale))),
-        Box::new(|| Ok(loads::zero_rotations(scale))),
-    ];
-    let mut sections = vec![runs.steps(), runs.random_bits()];
-    for section in in_parallel(jobs).into_iter().rev() {
-        sections.push(section?);
-    }
-    sections.push(runs.speed());
-
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let plots = root.join(if small { "target/paper" } else { "docs/plots" });
-    std::fs::create_dir_all(&plots)?;
-    for section in &sections {
-        println!("## {}\n\n{}", section.title, section.markdown());
-        for plot in &section.plots {
-            plot.write(&plots)?;
-        }
-    }
-    let page = root.join("docs/theory.md");
-    if !small && page.exists() {
-        report::rewrite_tables(&page, &sections)?;
-    }
-    println!("Plots are in {}. This took {:.0?}.", plots.display(), start.elapsed());
-    Ok(sections.iter().all(|section| section.holds))
-}
-
-type Job<'a, T> = Box<dyn FnOnce() -> T + Send + 'a>;
-
-/// Results are in the order of the jobs. Few threads, because a job may hold two gigabytes.
-fn in_parallel<T: Send>(jobs: Vec<Job<'_, T>>) -> Vec<T> {
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(3);
-    let (queue, results) = (Mutex::new(jobs.into_iter().enumerate()), Mutex::new(Vec::new()));
-    let next = || queue.lock().unwrap().next();
-    std::thread::scope(|scope| {
-        for _ in 0..threads {
-            scope.spawn(|| {
-                while let Some((index, job)) = next() {
-                    let result = job();
-                    results.lock().unwrap().push((index, result));
-                }
-            });
-        }
-    });
-    let mut results = results.into_inner().unwrap();
-    results.sort_by_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

@@ -1,6 +1,6 @@
 //! Line plots as SVG.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use plotters::prelude::*;
 
@@ -47,9 +47,31 @@ pub struct Plot {
 }
 
 impl Plot {
-    pub fn write(&self, directory: &Path) -> Result<()> {
+    /// A plot whose points are at log₂ of the number of keys.
+    pub fn against_keys(
+        name: &'static str,
+        title: &'static str,
+        y_label: &'static str,
+        lines: Vec<Line>,
+    ) -> Self {
+        let x_label = "log₂ of the number of keys";
+        Self { name, title, x_label, y_label, logarithmic: false, lines }
+    }
+
+    pub fn logarithmic(self) -> Self {
+        Self { logarithmic: true, ..self }
+    }
+
+    /// Returns the file's path.
+    pub fn write(&self, directory: &Path) -> Result<PathBuf> {
+        std::fs::create_dir_all(directory)?;
         let path = directory.join(format!("theory-{}.svg", self.name));
-        let canvas = SVGBackend::new(&path, (880, 400)).into_drawing_area();
+        self.draw(&path)?;
+        Ok(path)
+    }
+
+    fn draw(&self, path: &Path) -> Result<()> {
+        let canvas = SVGBackend::new(path, (880, 400)).into_drawing_area();
         canvas.fill(&WHITE)?;
         let (area, legend) = canvas.split_horizontally(640);
 

@@ -13,7 +13,7 @@ pub struct Section {
     /// The first row is the heading.
     pub rows: Vec<Vec<String>>,
     pub finding: String,
-    /// False if a count broke its bound. Timings never fail the run.
+    /// False if a measurement broke its bound, which fails the run.
     pub holds: bool,
     pub plots: Vec<Plot>,
 }
@@ -30,10 +30,25 @@ impl Section {
         let body: String = self.rows[1..].iter().map(line).collect();
         format!("{}|{rule}\n{body}\n{}\n", line(&self.rows[0]), self.finding)
     }
+
+    /// Replaces what lies between `<!-- table NAME -->` and the next `<!-- end -->`.
+    pub fn rewrite_table(&self, page: &Path) -> Result<()> {
+        let mut text = std::fs::read_to_string(page)?;
+        let marker = format!("<!-- table {} -->\n", self.name);
+        let missing = || format!("{} has no place for the table {}", page.display(), self.name);
+        let start = text.find(&marker).ok_or_else(missing)? + marker.len();
+        let len = text[start..].find("<!-- end -->").ok_or_else(missing)?;
+        text.replace_range(start..start + len, &format!("\n{}\n", self.markdown()));
+        Ok(std::fs::write(page, text)?)
+    }
 }
 
 pub fn row(first: impl ToString, rest: impl IntoIterator<Item = impl ToString>) -> Vec<String> {
     [first.to_string()].into_iter().chain(rest.into_iter().map(|cell| cell.to_string())).collect()
+}
+
+pub fn sizes_heading(first: &str, log2s: impl Iterator<Item = u32>) -> Vec<String> {
+    row(first, log2s.map(|log2| format!("2^{log2}")))
 }
 
 /// With commas between the thousands.
@@ -43,17 +58,4 @@ pub fn grouped(number: impl ToString) -> String {
         text.insert(place, ',');
     }
     text
-}
-
-/// Replaces what lies between each `<!-- table NAME -->` and the next `<!-- end -->`.
-pub fn rewrite_tables(page: &Path, sections: &[Section]) -> Result<()> {
-    let mut text = std::fs::read_to_string(page)?;
-    for section in sections {
-        let marker = format!("<!-- table {} -->\n", section.name);
-        let missing = || format!("{} has no place for the table {}", page.display(), section.name);
-        let start = text.find(&marker).ok_or_else(missing)? + marker.len();
-        let len = text[start..].find("<!-- end -->").ok_or_else(missing)?;
-        text.replace_range(start..start + len, &format!("\n{}\n", section.markdown()));
-    }
-    Ok(std::fs::write(page, text)?)
 }

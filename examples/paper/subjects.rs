@@ -29,6 +29,17 @@ impl Map for HashMap<u64, u64> {
     }
 }
 
+/// With the keys that a `WideTrie` gets.
+impl Map for HashMap<Box<[u8]>, u64> {
+    fn insert(&mut self, key: u64, value: u64) -> Option<u64> {
+        self.insert(long_key(key).into(), value)
+    }
+
+    fn get(&self, key: u64) -> Option<u64> {
+        self.get(&long_key(key)[..]).copied()
+    }
+}
+
 macro_rules! implement_trie {
     ($($Trie:ident: $encode:expr),*) => {$(
         impl<R: RandomBits> Map for $Trie<u64, R> {
@@ -97,6 +108,15 @@ impl Kind {
 
     pub fn name(self) -> String {
         format!("{self:?}Trie")
+    }
+
+    pub fn label(self, detail: &str) -> String {
+        format!("{}, {detail}", self.name())
+    }
+
+    /// Whether it is §5's trie, which draws few bits.
+    pub fn is_budget(self) -> bool {
+        matches!(self, Self::Budget | Self::Wide)
     }
 }
 

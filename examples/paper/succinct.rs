@@ -2,19 +2,19 @@
 
 use rotrie::{Construction, Index, Options, Stats, SweepDriver};
 
-use crate::growth::KEYS_AXIS;
 use crate::plot::{Line, Plot};
 use crate::report::{Section, grouped, row};
-use crate::subjects::Shape;
-use crate::{Result, Scale};
+use crate::subjects::{Kind, Shape};
+use crate::{LEAST_LOG2, Result, Scale, parallel};
 
-const LEAST_LOG2: u32 = 12;
+/// Below this size, an index's fixed costs hide the trend.
+const LEAST_SHOWN_LOG2: u32 = 12;
 const KEYS_PER_COMMIT: u64 = 256;
 
 /// The index at a power of two, and the backyard at its largest since the one before.
-struct Sample {
+pub struct Sample {
     log2: u32,
-    stats: Stats,
+    pub stats: Stats,
     most_in_backyard: u64,
 }
 
@@ -27,6 +27,21 @@ impl Sample {
     fn over_bound(&self) -> f64 {
         (self.stats.live_bytes + self.stats.memory_bytes) as f64 / self.stats.bound_bytes as f64
     }
+}
+
+/// One construction, from 2^`LEAST_LOG2` keys on.
+pub struct Growth {
+    pub construction: Construction,
+    pub backyard: Kind,
+    pub samples: Vec<Sample>,
+}
+
+pub fn measure(scale: Scale) -> Result<Vec<Growth>> {
+    let cases = [(Construction::Amplified, Kind::Amplified), (Construction::Budget, Kind::Budget)];
+    let measure = |(construction, backyard)| {
+        Ok(Growth { construction, backyard, samples: grow(construction, scale.growth_log2)? })
+    };
+    parallel::map(cases, measure).into_iter().collect()
 }
 
 fn grow(construction: Construction, most_log2: u32) -> Result<Vec<Sample>> {
@@ -51,12 +66,12 @@ fn grow(construction: Construction, most_log2: u32) -> Result<Vec<Sample>> {
     Ok(samples)
 }
 
-pub fn against_the_bound(scale: Scale) -> Result<Section> {
+pub fn section(indexes: &[Growth]) -> Section {
     let heading = ["pending", "most in backyard", "its share", "bytes a key", "÷ bound"];
     let mut rows = vec![row("construction, keys", heading)];
     let (mut shares, mut sizes, mut holds) = (Vec::new(), Vec::new(), true);
-    for (construction, colour) in [(Construction::Amplified, 1), (Construction::Budget, 2)] {
-        let samples = grow(construction, scale.medium + 1)?;
+    for &Growth { construction, backyard, ref samples } in indexes {
+        let samples = &samples[(LEAST_SHOWN_LOG2 - LEAST_LOG2) as usize..];
         for sample in samples.iter().rev().step_by(3).rev() {
             let stats = &sample.stats;
             let bytes = stats.live_bytes + stats.memory_bytes;
@@ -75,29 +90,27 @@ pub fn against_the_bound(scale: Scale) -> Result<Section> {
         holds &= samples.iter().all(|sample| is_few(sample) && is_small(sample));
         let line = |value: fn(&Sample) -> f64| {
             let points = samples.iter().map(|sample| (f64::from(sample.log2), value(sample)));
-            Line::new(format!("{construction:?}"), colour, points)
+            Line::new(format!("{construction:?}"), backyard as usize, points)
                 .dashed(construction == Construction::Budget)
         };
         shares.push(line(Sample::backyard_percent));
         sizes.push(line(Sample::over_bound));
     }
-    let plot = |name, title, y_label, lines| Plot {
-        name,
-        title,
-        x_label: KEYS_AXIS,
-        y_label,
-        logarithmic: false,
-        lines,
-    };
-    Ok(Section {
+    let title = "The index against the space bound";
+    Section {
         name: "succinct",
-        title: "The index against the space bound",
+        title,
         rows,
         finding: format!("Uniform 64-bit keys and values, {KEYS_PER_COMMIT} to a commit."),
         holds,
         plots: vec![
-            plot("backyard", "The backyard at its largest", "percent of all keys", shares),
-            plot("space", "The index against the space bound", "bytes ÷ bound", sizes),
+            Plot::against_keys(
+                "backyard",
+                "The backyard at its largest",
+                "percent of all keys",
+                shares,
+            ),
+            Plot::against_keys("space", title, "bytes ÷ bound", sizes),
         ],
-    })
+    }
 }

@@ -1,10 +1,9 @@
 //! The clock's view of insertions and lookups.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use crate::growth::LEAST_LOG2;
+use crate::LEAST_LOG2;
 use crate::subjects::{Map, Shape};
 
 /// After an insertion this slow, and after every few thousand, ask what the scheduler did.
@@ -17,14 +16,28 @@ pub struct Timing {
     pub slowest: Duration,
     /// The slowest insertion, less any time for which another thread had its core.
     pub slowest_own: Duration,
-    /// The number of keys, and `slowest_own` up to there.
-    pub slowest_so_far: Vec<(u64, Duration)>,
+    /// At each power of two and at the end: the number of keys, and `slowest_own` up to there.
+    pub marks: Vec<(u64, Duration)>,
     pub mean_lookup: Duration,
 }
 
 impl Timing {
+    /// Fills an empty map with uniform keys, and looks some up. `at_mark` is called off the clock.
+    pub fn of<M: Map + ?Sized>(map: &mut M, keys: u64, mut at_mark: impl FnMut(&M)) -> Self {
+        // An allocator may put off merging what the last map freed until it is asked for a large block.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(64 << 10)));
+        let (mut timing, mut len) = (Self::default(), 0);
+        while len < keys {
+            let end = (2 * len).clamp(1 << LEAST_LOG2, keys);
+            timing.insert(map, len..end);
+            at_mark(map);
+            len = end;
+        }
+        Self { mean_lookup: mean_lookup(map, keys), ..timing }
+    }
+
     /// Inserts the uniform keys numbered `keys`, reading the clock once after each.
-    pub fn insert(&mut self, map: &mut dyn Map, keys: Range<u64>) {
+    fn insert(&mut self, map: &mut (impl Map + ?Sized), keys: Range<u64>) {
         let (mut waited, mut last) = (time_waited_for_a_core(), Instant::now());
         for n in keys.clone() {
             assert_eq!(map.insert(Shape::Uniform.key(n), n), None);
@@ -39,30 +52,17 @@ impl Timing {
             }
             self.slowest_own = self.slowest_own.max(took);
         }
-        self.slowest_so_far.push((keys.end, self.slowest_own));
+        self.marks.push((keys.end, self.slowest_own));
     }
+}
 
-    pub fn look_up(&mut self, map: &dyn Map, keys: u64) {
-        let (start, lookups) = (Instant::now(), keys / 50);
-        for lookup in 0..lookups {
-            let n = Shape::Uniform.key(lookup) % keys;
-            assert_eq!(map.get(Shape::Uniform.key(n)), Some(n));
-        }
-        self.mean_lookup = start.elapsed() / lookups as u32;
+fn mean_lookup(map: &(impl Map + ?Sized), keys: u64) -> Duration {
+    let (start, lookups) = (Instant::now(), keys / 50);
+    for lookup in 0..lookups {
+        let n = Shape::Uniform.key(lookup) % keys;
+        assert_eq!(map.get(Shape::Uniform.key(n)), Some(n));
     }
-
-    pub fn of_hash_map(keys: u64) -> Self {
-        let (mut timing, mut map) = (Self::default(), HashMap::new());
-        for end in (LEAST_LOG2..).map(|log2| 1 << log2).take_while(|&end| end < 2 * keys) {
-            timing.insert(&mut map, timing.keys()..end.min(keys));
-        }
-        timing.look_up(&map, keys);
-        timing
-    }
-
-    pub fn keys(&self) -> u64 {
-        self.slowest_so_far.last().map_or(0, |&(keys, _)| keys)
-    }
+    start.elapsed() / lookups as u32
 }
 
 /// For how long this thread has been ready to run and not running. Zero where Linux cannot say.
