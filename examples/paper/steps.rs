@@ -63,7 +63,7 @@ fn cells(most_log2: u32) -> Vec<(Kind, Shape, u32)> {
     sizes.flat_map(|log2| rows().map(move |(kind, shape)| (kind, shape, log2))).collect()
 }
 
-/// One cell at a time, because the largest take many gigabytes.
+/// One cell at a time, because the largest takes four gigabytes.
 pub fn every_cell(scale: Scale) -> Section {
     let cells = cells(scale.steps_log2).into_iter();
     section(&cells.map(|(kind, shape, log2)| Life::measure(kind, shape, log2)).collect::<Vec<_>>())
