@@ -81,7 +81,7 @@ fn bad_case(kind: Kind, zeros: bool, log2: u32) -> TrieStats {
 }
 
 pub fn zero_rotations(scale: Scale) -> Section {
-    let most_log2 = scale.costly_log2;
+    let most_log2 = scale.costly_log2 + 2;
     // At these sizes a table is exactly full, so `bad_case` knows its fanout.
     let sizes = || (LEAST_LOG2..=most_log2).step_by(2);
     let heading = ["balls", "fullest bin", "past ℓ in a bin", "in Q", "most steps", "bytes a key"];

@@ -46,7 +46,7 @@ struct Scale {
 }
 
 const LARGE: Scale =
-    Scale { steps_log2: 24, growth_log2: 22, costly_log2: 18, timed_keys: 10_000_000, seeds: 100 };
+    Scale { steps_log2: 24, growth_log2: 22, costly_log2: 16, timed_keys: 10_000_000, seeds: 100 };
 const SMALL: Scale =
     Scale { steps_log2: 16, growth_log2: 16, costly_log2: 12, timed_keys: 100_000, seeds: 8 };
 

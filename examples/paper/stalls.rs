@@ -28,6 +28,7 @@ pub struct Timed {
 
 pub fn measure(scale: Scale) -> Timed {
     let keys = scale.timed_keys;
+    // One at a time: a neighbour would lengthen the stall that the tries are held against.
     let word_hash_map = Timing::of(&mut HashMap::<u64, u64>::new(), keys, |_| ());
     let wide_hash_map = Timing::of(&mut HashMap::<Box<[u8]>, u64>::new(), keys, |_| ());
     let mut tries = parallel::map(Kind::ALL.into_iter().rev(), |kind| {

@@ -69,12 +69,11 @@ pub fn every_cell(scale: Scale) -> Section {
     section(&cells.map(|(kind, shape, log2)| Life::measure(kind, shape, log2)).collect::<Vec<_>>())
 }
 
-/// The smaller sizes, and every size for the fastest trie on uniform keys and one hostile shape.
+/// The smaller sizes, and every size for the row that is quickest to fill.
 pub fn quick_cells(scale: Scale) -> Section {
     let mut cells = cells(scale.steps_log2);
     cells.retain(|&(kind, shape, log2)| {
-        log2 <= scale.costly_log2
-            || kind == Kind::Rotated && matches!(shape, Shape::Uniform | Shape::Ascending)
+        log2 <= scale.costly_log2 || (kind, shape) == (Kind::Rotated, Shape::Ascending)
     });
     cells.reverse();
     section(&parallel::map(cells, |(kind, shape, log2)| Life::measure(kind, shape, log2)))
