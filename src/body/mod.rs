@@ -31,7 +31,7 @@ pub(crate) struct Body {
     /// Shorter than the layout says if the file was cut off.
     view: View,
     storage_at: usize,
-    /// `None` if the rows are too wide for a [`Window`](crate::cpu::Window), or have bytes.
+    /// `None` if the rows are too wide for a [`Window`], or have bytes.
     narrow: Option<Narrow>,
     verified: Verified,
     checksum: u32,

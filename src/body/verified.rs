@@ -1,6 +1,7 @@
 //! Verifies each page of a body when it is first touched.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use rotrie_format::body::MAX_STORAGE_PAGES;
@@ -13,9 +14,21 @@ use crate::steps;
 /// A checksum takes about one step for this many bytes.
 pub(super) const BYTES_PER_STEP: usize = 64;
 
+/// Once all but this share of a body's pages have been touched, the rest are verified too. Lookups
+/// would take long to come upon the last few, and are faster when none is left.
+const LAST_SHARE: usize = 16;
+
 /// What has passed. The bytes never change, so the flags order nothing, and a race costs only a
 /// second check.
 pub(super) struct Verified {
+    /// A copy of the shared flag, where a lookup finds it without a miss. It may lag.
+    everything: AtomicBool,
+    /// Shared by the clones of a body, so that what a scan verifies serves all later reads.
+    shared: Arc<Passed>,
+}
+
+#[derive(Default)]
+struct Passed {
     everything: AtomicBool,
     skeleton: AtomicBool,
     pages: [AtomicU64; MAX_STORAGE_PAGES / 64],
@@ -23,36 +36,46 @@ pub(super) struct Verified {
 
 impl Verified {
     pub fn nothing() -> Self {
-        Self { everything: false.into(), skeleton: false.into(), pages: Default::default() }
+        Self { everything: false.into(), shared: Arc::default() }
     }
 
     pub fn everything() -> Self {
-        Self { everything: true.into(), ..Self::nothing() }
+        Self { everything: true.into(), shared: Arc::default() }
     }
 
+    /// It may deny what a clone has found, until [`Body::verify_storage`] is next called.
     #[inline(always)]
     pub fn is_everything(&self) -> bool {
         self.everything.load(Relaxed)
     }
 
     #[inline]
+    fn catch_up(&self) -> bool {
+        if !self.is_everything() && self.shared.everything.load(Relaxed) {
+            self.everything.store(true, Relaxed);
+        }
+        self.is_everything()
+    }
+
+    #[inline]
     pub fn has_skeleton(&self) -> bool {
-        self.is_everything() || self.skeleton.load(Relaxed)
+        self.is_everything() || self.shared.skeleton.load(Relaxed)
     }
 
     #[inline]
     fn has_page(&self, page: usize) -> bool {
-        self.pages.get(page / 64).is_some_and(|bits| bits.load(Relaxed) >> (page % 64) & 1 == 1)
+        let bits = self.shared.pages.get(page / 64);
+        bits.is_some_and(|bits| bits.load(Relaxed) >> (page % 64) & 1 == 1)
+    }
+
+    fn pages(&self) -> usize {
+        self.shared.pages.iter().map(|bits| bits.load(Relaxed).count_ones() as usize).sum()
     }
 }
 
 impl Clone for Verified {
     fn clone(&self) -> Self {
-        Self {
-            everything: self.is_everything().into(),
-            skeleton: self.skeleton.load(Relaxed).into(),
-            pages: self.pages.each_ref().map(|bits| bits.load(Relaxed).into()),
-        }
+        Self { everything: self.catch_up().into(), shared: self.shared.clone() }
     }
 }
 
@@ -83,14 +106,14 @@ impl Body {
         self.view.populate(0..self.storage_at).map_err(|error| damage(&error))?;
         self.check_sum(0..self.storage_at, self.checksum).map_err(|problem| damage(&problem))?;
         self.skeleton().validate().map_err(|problem| damage(&problem))?;
-        self.verified.skeleton.store(true, Relaxed);
+        self.verified.shared.skeleton.store(true, Relaxed);
         Ok(())
     }
 
     /// The pages that hold `span` of the storage region, from the first that has not passed.
     #[inline]
     fn unverified_pages(&self, span: &Range<usize>) -> Option<Range<usize>> {
-        if self.verified.is_everything() || span.is_empty() {
+        if self.verified.catch_up() || span.is_empty() {
             return None;
         }
         let end = pages_for(span.end);
@@ -109,6 +132,19 @@ impl Body {
 
     #[cold]
     fn verify_pages(&self, pages: Range<usize>) -> Result<()> {
+        self.check_pages(pages)?;
+        let all = self.layout.storage_pages();
+        if all - self.verified.pages() <= all / LAST_SHARE {
+            // Damage to these is for the read that needs them to report.
+            let mut rest = (0..all).filter(|&page| !self.verified.has_page(page));
+            if rest.all(|page| self.check_pages(page..page + 1).is_ok()) {
+                self.verified.shared.everything.store(true, Relaxed);
+            }
+        }
+        Ok(())
+    }
+
+    fn check_pages(&self, pages: Range<usize>) -> Result<()> {
         let all_in_memory = self.view.populate(self.bytes_of_pages(&pages)).is_ok();
         for page in pages.filter(|&page| !self.verified.has_page(page)) {
             let damage = |problem: String| self.damage(Region::Storage, page * PAGE_BYTES, problem);
@@ -118,12 +154,7 @@ impl Body {
             }
             let expected = self.skeleton().page_checksum(page);
             self.check_sum(bytes, expected).map_err(|problem| damage(problem.into()))?;
-            self.verified.pages[page / 64].fetch_or(1 << (page % 64), Relaxed);
-        }
-        let passed: u32 =
-            self.verified.pages.iter().map(|bits| bits.load(Relaxed).count_ones()).sum();
-        if passed as usize == self.layout.storage_pages() {
-            self.verified.everything.store(true, Relaxed);
+            self.verified.shared.pages[page / 64].fetch_or(1 << (page % 64), Relaxed);
         }
         Ok(())
     }

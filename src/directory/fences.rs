@@ -1,7 +1,5 @@
 //! §6.1's radix trie: plain arrays, each with a fanout in proportion to the fences below it.
 
-use std::hint::select_unpredictable;
-
 use rotrie_format::bits::Word;
 
 use crate::steps;
@@ -20,11 +18,11 @@ struct Node<W> {
 
 /// A range of words that holds at most one distinct fence, or else has a node of its own.
 #[derive(Clone, Copy, Default)]
-struct Cell {
-    /// The fences below the range.
-    below: u16,
-    /// The fences below or in it.
-    through: u16,
+struct Cell<W> {
+    /// The first fence that is not below the range.
+    fence: W,
+    /// The answer for words below that fence, and for the others.
+    floors: [u16; 2],
     /// Zero for none: that is the root.
     child: u16,
 }
@@ -32,7 +30,7 @@ struct Cell {
 pub(super) struct FenceTrie<W> {
     root: Node<W>,
     nodes: Vec<Node<W>>,
-    cells: Vec<Cell>,
+    cells: Vec<Cell<W>>,
     /// Ascending, not strictly.
     pub words: Vec<W>,
 }
@@ -67,28 +65,28 @@ impl<W: Word> FenceTrie<W> {
             let through = below + self.words[below..end].iter().take_while(is_inside).count();
             let is_mixed = through > below && self.words[below] != self.words[through - 1];
             let child = if is_mixed { self.add_node(below, through) } else { 0 };
-            self.cells[first_cell + digit] =
-                Cell { below: below as u16, through: through as u16, child };
+            let floors = [below, through].map(|fences| fences.saturating_sub(1) as u16);
+            self.cells[first_cell + digit] = Cell { fence: self.words[below], floors, child };
             below = through;
         }
         number
     }
 
+    #[inline(always)]
+    fn digit(node: &Node<W>, word: W) -> usize {
+        steps::count(1);
+        (word.max(node.least).minus(node.least) >> node.shift).index().min(node.last_digit as usize)
+    }
+
     /// The position of the last fence at or below `word`, or zero.
     #[inline(always)]
     pub fn floor(&self, word: W) -> usize {
-        let mut node = &self.root;
-        loop {
-            steps::count(1);
-            let digit = (word.max(node.least).minus(node.least) >> node.shift).index();
-            let cell = self.cells[node.first_cell as usize + digit.min(node.last_digit as usize)];
-            if cell.child == 0 {
-                let is_past = self.words[usize::from(cell.below)] <= word;
-                let fences = select_unpredictable(is_past, cell.through, cell.below);
-                return usize::from(fences).saturating_sub(1);
-            }
-            node = &self.nodes[usize::from(cell.child)];
+        let mut cell = &self.cells[Self::digit(&self.root, word)];
+        while cell.child != 0 {
+            let node = &self.nodes[usize::from(cell.child)];
+            cell = &self.cells[node.first_cell as usize + Self::digit(node, word)];
         }
+        cell.floors[usize::from(cell.fence <= word)].into()
     }
 }
 

@@ -95,16 +95,13 @@ impl<W: Word> Committed for Version<W> {
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
         crate::cpu::tuned(
             #[inline(always)]
-            |avx512| {
+            |_| {
                 self.pipeline(
                     words,
                     #[inline(always)]
                     |at, set| {
-                        values.push(set.get_word(
-                            W::truncate(words[at]),
-                            self.commit.seq,
-                            avx512,
-                        )?);
+                        // The rows are in the cache by now, but not all that vector loads would touch.
+                        values.push(set.get_word(W::truncate(words[at]), self.commit.seq, None)?);
                         Ok(())
                     },
                 )
