@@ -110,18 +110,26 @@ impl Codec {
         (mixed ^ mixed >> 24).wrapping_mul(0xbf58_476d_1ce5) & MASK
     }
 
+    /// The word of an integer key of the index's type.
+    #[inline(always)]
+    pub fn word(&self, key: &Datum<'_>) -> Option<u128> {
+        match (key, self.schema.key()) {
+            (&Datum::U32(key), KeyType::U32) => Some(key.into()),
+            (&Datum::U64(key), KeyType::U64) => Some(key.into()),
+            (&Datum::I64(key), KeyType::I64) => Some((key as u64 ^ SIGN).into()),
+            (&Datum::U128(key), KeyType::U128) => Some(key),
+            _ => None,
+        }
+    }
+
     /// The least row that has `key`. Where keys are unique it stands for the key's entry.
     #[inline(always)]
     pub fn key<'a>(&self, key: &'a Datum<'_>) -> Result<Row<'a>> {
-        let word = match (key, self.schema.key()) {
-            (&Datum::U32(key), KeyType::U32) => key.into(),
-            (&Datum::U64(key), KeyType::U64) => key.into(),
-            (&Datum::I64(key), KeyType::I64) => (key as u64 ^ SIGN).into(),
-            (&Datum::U128(key), KeyType::U128) => key,
-            (Datum::Bytes(key), KeyType::Bytes) => return self.byte_key(key),
-            (_, expected) => return Err(mismatch("key", key.type_name(), expected)),
-        };
-        Ok(Row { word, value: 0, bytes: &[] })
+        match (self.word(key), key) {
+            (Some(word), _) => Ok(Row { word, value: 0, bytes: &[] }),
+            (None, Datum::Bytes(key)) if self.schema.has_bytes() => self.byte_key(key),
+            _ => Err(mismatch("key", key.type_name(), self.schema.key())),
+        }
     }
 
     fn byte_key<'a>(&self, key: &'a [u8]) -> Result<Row<'a>> {

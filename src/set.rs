@@ -77,29 +77,28 @@ impl<W: Word> Set<W> {
         self.tail().map_or(seq, |tail| seq.min(tail.oldest().previous()))
     }
 
-    /// The value of the entry that `word` identifies, as of commit `seq`.
+    /// What [`get_word`](Self::get_word) gives, if the body alone has the answer and gives it at
+    /// once. The fewer instructions this takes, the more of a caller's lookups wait for memory
+    /// together: so it cannot fail, calls nothing and answers in registers.
     #[inline(always)]
-    pub fn get_word(&self, word: W, seq: Seq, avx512: Option<Avx512>) -> Result<Option<u64>> {
-        if self.run.is_none()
-            && !self.tail().is_some_and(|tail| tail.may_hold(word))
-            && let Some(body) = &self.body
-            && let Some(found) = body.get_at_once(word, avx512)
-        {
-            return Ok(found);
+    pub fn get_at_once(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+        if self.run.is_some() || self.tail().is_some_and(|tail| tail.may_hold(word)) {
+            return None;
         }
-        self.get_word_slowly(word, seq)
+        self.body.as_ref()?.get_at_once(word, avx512)
     }
 
+    /// The value of the entry that `word` identifies, as of commit `seq`.
     #[inline(never)]
-    fn get_word_slowly(&self, word: W, seq: Seq) -> Result<Option<u64>> {
+    pub fn get_word(&self, word: W, seq: Seq) -> Result<Option<u64>> {
         tuned(
             #[inline(always)]
-            |avx512| self.search_layers(word, seq, avx512),
+            |_| self.search_layers(word, seq),
         )
     }
 
     #[inline(always)]
-    fn search_layers(&self, word: W, seq: Seq, avx512: Option<Avx512>) -> Result<Option<u64>> {
+    fn search_layers(&self, word: W, seq: Seq) -> Result<Option<u64>> {
         if let Some(tail) = self.tail()
             && tail.may_hold(word)
             && let probe = (Row { word, value: 0, bytes: &[] })
@@ -109,11 +108,11 @@ impl<W: Word> Set<W> {
         }
         // Both layers are searched before either answer is looked at, so that their misses overlap.
         let older = match &self.body {
-            Some(body) => body.get_word(word, avx512),
+            Some(body) => body.get_word(word),
             None => Ok(None),
         };
         if let Some(run) = &self.run
-            && let Some(found) = run.get_word(word, avx512)?
+            && let Some(found) = run.get_word(word)?
         {
             return Ok(found);
         }

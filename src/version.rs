@@ -37,13 +37,18 @@ impl<W: Word> Version<W> {
         self.store.schema()
     }
 
-    /// The value of the entry that `word` identifies.
+    /// See [`Set::get_at_once`].
     #[inline(always)]
-    pub fn get_word(&self, word: W) -> Result<Option<u64>> {
+    pub fn get_at_once(&self, word: W) -> Option<Option<u64>> {
         tuned(
             #[inline(always)]
-            move |avx512| self.directory.find_word(word).get_word(word, self.commit.seq, avx512),
+            move |avx512| self.directory.find_word(word).get_at_once(word, avx512),
         )
+    }
+
+    /// The value of the entry that `word` identifies.
+    pub fn get_word(&self, word: W) -> Result<Option<u64>> {
+        self.directory.find_word(word).get_word(word, self.commit.seq)
     }
 
     /// Shows `read` the entry that `probe` identifies.

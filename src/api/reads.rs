@@ -7,7 +7,7 @@ use rotrie_format::{Row, Schema};
 use super::types::{Key, OrderedKey, Value};
 use crate::codec::{Codec, Datum, decode_key, decode_value, greatest_word};
 use crate::error::{Error, ErrorKind, Result};
-use crate::handle::Reader;
+use crate::handle::{Reader, value_of_word};
 use crate::rows::{Batch, Direction, OwnedRow, Seek};
 use crate::tuning::ROW_WEIGHT;
 
@@ -126,7 +126,7 @@ pub(super) fn get_entry<V: Value + ?Sized>(
     schema: Schema,
 ) -> Result<Option<V::Owned>> {
     Ok(match schema.is_plain() {
-        true => reader.get_word(probe.word)?.map(|value| integer_value::<V>(value, schema)),
+        true => value_of_word(reader, probe.word)?.map(|value| integer_value::<V>(value, schema)),
         false => reader.get(probe)?.map(|found| value_of::<V>(found.row(), schema)),
     })
 }
@@ -153,7 +153,7 @@ fn least_row(reader: &dyn Reader, least: Row<'_>, schema: Schema) -> Result<Opti
 /// Whether the index has exactly this row.
 pub(super) fn contains(reader: &dyn Reader, row: Row<'_>, schema: Schema) -> Result<bool> {
     if schema.is_plain() {
-        return Ok(reader.get_word(row.word)? == Some(row.value));
+        return Ok(value_of_word(reader, row.word)? == Some(row.value));
     }
     let same_data = |found: &OwnedRow| found.row().split(schema).1 == row.split(schema).1;
     Ok(reader.get(row)?.is_some_and(|found| found.value == row.value && same_data(&found)))

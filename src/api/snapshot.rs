@@ -57,7 +57,25 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// the skeleton and one in storage.
     #[inline(always)]
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
-        reads::get_least::<V>(&*self.reader, self.codec.key(&K::to_datum(key))?, self.codec.schema)
+        let schema = self.codec.schema;
+        if schema.is_plain()
+            && let Some(word) = self.codec.word(&K::to_datum(key.clone()))
+            && let Some(found) = self.reader.get_at_once(word)
+        {
+            return Ok(found.map(|value| reads::integer_value::<V>(value, schema)));
+        }
+        self.get_any(key)
+    }
+
+    /// Out of line, so that it adds nothing to the caller's loop.
+    #[inline(never)]
+    fn get_any(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        let least = self.codec.key(&key)?;
+        if !schema.is_plain() {
+            return reads::get_least::<V>(&*self.reader, least, schema);
+        }
+        Ok(self.reader.get_word(least.word)?.map(|value| reads::integer_value::<V>(value, schema)))
     }
 
     /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped. The

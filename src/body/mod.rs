@@ -1,24 +1,23 @@
 //! Frozen bodies and pending runs: made a step at a time, then read in place.
 
 mod freeze;
+mod narrow;
 mod nodes;
 mod scan;
 mod search;
 mod verified;
 
-use std::num::NonZeroU8;
 use std::sync::Arc;
 
-use rotrie_format::bits::{NARROW_BITS, low_mask};
 use rotrie_format::body::{Layout, Skeleton, Storage};
 use rotrie_format::directory::BodyRef;
 use rotrie_format::{Extent, Generation};
 
 pub(crate) use freeze::Freezer;
+use narrow::Narrow;
 pub(crate) use scan::BodySource;
 use verified::Verified;
 
-use crate::cpu::{WINDOW_ROW_BITS, Window};
 use crate::disk::View;
 use crate::error::{Doing, Result};
 use crate::store::{Home, Lease, Store};
@@ -31,33 +30,10 @@ pub(crate) struct Body {
     /// Shorter than the layout says if the file was cut off.
     view: View,
     storage_at: usize,
-    /// `None` if the rows are too wide for a [`Window`], or have bytes.
     narrow: Option<Narrow>,
     verified: Verified,
     checksum: u32,
     pub lease: Arc<Lease>,
-}
-
-/// What the fast paths need of a layout, worked out once.
-#[derive(Clone, Copy)]
-struct Narrow {
-    row_bits: NonZeroU8,
-    suffix_mask: u64,
-    value_mask: u64,
-}
-
-impl Narrow {
-    fn of(layout: &Layout) -> Option<Self> {
-        let (row_bits, suffix_bits) = (layout.row_bits(), u32::from(layout.suffix_bits));
-        let fits =
-            row_bits <= WINDOW_ROW_BITS && suffix_bits <= NARROW_BITS && layout.heap_bytes == 0;
-        let row_bits = NonZeroU8::new(row_bits as u8).filter(|_| fits)?;
-        Some(Self {
-            row_bits,
-            suffix_mask: low_mask(suffix_bits),
-            value_mask: low_mask(layout.value_bits.into()),
-        })
-    }
 }
 
 impl Body {
@@ -65,9 +41,9 @@ impl Body {
         let (storage_at, verified) = (layout.storage_at(), Verified::nothing());
         Self {
             layout,
+            narrow: Narrow::of(&layout, &view),
             view,
             storage_at,
-            narrow: Narrow::of(&layout),
             verified,
             checksum,
             lease: Arc::new(lease),
@@ -121,11 +97,6 @@ impl Body {
     #[inline(always)]
     fn skeleton(&self) -> Skeleton<'_> {
         Skeleton { layout: &self.layout, bytes: &self.view }
-    }
-
-    #[inline(always)]
-    fn window(&self, narrow: &Narrow, row: usize) -> Option<Window<'_>> {
-        Window::new(&self.view, self.storage_at as u32, narrow.row_bits.get(), row as u16)
     }
 
     #[inline(always)]

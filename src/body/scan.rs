@@ -97,8 +97,8 @@ impl BodySource {
         out.words.reserve(rows.len());
         out.values.reserve(rows.len());
         for (marks, first) in self.digits.chunks(WINDOW_ROWS).zip(rows.step_by(WINDOW_ROWS)) {
-            if let Some(narrow) = body.narrow
-                && let Some(window) = body.window(&narrow, first)
+            if let Some(narrow) = &body.narrow
+                && let Some(window) = narrow.window(first)
                 && let Ok(marks) = <&[u16; WINDOW_ROWS]>::try_from(marks)
             {
                 let (mut words, mut values) = ([W::default(); WINDOW_ROWS], [0; WINDOW_ROWS]);
@@ -107,8 +107,7 @@ impl BodySource {
                     digit = digit.max(u64::from(marks[row]));
                     let suffix = W::from(window.narrow(start) & narrow.suffix_mask);
                     words[row] = least.plus(W::from(digit) << suffix_bits | suffix);
-                    let value = window.wide(start + suffix_bits as usize) & narrow.value_mask;
-                    values[row] = layout.least_value.wrapping_add(value);
+                    values[row] = narrow.value(window, start);
                 }
                 out.words.extend_from_slice(&words);
                 out.values.extend_from_slice(&values);

@@ -8,8 +8,8 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::body::{Ball, ELL, FANOUT};
 
-use super::{Body, Narrow};
-use crate::cpu::{Avx512, WINDOW_ROWS, Window, match_u16x8, prefetch};
+use super::Body;
+use crate::cpu::{Avx512, WINDOW_ROWS, match_u16x8, prefetch};
 use crate::error::{Region, Result};
 use crate::steps;
 
@@ -73,7 +73,7 @@ impl Body {
             && self.verified.is_everything()
             && let rows = self.skeleton().root_ball(digits.root)
             && rows.len() <= WINDOW_ROWS
-            && let Some(window) = self.window(narrow, rows.start)
+            && let Some(window) = narrow.window(rows.start)
         {
             window.prefetch(rows.len());
         } else {
@@ -101,33 +101,16 @@ impl Body {
         }
     }
 
-    /// The value for `word` in a body, not a run, in the common case: all has been verified and the
-    /// ball fits a window. `None` if it is another case. It calls nothing, and so saves no registers.
+    /// The value in the row for `word`, be it a tombstone, in the common case: all has been verified
+    /// and the ball fits a window. `None` in any other case.
     #[inline(always)]
     pub fn get_at_once<W: Word>(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
-        let narrow = self.narrow.as_ref().filter(|_| self.verified.is_everything())?;
-        let digits = self.digits(word)?;
-        steps::count(1);
-        let rows = self.skeleton().root_ball(digits.root);
-        let len = rows.end.wrapping_sub(rows.start);
-        let window = self.window(narrow, rows.start).filter(|_| len <= WINDOW_ROWS)?;
-        let found = window.find(len, narrow.suffix_mask, digits.suffix.low(), avx512);
-        Some(found.map(|start| self.value_in(window, narrow, start)))
-    }
-
-    #[inline(always)]
-    fn value_in(&self, window: Window<'_>, narrow: &Narrow, start: usize) -> u64 {
-        let stored = window.wide(start + usize::from(self.layout.suffix_bits));
-        self.layout.least_value.wrapping_add(stored & narrow.value_mask)
+        self.narrow.as_ref().filter(|_| self.verified.is_everything())?.get(word, avx512)
     }
 
     /// The value of the row that `word` identifies; `Some(None)` for a tombstone.
     #[inline(always)]
-    pub fn get_word<W: Word>(
-        &self,
-        word: W,
-        avx512: Option<Avx512>,
-    ) -> Result<Option<Option<u64>>> {
+    pub fn get_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
         let Some(digits) = self.digits(word) else { return Ok(None) };
         self.verify_skeleton()?;
         steps::count(1);
@@ -137,14 +120,13 @@ impl Body {
             rows = narrowed;
         }
         let Some(narrow) = &self.narrow else { return self.get_any_word(word) };
-        let Some(window) = self.window(narrow, rows.start) else { return self.get_any_word(word) };
-        // The vector loads reach further than `narrow_down` has verified.
-        let avx512 = avx512.filter(|_| self.verified.is_everything());
-        let found = window.find(rows.len(), narrow.suffix_mask, digits.suffix.low(), avx512);
+        let Some(window) = narrow.window(rows.start) else { return self.get_any_word(word) };
+        // Vector loads would reach further than `narrow_down` has verified.
+        let found = window.find(rows.len(), narrow.suffix_mask, digits.suffix.low(), None);
         let Some(start) = found else { return Ok(None) };
         let flag_at = usize::from(self.layout.suffix_bits) + usize::from(self.layout.value_bits);
         let is_live = !self.layout.is_run || window.narrow(start + flag_at) & 1 == 1;
-        Ok(Some(is_live.then_some(self.value_in(window, narrow, start))))
+        Ok(Some(is_live.then_some(narrow.value(window, start))))
     }
 
     /// A window's worth of verified rows that has the word if any row does. A window's loads reach

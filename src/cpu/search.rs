@@ -8,7 +8,8 @@ use super::Avx512;
 pub(crate) const WINDOW_ROWS: usize = 16;
 /// The widest row, so that every field of a window starts within its first 256 bytes.
 pub(crate) const WINDOW_ROW_BITS: usize = 126;
-const WINDOW_BYTES: usize = 256 + 16;
+/// What a load can reach: 128 bytes from the start of a row as wide as a byte can say.
+const WINDOW_BYTES: usize = 256 + 128;
 
 /// Up to [`WINDOW_ROWS`] rows. Its offsets are bytes, so no load needs a check of its own.
 #[derive(Clone, Copy)]
@@ -20,12 +21,11 @@ pub(crate) struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    /// From `row` on, of the rows that start at byte `rows_at`, unless `bytes` end too soon after.
+    /// The rows of `packed` from `row` on, unless they are too near its end.
     #[inline(always)]
-    pub fn new(bytes: &'a [u8], rows_at: u32, row_bits: u8, row: u16) -> Option<Self> {
+    pub fn new(packed: &'a [u8], row_bits: u8, row: u16) -> Option<Self> {
         let (row_bits, bit) = (usize::from(row_bits), usize::from(row) * usize::from(row_bits));
-        let at = rows_at as usize + bit / 8;
-        let bytes = bytes.get(at..at + WINDOW_BYTES)?.try_into().ok()?;
+        let bytes = packed.get(bit / 8..bit / 8 + WINDOW_BYTES)?.try_into().ok()?;
         Some(Self { bytes, first: bit % 8, row_bits })
     }
 
@@ -101,7 +101,7 @@ impl<'a> Window<'a> {
         let vector = bytemuck::cast::<[u64; 8], __m512i>;
         let load = |at: usize| bytemuck::pod_read_unaligned::<__m512i>(&self.bytes[at..at + 64]);
         // Eight rows take `row_bits` bytes, so the second eight start at the same bit of a byte.
-        let second = select_unpredictable(rows > 8, self.row_bits % 128, 0);
+        let second = select_unpredictable(rows > 8, self.row_bits, 0);
         // SAFETY: the last argument proves that the processor has these instructions. None of them
         // touches memory.
         let equal = unsafe {
@@ -123,7 +123,7 @@ impl<'a> Window<'a> {
             _mm512_kunpackb(high.into(), low.into())
         };
         // Lanes beyond the last row hold anything, and come after all the real ones.
-        let row = equal.trailing_zeros() as usize;
+        let row = u32::from(equal).trailing_zeros() as usize;
         (row < rows).then(|| self.start_of(row))
     }
 }
@@ -157,7 +157,7 @@ mod tests {
             }
             let start = skipped.min(fields.len() - 1);
             let rows = &fields[start..fields.len().min(start + most)];
-            let window = Window::new(&bytes, 0, (bits + value_bits) as u8, start as u16).unwrap();
+            let window = Window::new(&bytes, (bits + value_bits) as u8, start as u16).unwrap();
             for needle in fields.iter().flat_map(|&field| [field, (field + 1) & mask]) {
                 let expected = rows.iter().position(|&field| field == needle).map(|row| window.start_of(row));
                 prop_assert_eq!(window.find(rows.len(), mask, needle, None), expected);

@@ -30,13 +30,11 @@ mod x86 {
 
     #[inline(always)]
     pub fn dispatch<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
-        match LEVEL.load(Relaxed) {
+        if LEVEL.load(Relaxed) == AVX512 {
             // SAFETY: `detect` has seen every feature that the function is compiled for.
-            AVX512 => unsafe { with_avx512(work) },
-            // SAFETY: likewise.
-            AVX2 => unsafe { with_avx2(work) },
-            _ => portable(work),
+            return unsafe { with_avx512(work) };
         }
+        with_less(work)
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512vbmi")]
@@ -47,6 +45,15 @@ mod x86 {
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     fn with_avx2<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
         work(None)
+    }
+
+    #[inline(never)]
+    fn with_less<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+        if LEVEL.load(Relaxed) == AVX2 {
+            // SAFETY: `detect` has seen every feature that the function is compiled for.
+            return unsafe { with_avx2(work) };
+        }
+        portable(work)
     }
 
     /// A process's first call comes here too.

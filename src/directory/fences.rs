@@ -1,5 +1,7 @@
 //! §6.1's radix trie: plain arrays, each with a fanout in proportion to the fences below it.
 
+use std::sync::Arc;
+
 use rotrie_format::bits::Word;
 
 use crate::steps;
@@ -27,23 +29,23 @@ struct Cell<W> {
     child: u16,
 }
 
+/// Cheap to clone, for a block whose fences have not changed.
+#[derive(Clone)]
 pub(super) struct FenceTrie<W> {
     root: Node<W>,
-    nodes: Vec<Node<W>>,
-    cells: Vec<Cell<W>>,
+    nodes: Arc<[Node<W>]>,
+    cells: Arc<[Cell<W>]>,
     /// Ascending, not strictly.
-    pub words: Vec<W>,
+    pub words: Arc<[W]>,
 }
 
-impl<W: Word> FenceTrie<W> {
-    /// `words` is not empty.
-    pub fn new(words: Vec<W>) -> Self {
-        let root = Node { least: words[0], shift: 0, first_cell: 0, last_digit: 0 };
-        let mut trie = Self { root, nodes: Vec::new(), cells: Vec::new(), words };
-        trie.add_node(0, trie.words.len());
-        Self { root: trie.nodes[0], ..trie }
-    }
+struct Builder<'a, W> {
+    words: &'a [W],
+    nodes: Vec<Node<W>>,
+    cells: Vec<Cell<W>>,
+}
 
+impl<W: Word> Builder<'_, W> {
     fn add_node(&mut self, start: usize, end: usize) -> u16 {
         let least = self.words[start];
         let span = self.words[end - 1].minus(least);
@@ -71,20 +73,29 @@ impl<W: Word> FenceTrie<W> {
         }
         number
     }
+}
 
-    #[inline(always)]
-    fn digit(node: &Node<W>, word: W) -> usize {
-        steps::count(1);
-        (word.max(node.least).minus(node.least) >> node.shift).index().min(node.last_digit as usize)
+impl<W: Word> FenceTrie<W> {
+    /// `words` is not empty.
+    pub fn new(words: &[W]) -> Self {
+        let mut builder = Builder { words, nodes: Vec::new(), cells: Vec::new() };
+        builder.add_node(0, words.len());
+        let Builder { nodes, cells, .. } = builder;
+        Self { root: nodes[0], nodes: nodes.into(), cells: cells.into(), words: words.into() }
     }
 
-    /// The position of the last fence at or below `word`, or zero.
+    /// The position of the last fence at or below `word`, which is not below the first.
     #[inline(always)]
     pub fn floor(&self, word: W) -> usize {
-        let mut cell = &self.cells[Self::digit(&self.root, word)];
+        let digit = |node: &Node<W>, word: W| {
+            steps::count(1);
+            (word.minus(node.least) >> node.shift).index().min(node.last_digit as usize)
+        };
+        let mut cell = &self.cells[digit(&self.root, word)];
         while cell.child != 0 {
+            std::hint::cold_path();
             let node = &self.nodes[usize::from(cell.child)];
-            cell = &self.cells[node.first_cell as usize + Self::digit(node, word)];
+            cell = &self.cells[node.first_cell as usize + digit(node, word.max(node.least))];
         }
         cell.floors[usize::from(cell.fence <= word)].into()
     }
@@ -106,9 +117,10 @@ mod tests {
             let scaled = |&(bits, shift, high): &(u128, u32, bool)| if high { !(bits >> shift) } else { bits >> shift };
             let mut words: Vec<u128> = fences.iter().map(scaled).collect();
             words.sort_unstable();
-            let trie = FenceTrie::new(words.clone());
-            for probe in words.iter().flat_map(|&word| [word.wrapping_sub(1), word, word.wrapping_add(1)]) {
-                let expected = words.partition_point(|&word| word <= probe).saturating_sub(1);
+            let trie = FenceTrie::new(&words);
+            let probes = words.iter().flat_map(|&word| [word.wrapping_sub(1), word, word.wrapping_add(1)]);
+            for probe in probes.filter(|&probe| probe >= words[0]) {
+                let expected = words.partition_point(|&word| word <= probe) - 1;
                 prop_assert_eq!(trie.floor(probe), expected);
             }
         }

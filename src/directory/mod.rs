@@ -99,7 +99,7 @@ impl<W: Word> From<Child<W>> for Member<W> {
 }
 
 struct Block<W> {
-    fences: Arc<FenceTrie<W>>,
+    fences: FenceTrie<W>,
     children: Vec<Child<W>>,
     /// The totals before each child, and then of all.
     before: Vec<Totals>,
@@ -115,8 +115,8 @@ impl<W: Word> Block<W> {
         while rest.len() > 0 {
             let members = &rest.as_slice()[..each.min(rest.len())];
             let words: Vec<W> = members.iter().map(|member| member.fence).collect();
-            let same = old.map(|old| &old.fences).filter(|fences| fences.words == words);
-            let fences = same.cloned().unwrap_or_else(|| Arc::new(FenceTrie::new(words)));
+            let same = old.map(|old| &old.fences).filter(|fences| *fences.words == words);
+            let fences = same.cloned().unwrap_or_else(|| FenceTrie::new(&words));
             let mut before = Vec::with_capacity(members.len() + 1);
             before.push(Totals::default());
             members.iter().for_each(|member| before.push(before[before.len() - 1] + member.totals));

@@ -35,6 +35,16 @@ impl View {
         Self { bytes: map.slice(&range), owner: Owner::Map { map, offset: range.start } }
     }
 
+    /// What there is of `range` of this view.
+    pub(crate) fn part(&self, range: Range<usize>) -> Self {
+        let (start, end) = (range.start.min(self.len()), range.end.min(self.len()));
+        let mut owner = self.owner.clone();
+        if let Owner::Map { offset, .. } = &mut owner {
+            *offset += start;
+        }
+        Self { bytes: NonNull::from(&self[start..end]), owner }
+    }
+
     fn in_map(&self, range: &Range<usize>) -> Option<(&Map, Range<usize>)> {
         let Owner::Map { map, offset } = &self.owner else { return None };
         let end = range.end.min(self.len());

@@ -64,7 +64,7 @@ impl<W: Word> Handle for Follower<W> {
     }
 
     fn get_word(&self, word: u128) -> Result<Option<u64>> {
-        self.published.load().get_word(W::truncate(word))
+        super::value_of_word(&**self.published.load(), word)
     }
 
     fn stats(&self) -> Stats {

@@ -21,7 +21,7 @@ impl<W: Word> Handle for Arc<Writer<W>> {
     }
 
     fn get_word(&self, word: u128) -> Result<Option<u64>> {
-        self.current.published.load().get_word(W::truncate(word))
+        super::value_of_word(&**self.current.published.load(), word)
     }
 
     fn stats(&self) -> Stats {

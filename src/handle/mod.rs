@@ -13,7 +13,7 @@ use rotrie_format::header::{Commit, Identity};
 use rotrie_format::{Row, Schema};
 
 use follower::Follower;
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Reader, value_of_word};
 
 use crate::codec::with_word;
 use crate::engine::{Engine, LEAST_CAP_BYTES, Writer, new_identity};

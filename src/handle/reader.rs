@@ -16,6 +16,8 @@ use crate::version::Version;
 
 pub(crate) trait Reader: Send + Sync {
     fn commit(&self) -> Commit;
+    /// What `get_word` gives, if that is quick to find.
+    fn get_at_once(&self, word: u128) -> Option<Option<u64>>;
     /// The value of the entry that `word` identifies.
     fn get_word(&self, word: u128) -> Result<Option<u64>>;
     /// The value of the entry that `probe` identifies, with the row's bytes if values are bytes.
@@ -23,6 +25,12 @@ pub(crate) trait Reader: Send + Sync {
     fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128>;
     /// The committed version that the reads are based on.
     fn base(&self) -> &dyn Committed;
+}
+
+/// The value of the entry that `word` identifies, by the quick way if there is one.
+#[inline(always)]
+pub(crate) fn value_of_word<R: Reader + ?Sized>(reader: &R, word: u128) -> Result<Option<u64>> {
+    reader.get_at_once(word).map_or_else(|| reader.get_word(word), Ok)
 }
 
 pub(crate) trait Committed {
@@ -55,6 +63,10 @@ macro_rules! reader {
         impl<W: Word> Reader for $type<W> {
             fn commit(&self) -> Commit {
                 self.commit
+            }
+
+            fn get_at_once(&self, word: u128) -> Option<Option<u64>> {
+                $type::get_at_once(self, W::truncate(word))
             }
 
             fn get_word(&self, word: u128) -> Result<Option<u64>> {
@@ -101,7 +113,11 @@ impl<W: Word> Committed for Version<W> {
                     #[inline(always)]
                     |at, set| {
                         // The rows are in the cache by now, but not all that vector loads would touch.
-                        values.push(set.get_word(W::truncate(words[at]), self.commit.seq, None)?);
+                        let word = W::truncate(words[at]);
+                        values.push(match set.get_at_once(word, None) {
+                            Some(found) => found,
+                            None => set.get_word(word, self.commit.seq)?,
+                        });
                         Ok(())
                     },
                 )

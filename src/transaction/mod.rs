@@ -33,12 +33,19 @@ impl<W: Word> Draft<W> {
         Self { buffer: Buffer::new(base.schema()), base, commit }
     }
 
-    #[inline]
-    pub fn get_word(&self, word: W) -> Result<Option<u64>> {
+    fn buffered(&self, word: W) -> Option<Option<u64>> {
+        let change = self.buffer.get(Row { word, ..Row::default() })?;
+        Some(change.is_live.then_some(change.row.value))
+    }
+
+    pub fn get_at_once(&self, word: W) -> Option<Option<u64>> {
         // The base is asked first, so that its misses go on while the buffer is searched.
-        let older = self.base.get_word(word);
-        let change = self.buffer.get(Row { word, ..Row::default() });
-        change.map_or(older, |change| Ok(change.is_live.then_some(change.row.value)))
+        let older = self.base.get_at_once(word);
+        self.buffered(word).or(older)
+    }
+
+    pub fn get_word(&self, word: W) -> Result<Option<u64>> {
+        self.buffered(word).map_or_else(|| self.base.get_word(word), Ok)
     }
 
     pub fn get<T>(
