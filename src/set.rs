@@ -77,15 +77,31 @@ impl<W: Word> Set<W> {
         self.tail().map_or(seq, |tail| seq.min(tail.oldest().previous()))
     }
 
-    /// What [`get_word`](Self::get_word) gives, if the body alone has the answer and gives it at
-    /// once. The fewer instructions this takes, the more of a caller's lookups wait for memory
-    /// together: so it cannot fail, calls nothing and answers in registers.
+    /// What [`get_word`](Self::get_word) gives, if no update of the word is pending and the body
+    /// answers at once. The fewer instructions this takes, the more of a caller's lookups wait for memory
+    /// together: so it cannot fail, and answers in registers.
     #[inline(always)]
     pub fn get_at_once(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
-        if self.run.is_some() || self.tail().is_some_and(|tail| tail.may_hold(word)) {
+        if self.tail().is_some_and(|tail| tail.may_hold(word)) {
             return None;
         }
+        if self.run.is_some() {
+            return self.get_past_run(word, avx512);
+        }
         self.body.as_ref()?.get_at_once(word, avx512)
+    }
+
+    #[inline(never)]
+    fn get_past_run(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+        tuned(
+            #[inline(always)]
+            move |present| {
+                // Both are searched before either answer is looked at, so that their misses overlap.
+                let older = self.body.as_ref()?.get_at_once(word, present.and(avx512));
+                let newer = self.run.as_ref()?.get_at_once(word, present.and(avx512))?;
+                older.filter(|_| newer.is_none())
+            },
+        )
     }
 
     /// The value of the entry that `word` identifies, as of commit `seq`.
