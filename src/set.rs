@@ -172,12 +172,12 @@ impl<W: Word> Set<W> {
 
     /// Starts the second round.
     #[inline(always)]
-    pub fn prefetch_rows(&self, word: W) {
+    pub fn prefetch_rows(&self, word: W, avx512: Option<Avx512>) {
         if let Some(run) = &self.run {
-            run.prefetch_rows(word);
+            run.prefetch_rows(word, avx512);
         }
         if let Some(body) = &self.body {
-            body.prefetch_rows(word);
+            body.prefetch_rows(word, avx512);
         }
     }
 

@@ -6,7 +6,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 use rotrie_format::{Row, Schema};
 
-use crate::cpu::tuned;
+use crate::cpu::{Avx512, tuned};
 use crate::directory::Directory;
 use crate::error::Result;
 use crate::rows::{Batch, BoxedSource, Direction, OwnedRow, Seek, Source};
@@ -66,6 +66,7 @@ impl<W: Word> Version<W> {
     pub fn pipeline(
         &self,
         words: &[u128],
+        avx512: Option<Avx512>,
         mut look_up: impl FnMut(usize, &Set<W>) -> Result<()>,
     ) -> Result<()> {
         let word = |at: usize| W::truncate(words[at]);
@@ -75,7 +76,7 @@ impl<W: Word> Version<W> {
                 look_up(lead - 2 * GROUP, set)?;
             }
             if let Some(set) = sets[(lead + GROUP) % (2 * GROUP)] {
-                set.prefetch_rows(word(lead - GROUP));
+                set.prefetch_rows(word(lead - GROUP), avx512);
             }
             if lead < words.len() {
                 let set = self.directory.find_word(word(lead));

@@ -14,6 +14,8 @@ use crate::handle::Changing;
 use crate::rows::Batch;
 use crate::tuning::ROW_WEIGHT;
 
+/// The inserts whose lookups are prefetched at a time.
+const INSERT_GROUP: usize = 128;
 /// What a removal of many entries reads at a time.
 const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
 
@@ -133,6 +135,37 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         let before = reads::get_entry::<V>(self.changes.reader(), row, schema)?;
         self.changes.write(row, true, before.is_some())?;
         Ok(before)
+    }
+
+    /// [`insert`](Self::insert) for each entry in turn, with the cache misses and page reads of
+    /// their lookups overlapped. If one fails, those before it stay inserted.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// tx.insert_many([(1, 10), (2, 20), (1, 11)])?;
+    /// assert_eq!((tx.len(), tx.get(1)?), (2, Some(11)));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn insert_many<'a>(
+        &mut self,
+        entries: impl IntoIterator<Item = (K::Arg<'a>, V::Arg<'a>)>,
+    ) -> Result<()> {
+        let (mut entries, mut group, mut words) = (entries.into_iter().fuse(), vec![], vec![]);
+        loop {
+            group.extend(entries.by_ref().take(INSERT_GROUP));
+            if group.is_empty() {
+                return Ok(());
+            }
+            // A key that cannot be encoded is left for its own insert to refuse.
+            let word = |(key, _): &(K::Arg<'a>, _)| {
+                self.codec.key(&K::to_datum(key.clone())).ok().map(|row| row.word)
+            };
+            words.clear();
+            words.extend(group.iter().filter_map(word));
+            self.changes.reader().base().prefetch(&words);
+            group.drain(..).try_for_each(|(key, value)| self.insert(key, value).map(drop))?;
+        }
     }
 
     /// Inserts only if the key has no value. Otherwise returns what [`get`](Self::get) does.

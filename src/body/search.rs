@@ -67,7 +67,7 @@ impl Body {
 
     /// Starts the misses, and the page reads, on the rows that a lookup of `word` will search.
     #[inline(always)]
-    pub fn prefetch_rows<W: Word>(&self, word: W) {
+    pub fn prefetch_rows<W: Word>(&self, word: W, avx512: Option<Avx512>) {
         let Some(digits) = self.digits(word) else { return };
         if let Some(narrow) = &self.narrow
             && self.verified.is_everything()
@@ -75,7 +75,7 @@ impl Body {
             && rows.len() <= WINDOW_ROWS
             && let Some(window) = narrow.window(rows.start)
         {
-            window.prefetch(rows.len());
+            window.prefetch(rows.len(), avx512);
         } else {
             self.prefetch_any_rows(digits);
         }

@@ -53,13 +53,24 @@ impl<'a> Window<'a> {
         self.narrow(bit) | self.load(bit, 1) << (8 - bit % 8)
     }
 
-    /// Starts the misses on the first `rows`, which usually lie in three cache lines.
+    /// Starts the misses that [`find`](Self::find) will take. Halving usually needs three lines.
     #[inline(always)]
-    pub fn prefetch(self, rows: usize) {
-        let last = self.start_of(rows) / 8;
-        for offset in [0, last.min(64), last.min(128), last] {
-            super::prefetch(self.bytes.as_ptr().wrapping_add(offset));
+    pub fn prefetch(self, rows: usize, avx512: Option<Avx512>) {
+        let fetch = |offset| super::prefetch(self.bytes.as_ptr().wrapping_add(offset));
+        if avx512.is_some() {
+            let second = self.second_half(rows);
+            [0, 64, 127, second + 64, second + 127].into_iter().for_each(fetch);
+        } else {
+            let last = self.start_of(rows) / 8;
+            [0, last.min(64), last.min(128), last].into_iter().for_each(fetch);
         }
+    }
+
+    /// The byte at which the ninth row starts, or zero without one. Eight rows take `row_bits`
+    /// bytes, so it starts at the same bit of that byte as the first does.
+    #[inline(always)]
+    fn second_half(self, rows: usize) -> usize {
+        select_unpredictable(rows > 8, self.row_bits, 0)
     }
 
     /// Where that one of the first `rows` starts whose bits under `mask` are `needle`. The rows
@@ -82,7 +93,7 @@ impl<'a> Window<'a> {
 
     #[inline(always)]
     fn halve(self, rows: usize, mask: u64, needle: u64) -> Option<usize> {
-        self.prefetch(rows);
+        self.prefetch(rows, None);
         let last = self.start_of(rows.checked_sub(1)?);
         let step = |start: usize, stride: usize| {
             let middle = last.min(start + stride * self.row_bits);
@@ -100,8 +111,7 @@ impl<'a> Window<'a> {
         use std::arch::x86_64::*;
         let vector = bytemuck::cast::<[u64; 8], __m512i>;
         let load = |at: usize| bytemuck::pod_read_unaligned::<__m512i>(&self.bytes[at..at + 64]);
-        // Eight rows take `row_bits` bytes, so the second eight start at the same bit of a byte.
-        let second = select_unpredictable(rows > 8, self.row_bits, 0);
+        let second = self.second_half(rows);
         // SAFETY: the last argument proves that the processor has these instructions. None of them
         // touches memory.
         let equal = unsafe {

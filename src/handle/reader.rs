@@ -6,6 +6,7 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
+use crate::cpu::tuned;
 use crate::engine::build_copy;
 use crate::error::{Damage, Result};
 use crate::options::Options;
@@ -105,14 +106,16 @@ impl<W: Word> Committed for Version<W> {
     }
 
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
-        crate::cpu::tuned(
+        // With the misses overlapped, what counts is how many lines they fetch, and halving needs
+        // fewer than vector loads do.
+        tuned(
             #[inline(always)]
             |_| {
                 self.pipeline(
                     words,
+                    None,
                     #[inline(always)]
                     |at, set| {
-                        // The rows are in the cache by now, but not all that vector loads would touch.
                         let word = W::truncate(words[at]);
                         values.push(match set.get_at_once(word, None) {
                             Some(found) => found,
@@ -126,7 +129,10 @@ impl<W: Word> Committed for Version<W> {
     }
 
     fn prefetch(&self, words: &[u128]) {
-        let _ = self.pipeline(words, |_, _| Ok(()));
+        let _ = tuned(
+            #[inline(always)]
+            |avx512| self.pipeline(words, avx512, |_, _| Ok(())),
+        );
     }
 
     fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64> {

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::meter::Steps;
-use crate::cpu::prefetch;
+use crate::cpu::prefetch_whole;
 
 /// Memory that can be measured in constant time and given back in steps.
 pub(crate) trait Paged {
@@ -17,11 +17,7 @@ pub(crate) trait Paged {
 /// Asks for all of an item's cache lines at once, so that reading it waits for one miss.
 #[inline(always)]
 pub(crate) fn fetched<T>(item: &T) -> &T {
-    let start = std::ptr::from_ref(item);
-    (0..size_of::<T>()).step_by(64).for_each(|offset| prefetch(start.wrapping_byte_add(offset)));
-    if align_of::<T>() < 64 {
-        prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
-    }
+    prefetch_whole(item);
     item
 }
 

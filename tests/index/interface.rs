@@ -164,3 +164,18 @@ fn a_load_of_many_runs_keeps_each_keys_last_value() {
     assert_eq!((index.len(), index.stats().pinned_bytes), (1000, 0));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
 }
+
+#[test]
+fn insert_many_stops_at_a_bad_entry_and_keeps_those_before_it() {
+    let index = rotrie::BytesIndex::<u64>::in_memory().unwrap();
+    let mut keys: Vec<Vec<u8>> =
+        (0..1000).map(|number| format!("{}", number % 300).into()).collect();
+    keys[700] = vec![0; 5000];
+    let mut tx = index.write().unwrap();
+    let refused = tx.insert_many(keys.iter().map(Vec::as_slice).zip(0..)).unwrap_err();
+    assert_eq!(refused.kind(), ErrorKind::TooLarge);
+    tx.commit().unwrap();
+    assert_eq!(index.len(), 300);
+    assert_eq!([b"99", b"50"].map(|key| index.get(key).unwrap()), [Some(699), Some(650)]);
+    assert_eq!(index.get(b"100").unwrap(), Some(400));
+}

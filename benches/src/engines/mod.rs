@@ -57,6 +57,11 @@ pub trait Engine<K: Key>: Sync {
     /// One atomic commit, durable on return.
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()>;
 
+    /// As `put`, without the engine's batch call.
+    fn put_singly(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+        self.put(pairs)
+    }
+
     /// Looks the keys up one by one, in one read transaction, and appends the answers.
     fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()>;
 

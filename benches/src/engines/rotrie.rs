@@ -55,6 +55,12 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
 
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {
         let mut tx = self.0.write()?;
+        tx.insert_many(pairs.iter().copied())?;
+        Ok(tx.commit()?)
+    }
+
+    fn put_singly(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+        let mut tx = self.0.write()?;
         for &(key, value) in pairs {
             tx.insert(key, value)?;
         }

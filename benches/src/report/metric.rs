@@ -50,6 +50,7 @@ metrics! {
     LoadUnsorted: PerSecond, "Bulk load, unsorted";
     LoadPresorted: PerSecond, "Sort in memory, then bulk load";
     Put: PerSecond, "Random puts, 1,000 a commit";
+    PutSingly: PerSecond, "The same by `insert`, not `insert_many`";
     PutCount: Plain, "Puts made";
     Sweeps: Plain, "Sweeps made";
     PutDiskBytes: Bytes, "Written to disk a put";

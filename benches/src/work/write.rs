@@ -16,7 +16,9 @@ use crate::key::{Key, Pair};
 use crate::report::{BARE, Metric};
 use crate::system::{device_bytes_written, flush_file_system, io_counter};
 
-const SUSTAINED_SECONDS: f64 = 6.0;
+/// Takes its turn among the engines.
+const SINGLY: &str = "rotrie, singly";
+const SUSTAINED_SECONDS: f64 = 20.0;
 const SHORT_SECONDS: f64 = 1.0;
 const SINGLE_SECONDS: f64 = 0.4;
 const SINGLE_COMMITS: usize = 2000;
@@ -57,7 +59,12 @@ impl<K: StoredKey> Bench<'_, K> {
     pub(super) fn put(&self) -> Result<()> {
         let pairs = self.data.absent(self.data.len() / 2)?;
         let every_page = self.every_page();
-        self.trials(|engine| {
+        let has_rotrie = self.plan.engines.contains(&ROTRIE);
+        let engines = [&self.plan.engines[..], &[SINGLY][..has_rotrie.into()]].concat();
+        self.interleave(&engines, |engine| {
+            if engine == SINGLY {
+                return self.put_singly(&pairs, &every_page);
+            }
             let folder = self.writable(engine)?;
             let mut times = Vec::with_capacity(pairs.len().div_ceil(COMMIT_PUTS));
             if engine == ROTRIE {
@@ -99,6 +106,21 @@ impl<K: StoredKey> Bench<'_, K> {
             }
             Ok(())
         })
+    }
+
+    /// What rotrie makes of the same puts when each returns the old value at once.
+    fn put_singly(&self, pairs: &[Pair<K>], every_page: &Probes<K>) -> Result<()> {
+        let (folder, mut tally) = (self.writable(ROTRIE)?, Tally::default());
+        let mut store = self.open(ROTRIE, folder.path())?;
+        every_page.ask_all(&*store)?;
+        for commit in pairs.chunks(COMMIT_PUTS) {
+            if tally.time < self.limit(SUSTAINED_SECONDS) {
+                tally.time(commit.len(), || store.put_singly(commit))?;
+            }
+        }
+        read_back(&*store, pairs, tally)?;
+        self.record_part(Metric::PutSingly, ROTRIE, tally.rate(), tally.operations < pairs.len());
+        Ok(())
     }
 
     /// Uniform over the data and what was put since.

@@ -66,6 +66,11 @@ impl Run {
     fn update(&mut self, tx: &mut Transaction<Any, Any>, model: &mut Model, is_shrinking: bool) {
         let (schema, draw) = (self.draw.schema, &mut self.draw);
         match draw.random.below(10) + if is_shrinking { 6 } else { 0 } {
+            0 if draw.random.below(4) == 0 => {
+                let entries: Vec<_> = (0..draw.random.below(6)).map(|_| draw.entry()).collect();
+                tx.insert_many(entries.clone()).unwrap();
+                entries.into_iter().for_each(|entry| drop(model.insert(entry, schema)));
+            }
             0..7 => {
                 let (key, value) = draw.entry();
                 assert_eq!(
