@@ -101,8 +101,6 @@ impl Body {
     #[cold]
     fn verify_skeleton_now(&self) -> Result<()> {
         let damage = |problem: &dyn ToString| self.damage(Region::Skeleton, 0, problem.to_string());
-        // The map is advised as random, so its pages would otherwise be read one after another.
-        self.view.read_ahead(0..self.storage_at);
         self.view.populate(0..self.storage_at).map_err(|error| damage(&error))?;
         self.check_sum(0..self.storage_at, self.checksum).map_err(|problem| damage(&problem))?;
         self.skeleton().validate().map_err(|problem| damage(&problem))?;

@@ -229,6 +229,9 @@ impl Map {
     }
 
     pub fn populate(&self, range: Range<usize>) -> io::Result<()> {
+        // Left to itself, the advice below reads a page at a time, and each read waits for a
+        // kernel worker to submit it.
+        self.read_ahead(range.clone());
         #[cfg(target_os = "linux")]
         if let Err(error) = self.0.advise_range(Advice::PopulateRead, range.start, range.len()) {
             // These two stand for the signal. Any other means that the advice was not taken.
