@@ -11,7 +11,7 @@ use crate::error::{Doing, Error, ErrorKind, Result};
 use crate::rows::{Batch, Source};
 use crate::store::{Home, Store};
 
-/// The weight of a block, which is what a merge holds of each run at a time.
+/// The most that a block weighs, which is more than its bytes. A merge holds one of each run.
 pub(super) const BLOCK_WEIGHT: usize = 32 << 10;
 /// A block starts with its rows, its length and its checksum.
 const BLOCK_HEADER_BYTES: usize = 12;
@@ -42,7 +42,14 @@ impl RunFile {
             while has_more && batch.weight() < BLOCK_WEIGHT / 2 {
                 has_more = rows.fill(&mut batch, BLOCK_WEIGHT)?;
             }
-            encode_block(&batch, &mut bytes);
+            // A merge of runs can give the sum of their blocks at once. Left whole, blocks would
+            // grow with each level.
+            let mut rest = 0..batch.len();
+            while !rest.is_empty() {
+                let rows = batch.prefix(rest.clone(), BLOCK_WEIGHT);
+                rest.start = rows.end;
+                encode_block(&batch, rows, &mut bytes);
+            }
             if !has_more || bytes.len() >= 4 * BLOCK_WEIGHT {
                 self.file
                     .write_at(&bytes, end)
@@ -67,19 +74,19 @@ impl RunFile {
 }
 
 /// The columns as they are in memory: the file never leaves this process.
-fn encode_block<W: Word>(batch: &Batch<W>, out: &mut Vec<u8>) {
+fn encode_block<W: Word>(batch: &Batch<W>, rows: Range<usize>, out: &mut Vec<u8>) {
     let start = out.len();
     out.resize(start + BLOCK_HEADER_BYTES, 0);
-    out.extend_from_slice(bytemuck::cast_slice(&batch.words));
-    out.extend_from_slice(bytemuck::cast_slice(&batch.values));
+    out.extend_from_slice(bytemuck::cast_slice(&batch.words[rows.clone()]));
+    out.extend_from_slice(bytemuck::cast_slice(&batch.values[rows.clone()]));
     if batch.schema.has_bytes() {
-        for row in (0..batch.len()).map(|at| batch.row(at)) {
+        for row in rows.clone().map(|at| batch.row(at)) {
             out.extend((row.bytes.len() as u16).to_ne_bytes());
             out.extend(row.bytes);
         }
     }
     let (header, payload) = out[start..].split_at_mut(BLOCK_HEADER_BYTES);
-    let fields = [batch.len() as u32, payload.len() as u32, checksum(payload)];
+    let fields = [rows.len() as u32, payload.len() as u32, checksum(payload)];
     header.copy_from_slice(bytemuck::cast_slice(&fields));
 }
 
@@ -120,9 +127,12 @@ impl RunReader {
 
 impl<W: Word> Source<W> for RunReader {
     fn fill(&mut self, out: &mut Batch<W>, _: usize) -> Result<bool> {
+        if self.remaining.is_empty() {
+            return Ok(false);
+        }
         self.read(BLOCK_HEADER_BYTES)?;
         let [rows, len, sum]: [u32; 3] = bytemuck::pod_read_unaligned(&self.bytes);
-        self.read((len as usize).min(64 * BLOCK_WEIGHT))?;
+        self.read((len as usize).min(BLOCK_WEIGHT))?;
         let is_intact = checksum(&self.bytes) == sum;
         is_intact
             .then(|| decode_block(rows as usize, &self.bytes, out))

@@ -157,3 +157,17 @@ fn an_old_reader_pins_no_more_when_writers_come_and_go() {
         assert!((0..ENTRIES).all(is_original));
     }
 }
+
+#[test]
+fn a_load_sorts_through_many_levels_of_runs() {
+    const ROWS: u64 = 4_000_000;
+    let (_folder, path) = scratch();
+    // Runs of a few thousand rows, merged four at a time.
+    let index = Index::<u64, u64>::create_with(&path, &small(512)).unwrap();
+    index.bulk_load((0..ROWS).map(|number| (scatter(number % (ROWS - 1000)), number))).unwrap();
+    assert_eq!(index.len(), ROWS - 1000);
+    for entry in &index.snapshot() {
+        let (key, number) = entry.unwrap();
+        assert!(number >= 1000 && key == scatter(number % (ROWS - 1000)));
+    }
+}
