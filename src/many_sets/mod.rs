@@ -10,15 +10,14 @@ mod whole_key;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use rotrie_format::body::FANOUT;
+
 use self::backyard::Backyard;
 pub(crate) use self::skeleton::Skeleton;
 pub(crate) use self::whole_key::WholeKey;
 use crate::trie::bits::Purpose;
 use crate::trie::budget::Families;
 use crate::trie::{RandomBits, SeededBits};
-
-/// The fanout of a frozen body's nodes.
-const FROZEN_FANOUT: usize = 16;
 
 /// Which of the paper's two succinct dictionaries (§6) holds an index's recent updates.
 ///
@@ -89,7 +88,7 @@ impl ManySets {
         let families = self
             .frozen_families
             .get_or_init(|| Families::draw_widest(&mut self.stream(Purpose::FrozenBodies, true)));
-        let (a, b) = families.rotation(node, FROZEN_FANOUT, group_bins);
+        let (a, b) = families.rotation(node, FANOUT, group_bins);
         (a as u8, b)
     }
 

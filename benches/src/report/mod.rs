@@ -97,7 +97,7 @@ impl Report {
 
     pub fn record(&mut self, data: &str, metric: Metric, engine: &str, value: f64, is_cut: bool) {
         let (figure, mark) = (metric.unit().format(value), if is_cut { " †" } else { "" });
-        eprintln!("{:<34}{engine:<9}{figure}{mark}", metric.title());
+        eprintln!("{:<41}{engine:<9}{figure}{mark}", metric.title());
         match self.series.iter_mut().find(|series| series.is(data, metric, engine)) {
             Some(series) => {
                 series.values.push(value);
