@@ -129,14 +129,13 @@ impl Body {
         Ok(Some(is_live.then_some(narrow.value(window, start))))
     }
 
-    /// A window's worth of verified rows that has the word if any row does. A window's loads reach
-    /// a little beyond its rows, so the pages there must be readable too.
+    /// A window's worth of verified rows that has the word if any row does.
     #[inline(never)]
     fn narrow_down<W: Word>(&self, digits: Digits<W>) -> Option<Range<usize>> {
         let (mut rows, storage) = (self.candidates(digits), self.storage());
         let span = storage.span(&rows);
         self.prefetch_span(&span);
-        self.verify_storage(span.start..(span.end + 64).min(self.layout.heap_at())).ok()?;
+        self.verify_storage(span).ok()?;
         while rows.len() > WINDOW_ROWS {
             steps::count(1);
             let middle = rows.start.midpoint(rows.end);

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use rotrie_format::bits::SLACK_BYTES;
 use rotrie_format::body::MAX_STORAGE_PAGES;
 use rotrie_format::{PAGE_BYTES, checksum, pages_for};
 
@@ -125,7 +126,23 @@ impl Body {
     /// Verifies the pages that hold `span` of the storage region. The skeleton has passed.
     #[inline(always)]
     pub fn verify_storage(&self, span: Range<usize>) -> Result<()> {
-        self.unverified_pages(&span).map_or(Ok(()), |pages| self.verify_pages(pages))
+        if self.verified.catch_up() {
+            return Ok(());
+        }
+        // Loads of packed fields reach a little further. Those bits are not used, so their page
+        // may be damaged, but touching it must not raise a signal.
+        let reached = (span.end + SLACK_BYTES - 1) / PAGE_BYTES;
+        self.unverified_pages(&span).map_or(Ok(()), |pages| self.verify_pages(pages))?;
+        if reached < self.layout.storage_pages() && !self.verified.has_page(reached) {
+            return self.verify_pages(reached..reached + 1).or_else(|_| self.read_page(reached));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn read_page(&self, page: usize) -> Result<()> {
+        let read = self.view.populate(self.bytes_of_pages(&(page..page + 1)));
+        read.map_err(|error| self.damage(Region::Storage, page * PAGE_BYTES, error))
     }
 
     #[cold]
@@ -148,7 +165,7 @@ impl Body {
             let damage = |problem: String| self.damage(Region::Storage, page * PAGE_BYTES, problem);
             let bytes = self.bytes_of_pages(&(page..page + 1));
             if !all_in_memory {
-                self.view.populate(bytes.clone()).map_err(|error| damage(error.to_string()))?;
+                self.read_page(page)?;
             }
             let expected = self.skeleton().page_checksum(page);
             self.check_sum(bytes, expected).map_err(|problem| damage(problem.into()))?;

@@ -39,6 +39,11 @@ impl<W: Word> Load<W> {
         }
         self.transaction.load(self.sorter.buffered())?;
         self.sorter.clear_buffer();
+        let store = &self.transaction.draft.base.store;
+        if store.home.is_none() {
+            // Each buffer may rewrite the whole index, so it grows as the default cap does.
+            self.sorter = Sorter::new(store, self.transaction.limit);
+        }
         Ok(())
     }
 

@@ -176,3 +176,32 @@ fn the_log_and_a_backup_are_as_private_as_the_index() {
         assert_eq!(fs::metadata(file).unwrap().permissions().mode() & 0o777, 0o600);
     }
 }
+
+/// Cutting the file under an open handle makes its pages unreadable, as a bad sector does.
+#[test]
+fn reads_beside_an_unreadable_page_fail_or_are_right() {
+    fn assert_sound<T: PartialEq + std::fmt::Debug>(read: rotrie::Result<T>, right: T) -> bool {
+        read.map(|found| assert_eq!(found, right))
+            .map_err(|error| assert_eq!(error.kind(), ErrorKind::Damaged))
+            .is_ok()
+    }
+    let (_folder, path) = scratch();
+    let mut entries: Vec<_> =
+        (0..20_000).map(|number| (scatter(number), scatter(!number))).collect();
+    entries.sort_unstable();
+    for pages in 36..44 {
+        let path = path.with_extension(pages.to_string());
+        let index = Index::<u64, u64>::create(&path).unwrap();
+        index.bulk_load(entries.iter().copied()).unwrap();
+        index.close().unwrap();
+        let [looked_up, scanned] =
+            [(); 2].map(|()| Index::<u64, u64>::open_read_only(&path).unwrap().snapshot());
+        fs::File::options().write(true).open(&path).unwrap().set_len(pages * 4096).unwrap();
+
+        let is_found = |&&(key, value): &&(u64, u64)| assert_sound(looked_up.get(key), Some(value));
+        let found = entries.iter().filter(is_found).count();
+        let read = scanned.iter().zip(&entries).map(|(read, &right)| assert_sound(read, right));
+        let read = read.take_while(|&is_read| is_read).count();
+        assert!((5_000..15_000).contains(&found) && found.abs_diff(read) < 5, "{found}, {read}");
+    }
+}

@@ -171,3 +171,13 @@ fn a_load_sorts_through_many_levels_of_runs() {
         assert!(number >= 1000 && key == scatter(number % (ROWS - 1000)));
     }
 }
+
+#[test]
+fn a_load_in_memory_takes_larger_steps_as_the_index_grows() {
+    const ROWS: u64 = 4_000_000;
+    let index = Index::<u64, ()>::in_memory().unwrap();
+    index.bulk_load((0..ROWS).map(|number| (scatter(number), ()))).unwrap();
+    assert_eq!(index.len(), ROWS);
+    // Steps of one size would write each entry over ten times.
+    assert!(index.stats().merged_entries < 8 * ROWS, "{:?}", index.stats());
+}

@@ -38,6 +38,8 @@ pub struct Settings {
     /// The store will not be in memory, so reading ahead is waste.
     pub is_uncached: bool,
     pub expects_kill: bool,
+    /// All that it will be given is one unsorted load.
+    pub expects_load: bool,
     /// Some integer key is 2^63 or more.
     pub has_wide_keys: bool,
 }

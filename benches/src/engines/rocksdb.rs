@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use rocksdb::{
     BlockBasedOptions, Cache, ColumnFamilyDescriptor, DB, DBCompressionType,
-    DEFAULT_COLUMN_FAMILY_NAME, DataBlockIndexType, IngestExternalFileOptions, Options,
-    ReadOptions, SstFileWriter, WriteBatch, WriteOptions,
+    DEFAULT_COLUMN_FAMILY_NAME, DataBlockIndexType, IngestExternalFileOptions, MemtableFactory,
+    Options, ReadOptions, SstFileWriter, WriteBatch, WriteOptions,
 };
 
 use super::{Answers, Chunks, Digest, Engine, Settings};
@@ -42,6 +42,11 @@ impl RocksDb {
         options.set_compression_type(DBCompressionType::None);
         options.set_bottommost_compression_type(DBCompressionType::Lz4);
         options.set_allow_concurrent_memtable_write(false);
+        if settings.expects_load {
+            options.prepare_for_bulk_load();
+            options.set_memtable_factory(MemtableFactory::Vector);
+            options.set_memtable_prefix_bloom_ratio(0.0);
+        }
         let family = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, options.clone());
         Ok(Self { database: DB::open_cf_descriptors(&options, folder, [family])?, options })
     }
@@ -79,7 +84,8 @@ impl<K: Key> Engine<K> for RocksDb {
         for chunk in chunks {
             self.write(chunk, false)?;
         }
-        Ok(self.database.flush()?)
+        // Its settings for a load put all compaction off until now.
+        Engine::<K>::settle(self)
     }
 
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {

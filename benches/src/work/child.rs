@@ -31,7 +31,8 @@ pub enum Task {
     /// Commits the pairs, printing the number that are durable after each commit. It never closes.
     Write,
     /// Looks the pairs up, each once at most, and prints `[lookups a second, pages a lookup]`.
-    Read { cgroup_members: Option<PathBuf>, warm_up: Option<Duration>, limit: Duration },
+    /// It starts to count once it has read `warm_bytes`.
+    Read { cgroup_members: Option<PathBuf>, warm_bytes: u64, limit: Duration },
 }
 
 impl Job {
@@ -55,7 +56,7 @@ impl Job {
                 // Waits for the kill, or for the parent's end.
                 io::stdin().read_to_end(&mut Vec::new())?;
             }
-            Task::Read { cgroup_members, warm_up, limit } => {
+            Task::Read { cgroup_members, warm_bytes, limit } => {
                 let mut probes = Probes::hits(pairs);
                 probes.run = 100;
                 // Memory is charged where it was first touched, so the probes are not in the cap.
@@ -63,8 +64,11 @@ impl Job {
                     fs::write(members, process::id().to_string())?;
                 }
                 let store = K::open(&self.engine, &self.folder, self.settings)?;
-                let first_run = if warm_up.is_some() { probes.runs() / 2 } else { 0 };
-                probes.ask(&*store, 0..first_run, warm_up.unwrap_or_default())?;
+                let (warm, mut first_run) = (io_counter("read_bytes")? + *warm_bytes as f64, 0);
+                while io_counter("read_bytes")? < warm && first_run < probes.runs() * 3 / 4 {
+                    probes.ask(&*store, [first_run], Duration::MAX)?;
+                    first_run += 1;
+                }
                 let before = io_counter("read_bytes")?;
                 let tally = probes.ask(&*store, first_run..probes.runs(), *limit)?;
                 let pages = (io_counter("read_bytes")? - before) / PAGE_BYTES;

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::Bench;
 use super::probes::{Probes, Tally};
-use crate::engines::{ROTRIE, StoredKey};
+use crate::engines::{ROTRIE, Settings, StoredKey};
 use crate::report::Metric;
 use crate::system;
 
@@ -51,8 +51,9 @@ impl<K: StoredKey> Bench<'_, K> {
     pub(super) fn load_unsorted(&self) -> Result<()> {
         let pairs = self.data.shuffled();
         self.trials(|engine| {
-            let folder = self.new_folder()?;
-            let mut store = self.open(engine, folder.path())?;
+            let (folder, settings) =
+                (self.new_folder()?, Settings { expects_load: true, ..self.settings });
+            let mut store = K::open(engine, folder.path(), settings)?;
             let (start, mut loaded) = (Instant::now(), 0);
             // A smaller store is a faster one, so only the peers may stop early.
             let has_time = || engine == ROTRIE || start.elapsed() < self.limit(UNSORTED_SECONDS);

@@ -70,6 +70,7 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
         cache_bytes: (1 << 30) + data.len() * 100,
         is_uncached: false,
         expects_kill: false,
+        expects_load: false,
         has_wide_keys: K::IS_INTEGER && data.greatest().word() >> 63 == 1,
     };
     let bench = Bench { plan, data, settings, report: RefCell::new(report) };

@@ -124,6 +124,7 @@ mod tests {
             cache_bytes: 0,
             is_uncached: false,
             expects_kill: false,
+            expects_load: false,
             has_wide_keys: false,
         };
         let mut store = u64::open(ROTRIE, folder.path(), settings)?;

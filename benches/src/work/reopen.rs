@@ -13,13 +13,14 @@ use crate::data::write_pairs;
 use crate::engines::{Settings, StoredKey};
 use crate::report::Metric;
 
-const PUTS: usize = 500_000;
+/// The store has this many entries for each put: about what fills rotrie's log.
+const ENTRIES_A_PUT: usize = 20;
 const WRITE_SECONDS: f64 = 2.0;
 
 impl<K: StoredKey> Bench<'_, K> {
     /// The time to open for writing and answer one lookup.
     pub(super) fn reopen(&self) -> Result<()> {
-        let pairs = self.data.absent(PUTS.min(self.data.len() / 2))?;
+        let pairs = self.data.absent((self.data.len() / ENTRIES_A_PUT).max(COMMIT_PUTS))?;
         let path = self.plan.scratch.path().join("puts.tsv");
         write_pairs(&path, &pairs)?;
         // With commits still to come, the kill lands in the middle of one.

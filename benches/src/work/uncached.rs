@@ -9,7 +9,7 @@ use super::child::{Job, Task};
 use crate::data::write_pairs;
 use crate::engines::{Settings, StoredKey};
 use crate::report::Metric;
-use crate::system::{self, Cgroup};
+use crate::system::{self, Cgroup, PAGE_BYTES};
 
 /// Less would not hold a process's stacks and page tables.
 const MIN_CAP_BYTES: u64 = 8 << 20;
@@ -19,7 +19,7 @@ impl<K: StoredKey> Bench<'_, K> {
     /// From an empty page cache, with so few lookups that they seldom share a page of entries.
     pub(super) fn cold(&self) -> Result<()> {
         let lookups = (self.data.len() / 2000).clamp(100, 5000);
-        let task = || Task::Read { cgroup_members: None, warm_up: None, limit: self.limit(0.5) };
+        let task = || Task::Read { cgroup_members: None, warm_bytes: 0, limit: self.limit(0.5) };
         self.uncached([Metric::Cold, Metric::ColdPages], lookups, self.settings.cache_bytes, task)
     }
 
@@ -47,11 +47,12 @@ impl<K: StoredKey> Bench<'_, K> {
         self.note(&format!("memory was capped at {cap_bytes} bytes"));
         let task = || Task::Read {
             cgroup_members: Some(cgroup.members()),
-            warm_up: Some(self.limit(1.0)),
-            limit: self.limit(0.5),
+            warm_bytes: 2 * cap_bytes,
+            limit: self.limit(1.0),
         };
         // The page cache holds the rest of the cap, and holds it more densely.
-        self.uncached([Metric::Capped, Metric::CappedPages], 400_000, cap_bytes as usize / 8, task)
+        let lookups = 400_000 + 4 * (cap_bytes as f64 / PAGE_BYTES) as usize;
+        self.uncached([Metric::Capped, Metric::CappedPages], lookups, cap_bytes as usize / 8, task)
     }
 
     fn uncached(

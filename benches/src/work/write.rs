@@ -212,9 +212,7 @@ impl<K: StoredKey> Bench<'_, K> {
         self.trials(|engine| {
             let folder = self.writable(engine)?;
             let mut store = self.open(engine, folder.path())?;
-            if lookups > 0 {
-                every_page.ask_all(&*store)?;
-            }
+            every_page.ask_all(&*store)?;
             let (mut model, mut rng) = (original.clone(), Rng::with_seed(7));
             let (len, mut tally) = (model.len(), Tally::default());
             while tally.operations == 0 || tally.time < self.limit(SHORT_SECONDS) {

@@ -69,13 +69,14 @@ impl<'a> Storage<'a> {
         !self.layout.is_run || self.trailer(row) & 1 == 1
     }
 
-    /// The bytes of the region that are the bytes of `rows`. It reads the row before them too.
+    /// The bytes of the region that are the bytes of `rows`. With a heap, it reads the row before.
     /// In a forged file the range may be reversed, or pass the region's end.
     #[inline]
     #[must_use]
     pub fn heap_span(self, rows: &Range<usize>) -> Range<usize> {
         let boundary = |row: usize| {
-            let end = row.checked_sub(1).map_or(0, |before| self.trailer(before));
+            let before = row.checked_sub(1).filter(|_| self.layout.heap_bytes > 0);
+            let end = before.map_or(0, |before| self.trailer(before));
             let end = end >> u32::from(self.layout.is_run) & low_mask(self.layout.end_bits());
             self.layout.heap_at() + end as usize
         };
