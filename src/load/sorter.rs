@@ -7,6 +7,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema};
 
 use super::runs::{BLOCK_WEIGHT, RunFile};
+use crate::cpu::prefetch;
 use crate::error::Result;
 use crate::rows::{Batch, BatchSource, BoxedSource, Direction, Overlay, Source, Tombstones};
 use crate::store::Store;
@@ -16,6 +17,8 @@ const RUN_BYTES: usize = 6 * BLOCK_WEIGHT;
 /// Rows are first dealt into buckets of about this many, by their leading bits.
 const BUCKET_ROWS: usize = 8;
 const MOST_BUCKET_BITS: u32 = 16;
+/// How early a sorted row's value is fetched from its place in the buffer.
+const ROWS_AHEAD: usize = 24;
 
 pub(crate) struct Sorter<W> {
     store: Arc<Store>,
@@ -174,6 +177,9 @@ impl<W: Word> Source<W> for Permuted<'_, W> {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
         let (order, full) = (self.order, out.weight() + weight);
         while self.at < order.len() && out.weight() < full {
+            if let Some(&(_, ahead)) = order.get(self.at + ROWS_AHEAD) {
+                prefetch(&self.rows.values[ahead as usize]);
+            }
             let (word, position) = (order[self.at].0, order[self.at].1 as usize);
             let (value, bytes) =
                 (self.rows.values[position], self.rows.bytes_of(position..position + 1));
