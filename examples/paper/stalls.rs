@@ -31,13 +31,14 @@ pub fn measure(scale: Scale) -> Timed {
     // One at a time: a neighbour would lengthen the stall that the tries are held against.
     let word_hash_map = Timing::of(&mut HashMap::<u64, u64>::new(), keys, |_| ());
     let wide_hash_map = Timing::of(&mut HashMap::<Box<[u8]>, u64>::new(), keys, |_| ());
-    let mut tries = parallel::map(Kind::ALL.into_iter().rev(), |kind| {
+    // No trie is freed before all are timed: unmapping it would hold up the others' page faults.
+    let filled = parallel::map(Kind::ALL.into_iter().rev(), |kind| {
         let (mut trie, mut random_bits) = (kind.with_seed(1), Vec::new());
         let timing =
             Timing::of(&mut *trie, keys, |trie| random_bits.push(trie.stats().random_bits));
-        TimedTrie { kind, timing, random_bits }
+        (TimedTrie { kind, timing, random_bits }, trie)
     });
-    tries.reverse();
+    let tries = filled.into_iter().rev().map(|(timed, _)| timed).collect();
     Timed { tries, word_hash_map, wide_hash_map }
 }
 

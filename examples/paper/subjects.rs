@@ -12,7 +12,7 @@ pub trait Map {
     fn get(&self, key: u64) -> Option<u64>;
 }
 
-pub trait Trie: Map {
+pub trait Trie: Map + Send {
     fn extend(&mut self, shape: Shape, numbers: Range<u64>);
     fn remove(&mut self, key: u64) -> Option<u64>;
     fn stats(&self) -> TrieStats;
@@ -51,7 +51,7 @@ macro_rules! implement_trie {
             }
         }
 
-        impl<R: RandomBits> Trie for $Trie<u64, R> {
+        impl<R: RandomBits + Send> Trie for $Trie<u64, R> {
             fn extend(&mut self, shape: Shape, numbers: Range<u64>) {
                 Extend::extend(self, numbers.map(|n| ($encode(shape.key(n)), n)));
             }
@@ -93,7 +93,7 @@ pub enum Kind {
 impl Kind {
     pub const ALL: [Self; 4] = [Self::Rotated, Self::Amplified, Self::Budget, Self::Wide];
 
-    pub fn with_bits(self, bits: impl RandomBits + 'static) -> Box<dyn Trie> {
+    pub fn with_bits(self, bits: impl RandomBits + Send + 'static) -> Box<dyn Trie> {
         match self {
             Self::Rotated => Box::new(RotatedTrie::new(bits)),
             Self::Amplified => Box::new(AmplifiedTrie::new(bits)),
