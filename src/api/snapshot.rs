@@ -37,8 +37,8 @@ const PREFETCH_GROUP: usize = 32;
 ///
 /// # Errors
 ///
-/// Every read fails with [`Damaged`](crate::ErrorKind::Damaged) if a page that it needs is, or with
-/// [`Io`](crate::ErrorKind::Io) if that cannot be read in; other keys stay readable. A byte key or
+/// Every read fails with [`Damaged`](crate::ErrorKind::Damaged) if a page that it needs is damaged
+/// or cannot be read in; other keys stay readable. A byte key or
 /// value above the limit is [`TooLarge`](crate::ErrorKind::TooLarge). On an
 /// [`AnyIndex`](crate::AnyIndex), a datum of another type, or an ordered read of byte keys, is
 /// [`InvalidInput`](crate::ErrorKind::InvalidInput).

@@ -120,3 +120,17 @@ fn ordered_reads_and_old_snapshots_cost_at_most_a_tail() {
     assert!(most_ordered <= 4096 * 13, "{most_ordered}");
     assert!(steps_of(|| assert_eq!(old.get(7).unwrap(), Some(0))) <= 4096 + READ_BOUND);
 }
+
+#[test]
+fn what_a_range_has_verified_is_not_verified_again() {
+    let (_folder, path) = scratch();
+    let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+    index.bulk_load((0..20_000).map(|number| (scatter(number), number))).unwrap();
+    index.close().unwrap();
+    let now = Index::<u64, u64>::open_read_only(&path).unwrap().snapshot();
+    let [first, second] = [(); 2].map(|()| steps_of(|| _ = now.ceiling(1 << 63).unwrap()));
+    assert!(2 * second < first, "{first} steps, then {second}");
+    assert_eq!(now.iter().count(), 20_000);
+    let lookup = |number| steps_of(|| _ = now.get(scatter(number)).unwrap());
+    assert!((0..20_000).map(lookup).all(|steps| steps <= READ_BOUND));
+}
