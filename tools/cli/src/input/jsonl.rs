@@ -20,7 +20,6 @@ use crate::text::excerpt;
 /// Whether a file that starts with `line` is JSON, well formed or not.
 pub fn recognizes(line: &[u8]) -> bool {
     let line = line.trim_ascii();
-
     matches!(line.first(), Some(b'{' | b'['))
         && !line.contains(&b'\t')
         && serde_json::from_slice::<IgnoredAny>(line).err().is_none_or(|error| error.is_eof())

@@ -34,6 +34,39 @@ fn the_header_has_the_seed_where_its_page_says() {
 }
 
 #[test]
+fn the_numbers_of_an_open_header_are_where_its_page_says() {
+    let sandbox = Sandbox::with("--key bytes", "one\t1\ntwo\t2\n");
+    sandbox.writer("three\t3\n").signal(Signal::KILL);
+    let (page, file) = (sandbox.json("inspect i page 0"), sandbox.read("i"));
+    let numbers = [
+        ("format version", 4, 10),
+        ("file id", 16, 16),
+        ("modulus", 8, 10),
+        ("generation", 8, 10),
+        ("commit", 8, 10),
+        ("entries", 8, 10),
+        ("directory page", 4, 10),
+        ("directory bytes", 8, 10),
+        ("directory checksum", 4, 16),
+        ("log salt", 8, 16),
+        ("log start offset", 8, 10),
+        ("log start link", 4, 16),
+        ("log synced commit", 8, 10),
+    ];
+    for (name, width, radix) in numbers {
+        let (offset, shown) = items(&page["fields"])
+            .find_map(|field| {
+                Some((field["offset"].as_u64()?, field["meaning"].as_str()?.strip_prefix(name)?))
+            })
+            .unwrap();
+        let mut stored = [0; 16];
+        stored[..width].copy_from_slice(&file[offset as usize..][..width]);
+        let shown = u128::from_str_radix(shown.trim(), radix).unwrap();
+        assert_eq!(shown, u128::from_le_bytes(stored), "{name}");
+    }
+}
+
+#[test]
 fn directory_sets_and_pages_add_up_to_the_entries() {
     let sandbox = Sandbox::with("", scattered(70_000));
     let sets = &sandbox.json("inspect i directory")["sets"];
