@@ -90,8 +90,8 @@ impl Body {
     /// Checks the bytes at `range` of the body, which are in memory, against `expected`.
     fn check_sum(&self, range: Range<usize>, expected: u32) -> Result<(), &'static str> {
         steps::count(range.len() / BYTES_PER_STEP);
-        let bytes = self.view.get(range).ok_or("the file ends before it does")?;
-        if checksum(bytes) == expected { Ok(()) } else { Err("the checksum does not match") }
+        let is_intact = self.view.get(range).is_some_and(|bytes| checksum(bytes) == expected);
+        if is_intact { Ok(()) } else { Err("the checksum does not match") }
     }
 
     #[inline(always)]
@@ -130,7 +130,7 @@ impl Body {
             return Ok(());
         }
         // Loads of packed fields reach a little further. Those bits are not used, so their page
-        // may be damaged, but touching it must not raise a signal.
+        // may be damaged, but it must be there to read.
         let reached = (span.end + SLACK_BYTES - 1) / PAGE_BYTES;
         self.unverified_pages(&span).map_or(Ok(()), |pages| self.verify_pages(pages))?;
         if reached < self.layout.storage_pages() && !self.verified.has_page(reached) {

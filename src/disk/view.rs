@@ -51,8 +51,12 @@ impl View {
         (range.start < end).then(|| (&**map, offset + range.start..offset + end))
     }
 
-    /// Reads `range` in now, so that a failing disk gives an error here and not a signal later.
+    /// Reads all of `range` in now, so that a failing disk or a short file gives an error here,
+    /// and not a signal or zeros later.
     pub(crate) fn populate(&self, range: Range<usize>) -> io::Result<()> {
+        if range.end > self.len() {
+            return Err(io::Error::other("the file ends before it does"));
+        }
         self.in_map(&range).map_or(Ok(()), |(map, range)| map.populate(range))
     }
 

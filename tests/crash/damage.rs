@@ -62,7 +62,7 @@ fn count_failures(index: &AnyIndex, recipe: Recipe, expected: &State) -> usize {
 }
 
 fn require_salvaged(salvaged: &Salvaged, copy: &State, expected: &State) {
-    assert!(copy.entries.is_subset(&expected.entries), "salvage has kept an old entry");
+    assert!(copy.entries.is_subset(&expected.entries), "salvage has kept a wrong entry");
     assert_eq!(salvaged.entries, copy.entries.len() as u64);
     assert_eq!(copy.position, expected.position.filter(|_| salvaged.lost.is_empty()));
     for (key, _) in expected.entries.difference(&copy.entries) {
@@ -186,6 +186,26 @@ fn a_bad_storage_page_costs_only_its_own_keys() {
     require_salvaged(&salvaged, &copy, &expected);
     assert_eq!((salvaged.lost.len(), salvaged.lost[0].rows), (1, 3000 - salvaged.entries));
     assert!(salvaged.lost[0].rows as usize <= on_page + 1 && on_page < layout.rows.into());
+}
+
+/// The rows just before the cut are intact, but the loads that fetch them reach past it.
+#[test]
+fn a_body_that_is_cut_off_is_salvaged_without_a_wrong_row() {
+    let mut partly_read = 0;
+    for (schema, loaded) in SCHEMAS.into_iter().flat_map(|it| [(it, 700), (it, 1000), (it, 2000)]) {
+        let recipe = Recipe { schema, ending: Ending::Pending, loaded };
+        let (sound, expected) = (recipe.build(0), recipe.last_state());
+        for body in bodies_of(&sound.file) {
+            let file = forge::with_last(&sound.file, body);
+            for end in (sound.file.len()..file.len()).step_by(PAGE_BYTES / 2) {
+                let disk = Sample { file: file[..end].to_vec(), log: None }.on_disk();
+                let (salvaged, copy) = salvage(&disk, &SalvageOptions::new()).unwrap();
+                require_salvaged(&salvaged, &copy, &expected);
+                partly_read += usize::from(salvaged.lost[0].rows < body.layout.rows.into());
+            }
+        }
+    }
+    assert!(partly_read > 100, "{partly_read}");
 }
 
 #[test]

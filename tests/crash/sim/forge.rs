@@ -101,6 +101,27 @@ pub fn seal_file(file: &mut [u8]) -> Option<()> {
     Some(())
 }
 
+/// The same index with `moved` at the file's end, where a cut harms nothing else.
+pub fn with_last(file: &[u8], moved: BodyRef) -> Vec<u8> {
+    let header = header_of(file);
+    let mut bytes = Vec::new();
+    for mut record in
+        directory::decode(&file[directory_of(&header)], header.identity.schema).unwrap()
+    {
+        for body in record.body.iter_mut().chain(&mut record.run) {
+            if body.first == moved.first {
+                body.first.0 = (file.len() / PAGE_BYTES) as u32;
+            }
+        }
+        record.encode(&mut bytes);
+    }
+    let pages = moved.first.offset() as usize..moved.extent().end().offset() as usize;
+    let mut file = [file, &file[pages]].concat();
+    file[directory_of(&header)].copy_from_slice(&bytes);
+    seal_file(&mut file).unwrap();
+    file
+}
+
 /// Links and seals the chain from the header's start, and returns where its frames are.
 pub fn seal_frames(header: &Header, log: &mut [u8]) -> Vec<Range<usize>> {
     let (mut at, mut link) =
