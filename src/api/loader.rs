@@ -13,8 +13,9 @@ use crate::handle::Loading;
 /// It keeps within the memory cap by sorting in unnamed files beside the index, which take about
 /// 16 bytes an entry plus any key and value bytes; ascending integer keys need none. Each set that
 /// gets an entry is rewritten, so a few scattered entries are cheaper in a transaction.
-/// An index in memory has no such files: it is rewritten for each capful of unsorted entries, about
-/// 16 times in all under the default cap, and more often under a lower one.
+/// An index in memory has no such files: it is rewritten for each capful of unsorted entries. Under
+/// the default cap, pairs of 64-bit words are written about 16 times in all. Wider entries, or a
+/// lower cap, raise that in proportion.
 ///
 /// ```
 /// let index = rotrie::BytesIndex::<u32>::in_memory()?;
