@@ -3,33 +3,12 @@
 use rotrie::{AnyIndex, ErrorKind, Index, MAX_KEY_BYTES, MAX_VALUE_BYTES};
 use rotrie_format::PAGE_BYTES;
 
-use crate::sim::disk::{Call, Fault, INDEX, Plan, Room, SimDisk};
-use crate::sim::entries::{SCHEMAS, State};
+use crate::sim::disk::{Call, Fault, INDEX, Room, SimDisk};
+use crate::sim::entries::SCHEMAS;
 use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::random::Random;
 use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
-use crate::support::{check, open};
-
-const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
-
-fn state(index: &AnyIndex) -> State {
-    State::read(&index.snapshot()).unwrap()
-}
-
-fn plan(disk: &SimDisk, fault: Fault, kind: Call, spared: usize) {
-    disk.machine().plan = Some(Plan { fault, kind, spared });
-}
-
-/// Ends the process that has `index` open, and keeps the page cache.
-fn kill<T>(disk: &SimDisk, index: T) {
-    disk.machine().is_dead = true;
-    drop(index);
-    disk.machine().is_dead = false;
-}
-
-fn after_power_losses(disk: &SimDisk, count: usize) -> impl Iterator<Item = SimDisk> {
-    (0..count).map(|_| disk.machine().after_power_loss())
-}
+use crate::support::{CRASHED, after_power_losses, check, kill, open, plan, state};
 
 #[test]
 fn a_failed_sync_is_never_retried() {

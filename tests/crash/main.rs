@@ -1,5 +1,6 @@
 //! The evidence for `docs/durability.md`: crashes, damage, full disks and old files.
 
+mod chain;
 mod damage;
 mod faults;
 #[path = "../support/files.rs"]
@@ -10,4 +11,6 @@ mod real;
 mod sim;
 mod specification;
 mod support;
+#[cfg(target_os = "linux")]
+mod system_calls;
 mod wrong_log;

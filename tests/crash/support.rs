@@ -1,11 +1,32 @@
-//! Opens, checks and salvages a sample on the simulated disk.
+//! Opens, kills, checks and salvages a sample on the simulated disk.
 
 use rotrie::testing::{check_with, salvage_with};
 use rotrie::{AnyIndex, Damage, Result, SalvageOptions, Salvaged};
 
-use crate::sim::disk::{COPY, INDEX, SimDisk};
-use crate::sim::entries::State;
-use crate::sim::samples::SET_ENTRIES;
+use crate::sim::disk::{COPY, Call, Fault, INDEX, Plan, SimDisk};
+use crate::sim::entries::{SCHEMAS, State};
+use crate::sim::samples::{Ending, Recipe, SET_ENTRIES};
+
+pub const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
+
+pub fn state(index: &AnyIndex) -> State {
+    State::read(&index.snapshot()).unwrap()
+}
+
+pub fn plan(disk: &SimDisk, fault: Fault, kind: Call, spared: usize) {
+    disk.machine().plan = Some(Plan { fault, kind, spared });
+}
+
+/// Ends the process that has `index` open, and keeps the page cache.
+pub fn kill<T>(disk: &SimDisk, index: T) {
+    disk.machine().is_dead = true;
+    drop(index);
+    disk.machine().is_dead = false;
+}
+
+pub fn after_power_losses(disk: &SimDisk, count: usize) -> impl Iterator<Item = SimDisk> {
+    (0..count).map(|_| disk.machine().after_power_loss())
+}
 
 pub fn open(disk: &SimDisk, read_only: bool) -> Result<AnyIndex> {
     AnyIndex::open_with(INDEX, &disk.options(SET_ENTRIES).read_only(read_only))

@@ -5,10 +5,8 @@ use rotrie::{AnyIndex, ErrorKind, Region, SalvageOptions};
 use crate::sim::disk::{INDEX, LOG, SimDisk};
 use crate::sim::entries::{SCHEMAS, State};
 use crate::sim::forge::{header_of, seal_frames};
-use crate::sim::samples::{Ending, Recipe, SET_ENTRIES, Sample};
-use crate::support::{check, open, salvage};
-
-const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
+use crate::sim::samples::{SET_ENTRIES, Sample};
+use crate::support::{CRASHED, check, open, salvage};
 
 fn require_refused(file: &[u8], log: &Option<Vec<u8>>, kind: ErrorKind) -> SimDisk {
     let disk = Sample { file: file.into(), log: log.clone() }.on_disk();

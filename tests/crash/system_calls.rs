@@ -1,0 +1,80 @@
+//! The real disk's syncs reach the kernel: a seccomp filter fails them, and the library must notice.
+
+use std::path::Path;
+use std::{io, thread};
+
+use rotrie::{ErrorKind, Index, Options, Result, SweepDriver};
+
+use crate::files::{copy_as_crashed, log_of, scratch};
+use crate::real::commit_next;
+
+/// A code that no file gives by itself.
+const REFUSED: i32 = libc::ENOTRECOVERABLE;
+
+/// Makes system call `number` fail on this thread, for the rest of its life.
+fn refuse(number: libc::c_long) {
+    let step = |code: u32, skip, k| libc::sock_filter { code: code as u16, jt: 0, jf: skip, k };
+    let mut steps = [
+        // The call's number is the first word of what a filter is given.
+        step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
+        step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, 1, number as u32),
+        step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ERRNO | REFUSED as u32),
+        step(libc::BPF_RET | libc::BPF_K, 0, libc::SECCOMP_RET_ALLOW),
+    ];
+    let filter = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
+    let [no, yes, mode] = [0, 1, libc::SECCOMP_MODE_FILTER].map(libc::c_ulong::from);
+    // SAFETY: the calls take integers, and a pointer to a whole filter, which the kernel copies.
+    let is_set = unsafe {
+        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, yes, no, no, no) == 0
+            && libc::prctl(libc::PR_SET_SECCOMP, mode, &raw const filter) == 0
+    };
+    assert!(is_set, "cannot filter system calls: {}", io::Error::last_os_error());
+}
+
+/// `work` must make system call `number`, and report its failure as that of `doing` with `path`.
+fn require_call(
+    number: libc::c_long,
+    (doing, path): (&str, &Path),
+    work: impl FnOnce() -> Result<()> + Send,
+) {
+    let filtered = || {
+        refuse(number);
+        work()
+    };
+    let done = thread::scope(|scope| scope.spawn(filtered).join().unwrap());
+    let error = done.expect_err("the system call was never made");
+    let (text, cause) = (error.to_string(), io::Error::from_raw_os_error(REFUSED).to_string());
+    assert_eq!(error.kind(), ErrorKind::Io, "{text}");
+    assert!(text.starts_with(&format!("{}: ", path.display())), "{text}");
+    assert!(text.contains(doing) && text.contains(&cause), "{text}");
+}
+
+/// An index with a log, whose every call is made by its caller's thread.
+fn with_log(path: &Path) -> Index {
+    let index = Index::create_with(path, &Options::new().sweep(SweepDriver::Caller)).unwrap();
+    commit_next(&index).unwrap();
+    index
+}
+
+#[test]
+fn a_commit_syncs_the_log() {
+    let (_folder, path) = scratch();
+    let index = with_log(&path);
+    require_call(libc::SYS_fdatasync, ("sync", &log_of(&path)), || commit_next(&index).map(drop));
+}
+
+#[test]
+fn a_checkpoint_syncs_the_file() {
+    let (_folder, path) = scratch();
+    let index = Index::<u64, u64>::create(&path).unwrap();
+    require_call(libc::SYS_fdatasync, ("sync", &path), || index.bulk_load([(1, 2)]));
+}
+
+#[test]
+fn a_recovery_syncs_the_directory() {
+    let ((_folder, live), (_other, path)) = (scratch(), scratch());
+    let _index = with_log(&live);
+    copy_as_crashed(&live, &path);
+    let recover = || Index::<u64, u64>::open(&path).map(drop);
+    require_call(libc::SYS_fsync, ("sync its directory", &path), recover);
+}
