@@ -1,0 +1,174 @@
+/* Bad arguments get a status and a message, and lose nothing. */
+#include "support.h"
+
+#define INVALID(call, words) FAILS(call, ROTRIE_INVALID, words)
+
+/* Gives every function that takes a handle `bad` in its place. */
+static void refuses_handle(void *bad, const char *words, bool is_options) {
+    const uint8_t seed[32] = {0};
+    rotrie_datum one = rotrie_u64(1), datum = one;
+    rotrie_snapshot *snapshot;
+    rotrie_cursor *cursor;
+    rotrie_loader *loader;
+    rotrie_stats *stats;
+    rotrie_txn *txn = (rotrie_txn *)&one;
+    uint64_t number;
+    bool flag;
+    if (!is_options) {
+        INVALID(rotrie_options_set_schema(bad, ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false), words);
+        INVALID(rotrie_options_set_read_only(bad, true), words);
+        INVALID(rotrie_options_set_memory_cap(bad, 1 << 24), words);
+        INVALID(rotrie_options_set_seed(bad, seed), words);
+        INVALID(rotrie_options_set_construction(bad, 0), words);
+        INVALID(rotrie_options_set_sweep(bad, 0), words);
+    }
+    INVALID(rotrie_get(bad, one, &datum), words);
+    INVALID(rotrie_txn_begin(bad, &txn), words);
+    CHECK(datum.type == ROTRIE_TYPE_NONE && txn == NULL);
+    INVALID(rotrie_txn_try_begin(bad, &txn), words);
+    INVALID(rotrie_schema(bad, NULL, NULL, NULL), words);
+    INVALID(rotrie_snapshot_new(bad, &snapshot), words);
+    INVALID(rotrie_loader_begin(bad, &loader), words);
+    INVALID(rotrie_sync(bad), words);
+    INVALID(rotrie_durable_position(bad, &number), words);
+    INVALID(rotrie_refresh(bad, NULL), words);
+    INVALID(rotrie_stats_new(bad, &stats), words);
+    INVALID(rotrie_stats_get(bad, "entries", &number), words);
+    INVALID(rotrie_stats_at(bad, 0, NULL, NULL), words);
+    INVALID(rotrie_backup(bad, "never"), words);
+    INVALID(rotrie_compact(bad), words);
+    INVALID(rotrie_compact_step(bad, &flag), words);
+    INVALID(rotrie_check(bad), words);
+    INVALID(rotrie_cursor_next(bad, NULL, NULL), words);
+    INVALID(rotrie_cursor_next_back(bad, NULL, NULL), words);
+    INVALID(rotrie_snapshot_get(bad, one, NULL), words);
+    INVALID(rotrie_snapshot_get_many(bad, &one, 1, &datum, &flag), words);
+    INVALID(rotrie_snapshot_contains(bad, one, one), words);
+    INVALID(rotrie_snapshot_len(bad, &number), words);
+    INVALID(rotrie_snapshot_position(bad, &number), words);
+    INVALID(rotrie_snapshot_range(bad, one, one, 0, &cursor), words);
+    INVALID(rotrie_snapshot_values(bad, one, &cursor), words);
+    INVALID(rotrie_snapshot_estimate_count(bad, one, one, 0, &number), words);
+    INVALID(rotrie_txn_put(bad, one, one), words);
+    INVALID(rotrie_txn_put_if_absent(bad, one, one, NULL), words);
+    INVALID(rotrie_txn_remove(bad, one, NULL), words);
+    INVALID(rotrie_txn_remove_entry(bad, one, one), words);
+    INVALID(rotrie_txn_remove_range(bad, one, one, 0, NULL), words);
+    INVALID(rotrie_txn_clear(bad), words);
+    INVALID(rotrie_txn_get(bad, one, NULL), words);
+    INVALID(rotrie_txn_contains(bad, one, one), words);
+    INVALID(rotrie_txn_len(bad, &number), words);
+    INVALID(rotrie_txn_range(bad, one, one, 0, &cursor), words);
+    INVALID(rotrie_txn_values(bad, one, &cursor), words);
+    INVALID(rotrie_txn_savepoint(bad, &number), words);
+    INVALID(rotrie_txn_rollback_to(bad, 1), words);
+    INVALID(rotrie_txn_release(bad, 1), words);
+    INVALID(rotrie_txn_set_position(bad, 1), words);
+    INVALID(rotrie_txn_commit(bad), words);
+    INVALID(rotrie_txn_commit_deferred(bad), words);
+    INVALID(rotrie_loader_push(bad, one, one), words);
+    INVALID(rotrie_loader_set_position(bad, 1), words);
+    INVALID(rotrie_loader_commit(bad), words);
+
+    rotrie_status freeing = bad ? ROTRIE_INVALID : ROTRIE_OK;
+    CHECK(rotrie_close(bad) == freeing && rotrie_snapshot_free(bad) == freeing);
+    CHECK(rotrie_txn_abort(bad) == freeing && rotrie_loader_abort(bad) == freeing);
+    CHECK(rotrie_cursor_free(bad) == freeing && rotrie_stats_free(bad) == freeing);
+}
+
+static void bad_options(void) {
+    rotrie_options *options;
+    INVALID(rotrie_options_new(NULL), "null");
+    OK(rotrie_options_new(&options));
+    refuses_handle(options, "another kind", true);
+    INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U64, false), "key type");
+    INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_U64, ROTRIE_TYPE_U128, false), "value type");
+    INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_U64, ROTRIE_TYPE_BYTES, false), "byte keys");
+    INVALID(rotrie_options_set_seed(options, NULL), "seed");
+    INVALID(rotrie_options_set_construction(options, 9), "construction");
+    INVALID(rotrie_options_set_sweep(options, 9), "sweep");
+    OK(rotrie_options_free(options));
+}
+
+static void bad_files(void) {
+    rotrie_index *index = create("taken", ROTRIE_TYPE_I64, ROTRIE_TYPE_U32, false), *other;
+    rotrie_options *options;
+    rotrie_txn *txn;
+    INVALID(rotrie_open(NULL, NULL, &other), "path");
+    INVALID(rotrie_open("taken", (void *)index, &other), "another kind");
+    INVALID(rotrie_create("unmade", NULL, NULL), "null");
+    INVALID(rotrie_backup(index, NULL), "path");
+    INVALID(rotrie_check_file(NULL), "path");
+    FAILS(rotrie_open("unmade", NULL, &other), ROTRIE_NO_FILE, "unmade");
+    FAILS(rotrie_create("taken", NULL, &other), ROTRIE_FILE_EXISTS, "taken");
+    FAILS(rotrie_open("taken", NULL, &other), ROTRIE_IN_USE, "taken");
+    other = open_read_only("taken");
+    FAILS(rotrie_txn_begin(other, &txn), ROTRIE_READ_ONLY, "taken");
+    OK(rotrie_close(other));
+
+    rotrie_txn *open = begin(index);
+    CHECK(rotrie_txn_try_begin(index, &txn) == ROTRIE_BUSY);
+    CHECK(rotrie_close(index) == ROTRIE_BUSY);
+    OK(rotrie_txn_put(open, rotrie_i64(-1), rotrie_u32(1)));
+    OK(rotrie_txn_commit(open));
+    OK(rotrie_open("taken", NULL, &index));
+    OK(rotrie_get(index, rotrie_i64(-1), NULL));
+    OK(rotrie_close(index));
+
+    OK(rotrie_options_new(&options));
+    OK(rotrie_options_set_schema(options, ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false));
+    FAILS(rotrie_open("taken", options, &other), ROTRIE_WRONG_SCHEMA, "i64");
+    OK(rotrie_options_free(options));
+    FILE *file = fopen("text", "w");
+    CHECK(file && fputs("hello", file) >= 0 && !fclose(file));
+    FAILS(rotrie_open("text", NULL, &other), ROTRIE_NOT_AN_INDEX, "text");
+}
+
+static void bad_data(void) {
+    static const char long_key[4097];
+    rotrie_index *index = create(NULL, ROTRIE_TYPE_BYTES, ROTRIE_TYPE_U32, false);
+    rotrie_datum key = rotrie_bytes("key", 3), one = rotrie_u32(1), none = rotrie_none(), value;
+    rotrie_txn *txn = begin(index);
+    rotrie_cursor *cursor;
+    uint64_t first, second;
+    OK(rotrie_txn_put(txn, key, one));
+    INVALID(rotrie_txn_put(txn, one, one), "key");
+    INVALID(rotrie_txn_put(txn, key, rotrie_u64(2)), "value");
+    INVALID(rotrie_txn_put(txn, key, (rotrie_datum){.type = 99}), "99");
+    INVALID(rotrie_txn_put(txn, key, (rotrie_datum){.type = ROTRIE_TYPE_U32, .integer = 1ull << 32}), "fit");
+    INVALID(rotrie_txn_put(txn, rotrie_bytes(NULL, 1), one), "null");
+    INVALID(rotrie_txn_put(txn, rotrie_bytes("", SIZE_MAX), one), "length");
+    CHECK(rotrie_txn_put(txn, rotrie_bytes(long_key, sizeof long_key), one) == ROTRIE_TOO_LARGE);
+    INVALID(rotrie_txn_range(txn, key, none, 0, &cursor), "byte key");
+    INVALID(rotrie_txn_range(txn, none, none, 4, &cursor), "flags");
+    INVALID(rotrie_txn_range(txn, none, none, 0, NULL), "null");
+    INVALID(rotrie_txn_values(txn, one, &cursor), "key");
+
+    OK(rotrie_txn_savepoint(txn, &first));
+    OK(rotrie_txn_savepoint(txn, &second));
+    OK(rotrie_txn_rollback_to(txn, first));
+    INVALID(rotrie_txn_rollback_to(txn, second), "not open");
+    OK(rotrie_txn_release(txn, first));
+    INVALID(rotrie_txn_release(txn, first), "not open");
+    OK(rotrie_txn_commit(txn));
+
+    rotrie_snapshot *snapshot = snapshot_of(index);
+    bool is_found;
+    OK(rotrie_snapshot_get_many(snapshot, NULL, 0, NULL, NULL));
+    INVALID(rotrie_snapshot_get_many(snapshot, NULL, 1, &value, &is_found), "keys");
+    INVALID(rotrie_snapshot_get_many(snapshot, &key, 1, NULL, &is_found), "values");
+    INVALID(rotrie_snapshot_get_many(snapshot, &key, 1, &value, NULL), "is_found");
+    CHECK(rotrie_snapshot_get(snapshot, key, &value) == ROTRIE_OK && is(&value, one));
+    rotrie_datum_free(&key); /* The bytes are not the library's, so it leaves them. */
+    rotrie_datum_free(NULL);
+    OK(rotrie_snapshot_free(snapshot));
+    OK(rotrie_close(index));
+}
+
+int main(void) {
+    refuses_handle(NULL, "is null", false);
+    bad_options();
+    bad_files();
+    bad_data();
+    return 0;
+}

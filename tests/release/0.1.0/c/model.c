@@ -1,0 +1,174 @@
+/* Seeded updates on every schema, against a table of flags. */
+#include "support.h"
+
+enum { KEYS = 24, VALUES = 3, STEPS = 120, BATCH = 1100 };
+
+static uint8_t text[KEYS * 17];
+static uint64_t state = 1;
+
+static unsigned draw(unsigned limit) {
+    state = state * 6364136223846793005u + 1442695040888963407u;
+    return (unsigned)(state >> 33) % limit;
+}
+
+/* Data of one type ascend with `n`, and use the whole width. */
+static rotrie_datum nth(rotrie_type type, unsigned n) {
+    switch (type) {
+    case ROTRIE_TYPE_U32: return rotrie_u32(n * (UINT32_MAX / KEYS));
+    case ROTRIE_TYPE_U64: return rotrie_u64(n * (UINT64_MAX / KEYS));
+    case ROTRIE_TYPE_I64: return rotrie_i64(((int64_t)n - 1) * (INT64_MAX / KEYS));
+    case ROTRIE_TYPE_U128: return rotrie_u128(n, ~(uint64_t)n);
+    case ROTRIE_TYPE_BYTES: return rotrie_bytes(n ? text : NULL, n * 17);
+    default: return rotrie_none();
+    }
+}
+
+typedef struct {
+    rotrie_type key_type, value_type;
+    bool is_multi, has[KEYS][VALUES];
+} model;
+
+static int least(const model *m, unsigned k) {
+    for (int v = 0; v < VALUES; v++)
+        if (m->has[k][v]) return v;
+    return -1;
+}
+
+static void check_found(const model *m, unsigned k, bool is_found, rotrie_datum *value) {
+    CHECK(is_found == (least(m, k) >= 0));
+    CHECK(is(value, is_found ? nth(m->value_type, least(m, k)) : rotrie_none()));
+}
+
+static void step(model *m, rotrie_txn *txn) {
+    unsigned k = draw(KEYS), v = m->value_type == ROTRIE_TYPE_NONE ? 0 : draw(VALUES);
+    rotrie_datum key = nth(m->key_type, k), value = nth(m->value_type, v), result;
+    CHECK(rotrie_txn_contains(txn, key, value) == (m->has[k][v] ? ROTRIE_OK : ROTRIE_ABSENT));
+    check_found(m, k, rotrie_txn_get(txn, key, &result) == ROTRIE_OK, &result);
+    switch (draw(6)) {
+    case 0:
+        check_found(m, k, rotrie_txn_remove(txn, key, &result) == ROTRIE_OK, &result);
+        memset(m->has[k], 0, sizeof m->has[k]);
+        break;
+    case 1:
+        CHECK(rotrie_txn_remove_entry(txn, key, value) == (m->has[k][v] ? ROTRIE_OK : ROTRIE_ABSENT));
+        m->has[k][v] = false;
+        break;
+    case 2:
+        check_found(m, k, rotrie_txn_put_if_absent(txn, key, value, &result) == ROTRIE_PRESENT, &result);
+        if (least(m, k) < 0) m->has[k][v] = true;
+        break;
+    default:
+        OK(rotrie_txn_put(txn, key, value));
+        if (!m->is_multi) memset(m->has[k], 0, sizeof m->has[k]);
+        m->has[k][v] = true;
+    }
+}
+
+/* Takes the entries of the keys from `low` up to `end` from random ends, and frees the cursor. */
+static uint64_t check_cursor(const model *m, rotrie_cursor *cursor, unsigned low, unsigned end) {
+    unsigned cells[KEYS * VALUES], count = 0;
+    for (unsigned cell = low * VALUES; cell < end * VALUES; cell++)
+        if (m->has[cell / VALUES][cell % VALUES]) cells[count++] = cell;
+    for (unsigned front = 0, back = count; front < back;) {
+        rotrie_datum key, value;
+        bool is_front = draw(2);
+        unsigned cell = cells[is_front ? front++ : --back];
+        OK((is_front ? rotrie_cursor_next : rotrie_cursor_next_back)(cursor, &key, &value));
+        CHECK(is(&key, nth(m->key_type, cell / VALUES)));
+        CHECK(is(&value, nth(m->value_type, cell % VALUES)));
+    }
+    ABSENT(rotrie_cursor_next_back(cursor, NULL, NULL));
+    ABSENT(rotrie_cursor_next(cursor, NULL, NULL));
+    OK(rotrie_cursor_free(cursor));
+    return count;
+}
+
+static void check_snapshot(const model *m, rotrie_snapshot *snapshot) {
+    static rotrie_datum keys[BATCH], values[BATCH];
+    bool is_found[BATCH];
+    /* A batch that spans the library's groups, where its values need freeing. */
+    unsigned count = m->value_type == ROTRIE_TYPE_BYTES ? BATCH : KEYS;
+    rotrie_cursor *cursor;
+    uint64_t entries = 0, len;
+    for (unsigned at = 0; at < count; at++) keys[at] = nth(m->key_type, at % KEYS);
+    OK(rotrie_snapshot_get_many(snapshot, keys, count, values, is_found));
+    for (unsigned at = 0; at < count; at++) check_found(m, at % KEYS, is_found[at], &values[at]);
+
+    for (unsigned k = 0; k < KEYS; k++) {
+        check_found(m, k, rotrie_snapshot_get(snapshot, keys[k], values) == ROTRIE_OK, values);
+        CHECK((rotrie_snapshot_contains(snapshot, keys[k], nth(m->value_type, 0)) == ROTRIE_OK) == m->has[k][0]);
+        OK(rotrie_snapshot_values(snapshot, keys[k], &cursor));
+        entries += check_cursor(m, cursor, k, k + 1);
+    }
+    OK(rotrie_snapshot_len(snapshot, &len));
+    CHECK(len == entries);
+
+    OK(rotrie_snapshot_range(snapshot, rotrie_none(), rotrie_none(), 0, &cursor));
+    while (rotrie_cursor_next(cursor, NULL, NULL) == ROTRIE_OK) len--;
+    OK(rotrie_cursor_free(cursor));
+    CHECK(len == 0);
+
+    for (uint32_t flags = 0; flags < 4 && m->key_type != ROTRIE_TYPE_BYTES; flags++) {
+        unsigned low = draw(KEYS), high = draw(KEYS);
+        OK(rotrie_snapshot_range(snapshot, keys[low], keys[high], flags, &cursor));
+        check_cursor(m, cursor, low + !!(flags & ROTRIE_EXCLUDE_LOW), high + !(flags & ROTRIE_EXCLUDE_HIGH));
+    }
+
+    /* A failure late in a batch frees the values found before it. */
+    keys[count - 1] = rotrie_none();
+    CHECK(rotrie_snapshot_get_many(snapshot, keys, count, values, is_found) == ROTRIE_INVALID);
+    for (unsigned at = 0; at < count; at++) CHECK(!is_found[at] && !values[at].bytes);
+}
+
+static void run(model m) {
+    rotrie_index *index = create(NULL, m.key_type, m.value_type, m.is_multi);
+    rotrie_type key_type, value_type;
+    bool is_multi;
+    OK(rotrie_schema(index, &key_type, &value_type, &is_multi));
+    CHECK(key_type == m.key_type && value_type == m.value_type && is_multi == m.is_multi);
+
+    rotrie_txn *txn = begin(index);
+    for (int done = 0; done < STEPS; done++) step(&m, txn);
+    OK(rotrie_txn_commit(txn));
+    rotrie_snapshot *old = snapshot_of(index);
+    model before = m;
+
+    uint64_t savepoint, removed;
+    rotrie_cursor *cursor;
+    txn = begin(index);
+    OK(rotrie_txn_savepoint(txn, &savepoint));
+    OK(rotrie_txn_clear(txn));
+    OK(rotrie_txn_len(txn, &removed));
+    CHECK(removed == 0);
+    OK(rotrie_txn_rollback_to(txn, savepoint));
+    OK(rotrie_txn_release(txn, savepoint));
+    for (int done = 0; done < STEPS; done++) step(&m, txn);
+    OK(rotrie_txn_values(txn, nth(m.key_type, 3), &cursor));
+    check_cursor(&m, cursor, 3, 4);
+    if (m.key_type != ROTRIE_TYPE_BYTES) {
+        OK(rotrie_txn_range(txn, rotrie_none(), nth(m.key_type, 5), 0, &cursor));
+        OK(rotrie_txn_remove_range(txn, rotrie_none(), nth(m.key_type, 5), 0, &removed));
+        CHECK(check_cursor(&m, cursor, 0, 6) == removed);
+        memset(m.has, 0, 6 * sizeof m.has[0]);
+    }
+    OK(rotrie_txn_commit(txn));
+
+    /* Both outlive the index. */
+    rotrie_snapshot *new = snapshot_of(index);
+    OK(rotrie_close(index));
+    check_snapshot(&before, old);
+    check_snapshot(&m, new);
+    OK(rotrie_snapshot_free(old));
+    OK(rotrie_snapshot_free(new));
+}
+
+int main(void) {
+    for (size_t at = 0; at < sizeof text; at++) text[at] = (uint8_t)draw(256);
+    for (rotrie_type key = ROTRIE_TYPE_U32; key <= ROTRIE_TYPE_BYTES; key++)
+        for (rotrie_type value = ROTRIE_TYPE_NONE; value <= ROTRIE_TYPE_BYTES; value++) {
+            if (value == ROTRIE_TYPE_U128 || (value == ROTRIE_TYPE_BYTES && key != value)) continue;
+            run((model){.key_type = key, .value_type = value, .is_multi = false});
+            run((model){.key_type = key, .value_type = value, .is_multi = true});
+        }
+    return 0;
+}
