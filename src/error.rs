@@ -8,7 +8,8 @@ use std::{fmt, io};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// The class of an [`Error`], for a program to act on. Any call that touches a file may fail with
-/// [`Io`](Self::Io); each call lists the other kinds that are its own.
+/// [`Io`](Self::Io), and any call on a handle with [`Inherited`](Self::Inherited). Each call lists
+/// the other kinds that are its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -38,7 +39,7 @@ pub enum ErrorKind {
     Damaged,
     /// The index was not closed, and its log is gone.
     MissingLog,
-    /// The log beside the index belongs to another index.
+    /// The log beside the index belongs to another index, or is no log at all.
     ForeignLog,
     /// The log beside the index is from another time in the index's life.
     StaleLog,
@@ -48,6 +49,8 @@ pub enum ErrorKind {
     InvalidInput,
     /// A sync has failed, so this handle takes no more writes. Reopen the index.
     Poisoned,
+    /// The handle belongs to the process that forked this one. Open the index again.
+    Inherited,
 }
 
 /// A part of an index's files.

@@ -38,6 +38,8 @@ compile_error!("rotrie needs a 64-bit Unix with open-file-description locks");
 mod cpu;
 mod disk;
 mod error;
+#[doc(hidden)]
+pub mod guest;
 mod steps;
 mod tuning;
 

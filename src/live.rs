@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
-use parking_lot::Mutex;
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Seq};
 use smallvec::SmallVec;
 
+use crate::guest::Mutex;
 use crate::set::Set;
 use crate::tail::Tail;
 use crate::tuning::ROW_WEIGHT;

@@ -1,6 +1,7 @@
 //! The choices made when an index is created or opened.
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rotrie_format::Schema;
@@ -39,6 +40,7 @@ pub struct Options {
     pub(crate) memory_cap: Option<usize>,
     pub(crate) sweep: SweepDriver,
     pub(crate) read_only: bool,
+    pub(crate) access_like: Option<PathBuf>,
     pub(crate) disk: Arc<dyn Disk>,
     pub(crate) tuning: Tuning,
 }
@@ -53,6 +55,7 @@ impl Options {
             memory_cap: None,
             sweep: SweepDriver::default(),
             read_only: false,
+            access_like: None,
             disk: Arc::new(OsDisk),
             tuning: Tuning::REAL,
         }
@@ -103,6 +106,12 @@ impl Options {
     /// Opens as [`Index::open_read_only`](crate::Index::open_read_only) does.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// A new index gets the owner, group and mode of this file before it has a name.
+    #[doc(hidden)]
+    pub fn access_like(self, path: impl AsRef<Path>) -> Self {
+        Self { access_like: Some(path.as_ref().into()), ..self }
     }
 
     /// Replaces the file system.

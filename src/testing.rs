@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-pub use crate::disk::{Disk, File, Lock, SyncPoint, View};
+pub use crate::disk::{Access, Disk, File, FileId, Folder, Lock, SyncPoint, View};
 use crate::error::{Damage, Result};
+pub use crate::guest::{Scheduler, schedule_this_thread};
 use crate::options::Options;
 pub use crate::steps::steps_taken;
 pub use crate::tuning::Tuning;

@@ -9,6 +9,8 @@ use crate::{
 
 /// The first bytes of a log.
 pub const MAGIC: [u8; 8] = *b"\x89ROTLOG\n";
+/// What is wrong with a file that starts otherwise.
+pub const NOT_A_LOG: Malformed = Malformed("not a rotrie log");
 /// The size of the log's header. The rest of its page is unused.
 pub const HEADER_BYTES: usize = 44;
 /// The unit in which the log grows and is recycled. No frame crosses a segment's end.
@@ -44,8 +46,8 @@ impl LogHeader {
 
     /// Reads the header from the start of a log.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
-        let mut fields = Fields(Fields(bytes).bytes(HEADER_BYTES)?);
-        require(fields.array()? == MAGIC, "it does not start as a log does")?;
+        let rest = bytes.strip_prefix(&MAGIC).ok_or(NOT_A_LOG)?;
+        let mut fields = Fields(Fields(rest).bytes(HEADER_BYTES - MAGIC.len())?);
         require(fields.u32()? == checksum(fields.0), "the checksum does not match")?;
         let header =
             Self { file_id: fields.u128()?, salt: fields.u64()?, base: Generation(fields.u64()?) };

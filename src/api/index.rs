@@ -13,6 +13,7 @@ use super::transaction::Transaction;
 use super::types::{Any, Key, Multi, Multiplicity, Unique, Value};
 use crate::codec::Codec;
 use crate::error::{Damage, Error, ErrorKind, Result};
+use crate::guest::ProcessBound;
 use crate::handle::{self, Handle, Writing};
 use crate::options::Options;
 use crate::stats::Stats;
@@ -21,6 +22,10 @@ use crate::stats::Stats;
 ///
 /// A file has one writable handle at a time, and any number of read-only ones in any process. A
 /// handle is `Send + Sync`: its readers run beside its writer, and never wait for that one's I/O.
+///
+/// A handle, with its snapshots and transactions, serves the process that opened it. In a forked
+/// child every call that can fail gives [`Inherited`](crate::ErrorKind::Inherited), but for
+/// [`close`](Self::close), which like dropping does nothing. The child can open the index itself.
 ///
 /// Rust does not infer the types from the calls that follow, so name them where the index is made:
 /// `Index::<u32, ()>::open(path)`, or `let index: Index = Index::open(path)?` for `u64` keys and
@@ -42,7 +47,7 @@ use crate::stats::Stats;
 /// # Ok::<(), rotrie::Error>(())
 /// ```
 pub struct Index<K: Key + ?Sized = u64, V: Value + ?Sized = u64, M: Multiplicity = Unique> {
-    handle: Box<dyn Handle>,
+    handle: ProcessBound<Box<dyn Handle>>,
     codec: Codec,
     /// `None` in memory.
     path: Option<PathBuf>,
@@ -213,8 +218,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         schema.map_err(|problem| Error::new(ErrorKind::InvalidInput, problem))
     }
 
-    fn new(handle: Box<dyn Handle>, options: &Options) -> Self {
-        let snapshot = handle.snapshot();
+    fn new(handle: ProcessBound<Box<dyn Handle>>, options: &Options) -> Self {
+        let snapshot = handle.in_any_process().snapshot();
         let store = snapshot.base().store();
         let (codec, path) =
             (Codec::new(&store.identity), store.home.as_ref().map(|home| home.path.clone()));
@@ -230,7 +235,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// The state after the last commit. It costs a reference count, and takes no lock.
     #[must_use]
     pub fn snapshot(&self) -> Snapshot<K, V> {
-        Snapshot::new(self.handle.snapshot(), self.codec)
+        Snapshot::new(self.handle.beside(self.handle.in_any_process().snapshot()), self.codec)
     }
 
     /// [`Snapshot::get`] on the last commit, with its cost and its errors. A run of lookups is a
@@ -241,7 +246,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         if !schema.is_plain() {
             return self.snapshot().get(key);
         }
-        let found = self.handle.get_word(self.codec.key(&K::to_datum(key))?.word)?;
+        let found = self.handle.get()?.get_word(self.codec.key(&K::to_datum(key))?.word)?;
         Ok(found.map(|value| reads::integer_value::<V>(value, schema)))
     }
 
@@ -258,7 +263,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     }
 
     fn writing(&self) -> Result<&dyn Writing> {
-        self.handle.writing().ok_or_else(|| {
+        self.handle.get()?.writing().ok_or_else(|| {
             let path = self.path.clone().unwrap_or_default();
             Error::at(ErrorKind::ReadOnly, &path, "the index was opened for reading only")
         })
@@ -273,7 +278,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`ReadOnly`](crate::ErrorKind::ReadOnly), [`Poisoned`](crate::ErrorKind::Poisoned), or
     /// [`Damaged`](crate::ErrorKind::Damaged) once the sweep has met damage.
     pub fn write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.writing()?.begin(true)?, self.codec))
+        Ok(Transaction::new(self.handle.beside(self.writing()?.begin(true)?), self.codec))
     }
 
     /// As [`write`](Self::write), but fails with [`ErrorKind::Busy`] instead of waiting.
@@ -288,13 +293,13 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn try_write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.writing()?.begin(false)?, self.codec))
+        Ok(Transaction::new(self.handle.beside(self.writing()?.begin(false)?), self.codec))
     }
 
     /// Begins a bulk load, which takes a transaction's turn: it waits and fails as
     /// [`write`](Self::write) does.
     pub fn loader(&self) -> Result<Loader<K, V>> {
-        Ok(Loader::new(self.writing()?.begin_load()?, self.codec))
+        Ok(Loader::new(self.handle.beside(self.writing()?.begin_load()?), self.codec))
     }
 
     /// Puts all of `entries`, sorted or not, as one durable commit. It has the cost and the errors
@@ -345,7 +350,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// It is `None` in memory, and takes constant time. See [`sync`](Self::sync) for an example.
     #[must_use]
     pub fn durable_position(&self) -> Option<u64> {
-        self.handle.durable()?.host_position
+        self.handle.get().ok()?.durable()?.host_position
     }
 
     /// Moves a read-only handle to the last acknowledged commit, and returns whether that is a new
@@ -368,10 +373,10 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Errors
     ///
     /// Those of [`open_read_only`](Self::open_read_only), and
-    /// [`NotFound`](crate::ErrorKind::NotFound) if another index has taken the file's name. The
+    /// [`NotFound`](crate::ErrorKind::NotFound) if the path now leads to another index, or to none. The
     /// handle then keeps its state.
     pub fn refresh(&self) -> Result<bool> {
-        self.handle.refresh()
+        self.handle.get()?.refresh()
     }
 
     /// Copies the last commit to a new, closed and compact index, while writes go on. It reads,
@@ -394,7 +399,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`DiskFull`](crate::ErrorKind::DiskFull). It never
     /// leaves a part of a copy.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.handle.snapshot().base().backup(path.as_ref(), &self.options)
+        self.handle.get()?.snapshot().base().backup(path.as_ref(), &self.options)
     }
 
     /// Merges all that is pending and moves the sets down over the free pages, in place, with a few
@@ -435,7 +440,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// The figures of the last commit. It costs a pass over the directory, and reads no page.
     #[must_use]
     pub fn stats(&self) -> Stats {
-        self.handle.stats()
+        let inherited = |_| Stats { entries: self.len(), ..Stats::default() };
+        self.handle.get().map_or_else(inherited, |handle| handle.stats())
     }
 
     /// As [`check`](crate::check), on this index's file as it is now, or on its bodies in memory.
@@ -450,7 +456,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     pub fn check(&self) -> Result<Vec<Damage>> {
         match &self.path {
             Some(path) => crate::verify::check_file(path, &self.options),
-            None => self.handle.snapshot().base().check(),
+            None => self.handle.get()?.snapshot().base().check(),
         }
     }
 
@@ -466,7 +472,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`Poisoned`](crate::ErrorKind::Poisoned) the log
     /// stays, and no durable commit is lost.
     pub fn close(self) -> Result<()> {
-        self.handle.writing().map_or(Ok(()), Writing::close)
+        self.handle.get().ok().and_then(|handle| handle.writing()).map_or(Ok(()), Writing::close)
     }
 }
 

@@ -10,6 +10,7 @@ use rotrie_format::{Row, Schema};
 use super::reads::{Span, key_of, value_of};
 use super::types::{Key, Value};
 use crate::error::{Error, Result};
+use crate::guest::ProcessBound;
 use crate::handle::Reader;
 use crate::rows::{Batch, BoxedSource, Direction, OwnedRow, Seek, partition_point};
 use crate::tuning::ROW_WEIGHT;
@@ -43,7 +44,7 @@ pub struct Iter<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
 }
 
 struct End {
-    rows: Option<BoxedSource<'static, u128>>,
+    rows: ProcessBound<Option<BoxedSource<'static, u128>>>,
     /// The unused rows start at `at`. The other end takes them from the back when it gets here.
     batch: Batch<u128>,
     at: usize,
@@ -53,7 +54,7 @@ struct End {
 }
 
 struct Cursor {
-    reader: Arc<dyn Reader>,
+    reader: ProcessBound<Arc<dyn Reader>>,
     schema: Schema,
     span: Span,
     /// The front, then the back.
@@ -65,9 +66,13 @@ struct Cursor {
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Iter<K, V> {
-    pub(super) fn new(reader: Arc<dyn Reader>, schema: Schema, span: Result<Span>) -> Self {
+    pub(super) fn new(
+        reader: ProcessBound<Arc<dyn Reader>>,
+        schema: Schema,
+        span: Result<Span>,
+    ) -> Self {
         let end = || End {
-            rows: None,
+            rows: reader.beside(None),
             batch: Batch::new(schema),
             at: 0,
             reached: None,
@@ -75,7 +80,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Iter<K, V> {
         };
         let (failure, span) = (span.as_ref().err().cloned(), span.unwrap_or_default());
         let is_covered = failure.is_some() || span.is_empty(schema);
-        let cursor = Cursor { reader, schema, span, ends: [end(), end()], is_covered, failure };
+        let ends = [end(), end()];
+        let cursor = Cursor { reader, schema, span, ends, is_covered, failure };
         Self { cursor, types: PhantomData }
     }
 
@@ -130,7 +136,8 @@ impl Cursor {
         let Self { reader, schema, span, ends: [front, back], .. } = self;
         let (own, other) = if side == 0 { (front, back) } else { (back, front) };
         let (lower, upper) = (Some(span.lower.row()), span.upper());
-        let rows = own.rows.get_or_insert_with(|| match side {
+        let reader = reader.get()?;
+        let rows = own.rows.get_mut()?.get_or_insert_with(|| match side {
             0 => reader.scan(Seek { from: lower, stop: upper, direction: Direction::Forward }),
             _ => reader.scan(Seek { from: upper, stop: lower, direction: Direction::Backward }),
         });

@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use super::types::{Key, Value};
 use crate::codec::Codec;
 use crate::error::Result;
+use crate::guest::ProcessBound;
 use crate::handle::Loading;
 
 /// Puts any number of entries, in any order, as one commit. Dropping it aborts the load.
@@ -29,14 +30,14 @@ use crate::handle::Loading;
 /// ```
 #[must_use = "a load is aborted unless it is committed"]
 pub struct Loader<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    load: Box<dyn Loading>,
+    load: ProcessBound<Box<dyn Loading>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
-    pub(super) fn new(load: Box<dyn Loading>, codec: Codec) -> Self {
+    pub(super) fn new(load: ProcessBound<Box<dyn Loading>>, codec: Codec) -> Self {
         Self { load, codec, joined: Vec::new(), types: PhantomData }
     }
 
@@ -51,7 +52,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
     /// they are.
     #[inline]
     pub fn push(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<()> {
-        self.load.push(self.codec.entry(
+        self.load.get_mut()?.push(self.codec.entry(
             &K::to_datum(key),
             &V::to_datum(value),
             &mut self.joined,
@@ -60,7 +61,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
 
     /// As [`Transaction::set_position`](crate::Transaction::set_position).
     pub fn set_position(&mut self, position: u64) {
-        self.load.set_position(position);
+        self.load.get_mut().into_iter().for_each(|load| load.set_position(position));
     }
 
     /// Merges the entries into the sets that they touch, and makes them visible and durable by a
@@ -70,7 +71,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
     ///
     /// Those of [`Transaction::commit`](crate::Transaction::commit).
     pub fn commit(self) -> Result<()> {
-        self.load.commit()
+        self.load.into_inner()?.commit()
     }
 }
 

@@ -10,6 +10,7 @@ use super::reads::{self, Span};
 use super::types::{Key, OrderedKey, Value};
 use crate::codec::Codec;
 use crate::error::Result;
+use crate::guest::ProcessBound;
 use crate::handle::Reader;
 
 /// The keys of a batch that are encoded, or prefetched, at a time.
@@ -43,13 +44,13 @@ const PREFETCH_GROUP: usize = 32;
 /// [`AnyIndex`](crate::AnyIndex), a datum of another type, or an ordered read of byte keys, is
 /// [`InvalidInput`](crate::ErrorKind::InvalidInput).
 pub struct Snapshot<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    reader: Arc<dyn Reader>,
+    reader: ProcessBound<Arc<dyn Reader>>,
     codec: Codec,
     types: PhantomData<fn(&K, &V)>,
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
-    pub(super) fn new(reader: Arc<dyn Reader>, codec: Codec) -> Self {
+    pub(super) fn new(reader: ProcessBound<Arc<dyn Reader>>, codec: Codec) -> Self {
         Self { reader, codec, types: PhantomData }
     }
 
@@ -60,7 +61,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         let schema = self.codec.schema;
         if schema.is_plain()
             && let Some(word) = self.codec.word(&K::to_datum(key.clone()))
-            && let Some(found) = self.reader.get_at_once(word)
+            && let Some(found) = self.reader.get()?.get_at_once(word)
         {
             return Ok(found.map(|value| reads::integer_value::<V>(value, schema)));
         }
@@ -73,15 +74,19 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         let least = self.codec.key(&key)?;
         if !schema.is_plain() {
-            return reads::get_least::<V>(&*self.reader, least, schema);
+            return reads::get_least::<V>(&**self.reader.get()?, least, schema);
         }
-        Ok(self.reader.get_word(least.word)?.map(|value| reads::integer_value::<V>(value, schema)))
+        Ok(self
+            .reader
+            .get()?
+            .get_word(least.word)?
+            .map(|value| reads::integer_value::<V>(value, schema)))
     }
 
     /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped. The
     /// answers are in the order of `keys`, and one failure fails them all.
     pub fn get_many(&self, keys: &[K::Arg<'_>]) -> Result<Vec<Option<V::Owned>>> {
-        let (schema, base) = (self.codec.schema, self.reader.base());
+        let (schema, base) = (self.codec.schema, self.reader.get()?.base());
         let (mut found, mut words, mut values) =
             (Vec::with_capacity(keys.len()), Vec::new(), Vec::new());
         for group in keys.chunks(if schema.is_plain() { PLAIN_GROUP } else { PREFETCH_GROUP }) {
@@ -121,7 +126,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     pub fn contains(&self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
         let (key, mut joined) = (K::to_datum(key), Vec::new());
         let row = self.codec.entry(&key, &V::to_datum(value), &mut joined)?;
-        reads::contains(&*self.reader, row, self.codec.schema)
+        reads::contains(&**self.reader.get()?, row, self.codec.schema)
     }
 
     fn iter_over(&self, span: Result<Span>) -> Iter<K, V> {
@@ -144,7 +149,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// The exact number of entries, in constant time.
     #[must_use]
     pub fn len(&self) -> u64 {
-        self.reader.commit().entries
+        self.reader.in_any_process().commit().entries
     }
 
     /// Whether there is no entry, in constant time.
@@ -158,7 +163,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// [`Index::sync`](crate::Index::sync) for an example.
     #[must_use]
     pub fn position(&self) -> Option<u64> {
-        self.reader.commit().host_position
+        self.reader.in_any_process().commit().host_position
     }
 }
 
@@ -217,7 +222,7 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         let span = Span::of_range::<K>(range, &self.codec)?;
         match span.is_empty(self.codec.schema) {
             true => Ok(0),
-            false => self.reader.base().estimate(span.lower.row(), span.upper()),
+            false => self.reader.get()?.base().estimate(span.lower.row(), span.upper()),
         }
     }
 }

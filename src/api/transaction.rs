@@ -10,6 +10,7 @@ use super::snapshot::Snapshot;
 use super::types::{Key, OrderedKey, Value};
 use crate::codec::Codec;
 use crate::error::Result;
+use crate::guest::ProcessBound;
 use crate::handle::Changing;
 use crate::rows::Batch;
 use crate::tuning::ROW_WEIGHT;
@@ -49,7 +50,7 @@ const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
 /// can go on.
 #[must_use = "a transaction is aborted unless it is committed"]
 pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    changes: Box<dyn Changing>,
+    changes: ProcessBound<Box<dyn Changing>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
@@ -61,12 +62,12 @@ pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
 pub struct Savepoint(u64);
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
-    pub(super) fn new(changes: Box<dyn Changing>, codec: Codec) -> Self {
+    pub(super) fn new(changes: ProcessBound<Box<dyn Changing>>, codec: Codec) -> Self {
         Self { changes, codec, joined: Vec::new(), types: PhantomData }
     }
 
     fn now(&self) -> Snapshot<K, V> {
-        Snapshot::new(self.changes.snapshot(), self.codec)
+        Snapshot::new(self.changes.beside(self.changes.in_any_process().snapshot()), self.codec)
     }
 
     /// As [`Snapshot::get`], with the transaction's own updates.
@@ -80,7 +81,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// ```
     pub fn get(&self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         reads::get_least::<V>(
-            self.changes.reader(),
+            self.changes.get()?.reader(),
             self.codec.key(&K::to_datum(key))?,
             self.codec.schema,
         )
@@ -117,7 +118,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// The exact number of entries, in constant time.
     #[must_use]
     pub fn len(&self) -> u64 {
-        self.changes.reader().commit().entries
+        self.changes.in_any_process().reader().commit().entries
     }
 
     /// Whether there is no entry, in constant time.
@@ -132,8 +133,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     pub fn insert(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<Option<V::Owned>> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
-        let before = reads::get_entry::<V>(self.changes.reader(), row, schema)?;
-        self.changes.write(row, true, before.is_some())?;
+        let before = reads::get_entry::<V>(self.changes.get()?.reader(), row, schema)?;
+        self.changes.get_mut()?.write(row, true, before.is_some())?;
         Ok(before)
     }
 
@@ -163,7 +164,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
             };
             words.clear();
             words.extend(group.iter().filter_map(word));
-            self.changes.reader().base().prefetch(&words);
+            self.changes.get()?.reader().base().prefetch(&words);
             group.drain(..).try_for_each(|(key, value)| self.insert(key, value).map(drop))?;
         }
     }
@@ -185,9 +186,10 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     ) -> Result<Option<V::Owned>> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
-        let present = reads::get_least::<V>(self.changes.reader(), self.codec.key(&key)?, schema)?;
+        let present =
+            reads::get_least::<V>(self.changes.get()?.reader(), self.codec.key(&key)?, schema)?;
         if present.is_none() {
-            self.changes.write(row, true, false)?;
+            self.changes.get_mut()?.write(row, true, false)?;
         }
         Ok(present)
     }
@@ -197,10 +199,10 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     pub fn remove(&mut self, key: K::Arg<'_>) -> Result<Option<V::Owned>> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         let least = self.codec.key(&key)?;
-        let before = reads::get_least::<V>(self.changes.reader(), least, schema)?;
+        let before = reads::get_least::<V>(self.changes.get()?.reader(), least, schema)?;
         match before {
             Some(_) if schema.is_multi() => drop(self.remove_span(Span::of_key(least, schema))?),
-            Some(_) => self.changes.write(least, false, true)?,
+            Some(_) => self.changes.get_mut()?.write(least, false, true)?,
             None => {}
         }
         Ok(before)
@@ -219,9 +221,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     pub fn remove_entry(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<bool> {
         let key = K::to_datum(key);
         let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
-        let is_present = reads::contains(self.changes.reader(), row, self.codec.schema)?;
+        let is_present = reads::contains(self.changes.get()?.reader(), row, self.codec.schema)?;
         if is_present {
-            self.changes.write(row, false, true)?;
+            self.changes.get_mut()?.write(row, false, true)?;
         }
         Ok(is_present)
     }
@@ -230,14 +232,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         let (before, mut batch) = (self.len(), Batch::new(self.codec.schema));
         let mut is_lower_removed = false;
         loop {
-            span.read_first(self.changes.reader(), REMOVAL_WEIGHT, &mut batch)?;
+            span.read_first(self.changes.get()?.reader(), REMOVAL_WEIGHT, &mut batch)?;
             let Some(last) = batch.last() else { return Ok(before - self.len()) };
             // Only a forged file can have rows out of order, and must not make this go round.
             let order = last.compare(span.lower.row(), batch.schema);
             if order.is_lt() || order.is_eq() && is_lower_removed {
                 return Ok(before - self.len());
             }
-            (0..batch.len()).try_for_each(|at| self.changes.write(batch.row(at), false, true))?;
+            (0..batch.len())
+                .try_for_each(|at| self.changes.get_mut()?.write(batch.row(at), false, true))?;
             (span.lower, is_lower_removed) = (last.into(), true);
         }
     }
@@ -259,7 +262,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// [`Poisoned`](crate::ErrorKind::Poisoned), or the [`DiskFull`](crate::ErrorKind::DiskFull) or
     /// [`Damaged`](crate::ErrorKind::Damaged) that has stopped the sweep.
     pub fn clear(&mut self) -> Result<()> {
-        self.changes.clear()
+        self.changes.get_mut()?.clear()
     }
 
     /// Marks the present state, in constant time. While any savepoint is open, each update takes
@@ -277,7 +280,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn savepoint(&mut self) -> Savepoint {
-        Savepoint(self.changes.savepoint())
+        Savepoint(self.changes.get_mut().map_or(0, |changes| changes.savepoint()))
     }
 
     /// Undoes all that was done since `savepoint`, which stays open. Later savepoints end. It costs
@@ -288,7 +291,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the savepoint has ended, or is another
     /// transaction's.
     pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
-        self.changes.roll_back(savepoint.0)
+        self.changes.get_mut()?.roll_back(savepoint.0)
     }
 
     /// Ends `savepoint` and all later ones, and keeps the updates. It costs the updates made since,
@@ -299,14 +302,14 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the savepoint has ended, or is another
     /// transaction's.
     pub fn release(&mut self, savepoint: Savepoint) -> Result<()> {
-        self.changes.release(savepoint.0)
+        self.changes.get_mut()?.release(savepoint.0)
     }
 
     /// Stores a position in the host's own log with this commit. Later commits keep it until they
     /// set another. See [`Index::durable_position`](crate::Index::durable_position).
     /// [`Index::sync`](crate::Index::sync) has an example.
     pub fn set_position(&mut self, position: u64) {
-        self.changes.set_position(position);
+        self.changes.get_mut().into_iter().for_each(|changes| changes.set_position(position));
     }
 
     /// Makes the updates visible and durable, with one record in the log and one sync. Each update
@@ -320,7 +323,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// the disk's state unknown, the handle is poisoned, and reopening finds the commit whole or
     /// not at all.
     pub fn commit(self) -> Result<()> {
-        self.changes.commit(true)
+        self.changes.into_inner()?.commit(true)
     }
 
     /// Makes the updates visible, without a sync. They survive the death of the process. A loss of
@@ -331,7 +334,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     ///
     /// Those of [`commit`](Self::commit).
     pub fn commit_deferred(self) -> Result<()> {
-        self.changes.commit(false)
+        self.changes.into_inner()?.commit(false)
     }
 
     /// Discards the updates, as dropping does. It writes nothing.

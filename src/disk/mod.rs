@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use os::Access;
 pub(crate) use os::OsDisk;
 pub use view::View;
 
@@ -52,16 +53,33 @@ pub trait Disk: Send + Sync {
     /// The absolute path without links, so that every name of an index finds the same log.
     /// The last component need not exist.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
-    /// Opens a regular file. Anything else is `InvalidData`.
-    fn open(&self, path: &Path, writable: bool) -> io::Result<Arc<dyn File>>;
-    /// Makes a file in the directory of `beside` that vanishes unless it is given a name.
-    fn create_unnamed(&self, beside: &Path) -> io::Result<Arc<dyn File>>;
-    /// Removes a name.
-    fn remove(&self, path: &Path) -> io::Result<()>;
-    /// Makes the names in the directory of `beside` durable.
-    fn sync_directory(&self, beside: &Path, point: SyncPoint) -> io::Result<()>;
+    /// The folder that `beside` is in. A `writable` one stays the same folder if it is renamed.
+    fn folder(&self, beside: &Path, writable: bool) -> io::Result<Arc<dyn Folder>>;
     /// Fills `bytes` with random ones, for ids, salts and seeds.
     fn random(&self, bytes: &mut [u8]) -> io::Result<()>;
+}
+
+/// A folder. Its calls take the paths that its files had when it was opened.
+pub trait Folder: Send + Sync {
+    /// Opens a regular file. Anything else is `InvalidData`.
+    fn open(&self, path: &Path, writable: bool) -> io::Result<Arc<dyn File>>;
+    /// The file that `path` leads to.
+    fn identify(&self, path: &Path) -> io::Result<FileId>;
+    /// Makes a file that vanishes unless it is given a name. Without `access`, the umask decides.
+    fn create_unnamed(&self, beside: &Path, access: Option<&Access>) -> io::Result<Arc<dyn File>>;
+    /// Removes a name.
+    fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Makes the names durable.
+    fn sync(&self, point: SyncPoint) -> io::Result<()>;
+}
+
+/// Tells apart the files that exist at one time, whatever their names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileId {
+    /// The file system.
+    pub device: u64,
+    /// The file within it.
+    pub inode: u64,
 }
 
 /// An open file. Its locks are its own, not its process's, and end when it is dropped.
@@ -78,8 +96,14 @@ pub trait File: Send + Sync {
     fn sync(&self, point: SyncPoint) -> io::Result<()>;
     /// Hints that `range` will be synced, so that the sync finds less to do.
     fn start_writeback(&self, _range: Range<u64>) {}
-    /// Takes away the permissions that the file at `original` does not give.
-    fn restrict_like(&self, _original: &Path) -> io::Result<()> {
+    /// Which file this is.
+    fn id(&self) -> io::Result<FileId>;
+    /// Who may use the file.
+    fn access(&self) -> io::Result<Access> {
+        Ok(Access::default())
+    }
+    /// Gives the file as much of `access` as the process may, and never lets in more people.
+    fn set_access(&self, _access: &Access) -> io::Result<()> {
         Ok(())
     }
     /// Names an unnamed file, unless the name is taken.

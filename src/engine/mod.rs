@@ -13,7 +13,6 @@ mod writer;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
-use parking_lot::Mutex;
 use rotrie_format::bits::Word;
 
 pub(crate) use memory::{LEAST_CAP_BYTES, Shares};
@@ -21,6 +20,7 @@ pub(crate) use open::{build_copy, new_identity};
 pub(crate) use writer::{Turn, Writer};
 
 use crate::error::Error;
+use crate::guest::{FairMutex, Mutex};
 use crate::journal::Journal;
 use crate::live::{Current, Live};
 use crate::options::Options;
@@ -31,7 +31,8 @@ use crate::sweep::Sweep;
 pub(crate) struct Engine<W> {
     pub store: Arc<Store>,
     pub current: Current<W>,
-    pub sweep: Mutex<Sweep<W>>,
+    /// The helper and a writer that has joined in take turns.
+    pub sweep: FairMutex<Sweep<W>>,
     /// `None` for an index in memory.
     pub journal: Option<Journal<W>>,
     memory_cap: Option<usize>,
@@ -55,7 +56,7 @@ impl<W: Word> Engine<W> {
         let store = live.version.store.clone();
         Self {
             current: Current::new(live),
-            sweep: Mutex::new(Sweep::new(&store)),
+            sweep: FairMutex::new(Sweep::new(&store)),
             store,
             journal,
             memory_cap: options.memory_cap,

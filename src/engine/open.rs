@@ -8,7 +8,7 @@ use rotrie_format::header::{Commit, Identity};
 use rotrie_format::{PAGE_BYTES, Schema};
 
 use super::Engine;
-use crate::disk;
+use crate::disk::{self, Access};
 use crate::error::{Doing, ErrorKind, Result};
 use crate::journal::{Journal, Slots};
 use crate::live::Live;
@@ -36,12 +36,15 @@ pub(crate) fn new_identity(path: &Path, schema: Schema, options: &Options) -> Re
 fn build<W: Word>(
     path: &Path,
     identity: Identity,
+    access: Option<Access>,
     options: &Options,
     fill: impl FnOnce(Version<W>) -> Result<Version<W>>,
 ) -> Result<(Journal<W>, Version<W>)> {
     let disk = options.disk.clone();
     let path = disk.resolve(path).doing("create", path)?;
-    let home = Home { file: disk.create_unnamed(&path).doing("create", &path)?, disk, path };
+    let folder = disk.folder(&path, true).doing("create", &path)?;
+    let file = folder.create_unnamed(&path, access.as_ref()).doing("create", &path)?;
+    let home = Home { disk, folder, file, path };
     Journal::<W>::require_vacant(&home)?;
     locks::claim_writer(&*home.file).doing("lock", &home.path)?;
     let version = fill(Version::empty(&Store::new(identity, options.tuning, Some(home.clone()))))?;
@@ -59,12 +62,12 @@ pub(crate) fn build_copy<W: Word>(
     let file_id = u128::from_le_bytes(disk::draw(&*options.disk, path)?);
     let commit = Commit { entries: 0, ..original.commit };
     let fill = |empty: Version<W>| {
-        if let (Some(copy), Some(original)) = (&empty.store.home, &original.store.home) {
-            copy.file.restrict_like(&original.path).doing("set the permissions", path)?;
-        }
         fill(&Version { commit, ..empty.clone() }, &mut Rewrite::new(&empty.store))
     };
-    build(path, Identity { file_id, ..original.store.identity }, options, fill).map(drop)
+    let access =
+        original.store.home.as_ref().map(|home| home.file.access().map(Access::for_a_copy));
+    let access = access.transpose().doing("read", original.store.path())?;
+    build(path, Identity { file_id, ..original.store.identity }, access, options, fill).map(drop)
 }
 
 impl<W: Word> Engine<W> {
@@ -74,7 +77,8 @@ impl<W: Word> Engine<W> {
     }
 
     pub fn create(path: &Path, identity: Identity, options: &Options) -> Result<Self> {
-        let (journal, version) = build(path, identity, options, Ok)?;
+        let access = options.access_like.as_ref().map(|like| Access::at(like).doing("read", like));
+        let (journal, version) = build(path, identity, access.transpose()?, options, Ok)?;
         Ok(Self::new(Live::new(version), Some(journal), 0, options))
     }
 

@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
 use rotrie_format::bits::Word;
 
 use super::Engine;
 use crate::error::Result;
+use crate::guest::{Condvar, Mutex};
 use crate::live::{Arrived, Tails};
 use crate::rewrite::PASSES;
 use crate::tuning::ROW_WEIGHT;
@@ -81,11 +81,7 @@ impl<W: Word> Engine<W> {
         {
             return Ok(Some(CHECKPOINT_STEP_WEIGHT.min(self.store.tuning.step_weight)));
         }
-        let mut sweep = self.sweep.lock();
-        let stepped = sweep.step(&self.current);
-        // The helper and a writer that has joined in take turns.
-        MutexGuard::unlock_fair(sweep);
-        stepped
+        self.sweep.lock().step(&self.current)
     }
 
     /// The writer does up to `weight` of work, while the credit is above `floor`.
@@ -166,9 +162,7 @@ impl<W: Word> Engine<W> {
         let Some(signal) = &self.helper else { return };
         let is_stopping = || signal.is_stopping.load(Relaxed);
         while !is_stopping() {
-            signal.wake.wait_while(&mut signal.lock.lock(), |()| {
-                !is_stopping() && !self.is_worth_waking()
-            });
+            drop(signal.wake.lock_when(&signal.lock, |()| is_stopping() || self.is_worth_waking()));
             while !is_stopping() && self.credit.load(Relaxed) > 0 {
                 if self.step(true).is_none() {
                     self.credit.fetch_min(0, Relaxed);

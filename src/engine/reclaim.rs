@@ -40,9 +40,7 @@ impl<W: Word> Engine<W> {
             let problem = "a load or a large transaction is under way";
             return Err(Error::at(ErrorKind::Busy, self.store.path(), problem));
         }
-        let spent = sweep.rebuild(&self.current, pick);
-        parking_lot::MutexGuard::unlock_fair(sweep);
-        spent
+        sweep.rebuild(&self.current, pick)
     }
 
     pub(super) fn rebuild_set(&self, set: Arc<Set<W>>) -> Result<()> {

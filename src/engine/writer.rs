@@ -2,13 +2,13 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread;
 
-use parking_lot::{Condvar, Mutex};
 use rotrie_format::bits::Word;
 
 use super::Engine;
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::guest::{Condvar, Mutex, Thread};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -20,7 +20,7 @@ enum State {
 /// Closes the engine when the handle, and any transaction, have been dropped.
 pub(crate) struct Writer<W: Word> {
     engine: Arc<Engine<W>>,
-    thread: Mutex<Option<JoinHandle<()>>>,
+    thread: Mutex<Option<Thread>>,
     state: Mutex<State>,
     is_idle: Condvar,
 }
@@ -30,12 +30,11 @@ impl<W: Word> Writer<W> {
         let engine = Arc::new(engine);
         let thread = engine.helper.as_ref().map(|_| {
             let own = engine.clone();
-            let spawned =
-                thread::Builder::new().name("rotrie-sweep".into()).spawn(move || own.help());
+            let spawned = Thread::spawn(c"rotrie-sweep", move || own.help());
             spawned.doing("start a thread for", engine.store.path())
         });
         let (thread, state) = (Mutex::new(thread.transpose()?), Mutex::new(State::Idle));
-        Ok(Arc::new(Self { engine, thread, state, is_idle: Condvar::new() }))
+        Ok(Arc::new(Self { engine, thread, state, is_idle: Condvar::default() }))
     }
 
     fn busy(&self) -> Error {
@@ -43,8 +42,8 @@ impl<W: Word> Writer<W> {
     }
 
     pub fn take_turn(self: &Arc<Self>, may_wait: bool) -> Result<Turn<W>> {
-        let mut state = self.state.lock();
-        self.is_idle.wait_while(&mut state, |state| may_wait && *state == State::Writing);
+        let mut state =
+            self.is_idle.lock_when(&self.state, |state| !may_wait || *state != State::Writing);
         if *state != State::Idle {
             return Err(self.busy());
         }
@@ -54,7 +53,7 @@ impl<W: Word> Writer<W> {
 
     fn stop_helper(&self) {
         self.helper.iter().for_each(|signal| signal.stop());
-        if self.thread.lock().take().is_some_and(|thread| thread.join().is_err()) {
+        if self.thread.lock().take().is_some_and(|thread| !thread.join()) {
             let panicked = Error::at(ErrorKind::Poisoned, self.store.path(), "the sweep panicked");
             let _ = self.store.or_poison::<()>(Err(panicked));
         }

@@ -1,14 +1,15 @@
 //! The read-only handle: one checkpoint, pinned, with the log replayed into tails of its own.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use parking_lot::Mutex;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
 use super::{Handle, Reader};
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::guest::Mutex;
 use crate::live::Queue;
 use crate::options::Options;
 use crate::recover::{Opened, Recovered, writer_state};
@@ -20,6 +21,8 @@ use crate::version::Version;
 pub(super) struct Follower<W> {
     published: ArcSwap<Version<W>>,
     state: Mutex<State<W>>,
+    /// As it was given, with its links: swapping one puts another index in this one's place too.
+    path: PathBuf,
     options: Options,
 }
 
@@ -37,19 +40,20 @@ fn recover<W: Word>(opened: Opened, options: &Options) -> Result<Recovered<W>> {
 }
 
 impl<W: Word> Follower<W> {
-    pub fn open(opened: Opened, options: &Options) -> Result<Self> {
+    pub fn open(opened: Opened, path: &Path, options: &Options) -> Result<Self> {
+        let path = std::path::absolute(path).doing("open", path)?;
         let recovered = recover(opened, options)?;
         let published = ArcSwap::from_pointee(recovered.live.version.clone());
         let state = Mutex::new(State { recovered, is_spoiled: false });
-        Ok(Self { published, state, options: options.clone() })
+        Ok(Self { published, state, path, options: options.clone() })
     }
 
     fn reopen(&self, old: &Opened) -> Result<Recovered<W>> {
-        Opened::pinned(&self.options.disk, &old.home.path, |opened| {
+        Opened::pinned(&self.options.disk, &self.path, |opened| {
             if opened.header.identity != old.header.identity {
                 return Err(Error::at(
                     ErrorKind::NotFound,
-                    &old.home.path,
+                    &self.path,
                     "another index has taken its name",
                 ));
             }
@@ -84,10 +88,12 @@ impl<W: Word> Handle for Follower<W> {
 
     fn refresh(&self) -> Result<bool> {
         let State { recovered, is_spoiled } = &mut *self.state.lock();
-        let (slots, acknowledged) = writer_state(&recovered.opened.home)?;
+        let home = &recovered.opened.home;
+        let (slots, acknowledged) = writer_state(home)?;
         // Under the same checkpoint only the log's end is new. If a checkpoint has come during the
         // replay, the chain may have ended early in a recycled segment.
         *is_spoiled = *is_spoiled
+            || !home.has_name(&*home.file, &self.path).doing("find", &self.path)?
             || slots != [Ok(recovered.opened.header); 2]
             || recovered.replay(acknowledged).is_err()
             || acknowledged.is_none()

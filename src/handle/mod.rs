@@ -17,7 +17,8 @@ pub(crate) use reader::{Reader, value_of_word};
 
 use crate::codec::with_word;
 use crate::engine::{Engine, LEAST_CAP_BYTES, Writer, new_identity};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::guest::{Process, ProcessBound};
 use crate::options::Options;
 use crate::recover::Opened;
 use crate::stats::Stats;
@@ -82,7 +83,7 @@ pub(crate) fn create(
     path: Option<&Path>,
     schema: Schema,
     options: &Options,
-) -> Result<Box<dyn Handle>> {
+) -> Result<ProcessBound<Box<dyn Handle>>> {
     fn start<W: Word>(
         path: Option<&Path>,
         identity: Identity,
@@ -95,8 +96,10 @@ pub(crate) fn create(
         Ok(Box::new(Writer::start(engine)?))
     }
     require_valid(options, true)?;
+    let process = Process::current().doing("create", path.unwrap_or(Path::new("")))?;
     let identity = new_identity(path.unwrap_or(Path::new("")), schema, options)?;
     with_word!(schema, start(path, identity, options))
+        .map(|handle| ProcessBound::new(process, handle))
 }
 
 /// Opens a file, and refuses it untouched if `wanted` says what is wanted in place of its schema.
@@ -104,10 +107,10 @@ pub(crate) fn open(
     path: &Path,
     wanted: &dyn Fn(Schema) -> Option<String>,
     options: &Options,
-) -> Result<Box<dyn Handle>> {
-    fn start<W: Word>(opened: Opened, options: &Options) -> Result<Box<dyn Handle>> {
+) -> Result<ProcessBound<Box<dyn Handle>>> {
+    fn start<W: Word>(opened: Opened, path: &Path, options: &Options) -> Result<Box<dyn Handle>> {
         Ok(match options.read_only {
-            true => Box::new(Follower::<W>::open(opened, options)?),
+            true => Box::new(Follower::<W>::open(opened, path, options)?),
             false => Box::new(Writer::start(Engine::<W>::open(opened, options)?)?),
         })
     }
@@ -118,10 +121,12 @@ pub(crate) fn open(
             let problem = format_args!("the index has {schema}, not {wanted}");
             return Err(Error::at(ErrorKind::WrongSchema, &opened.home.path, problem));
         }
-        with_word!(schema, start(opened, options))
+        with_word!(schema, start(opened, path, options))
     };
-    match options.read_only {
+    let process = Process::current().doing("open", path)?;
+    let handle = match options.read_only {
         true => Opened::pinned(&options.disk, path, accept),
         false => accept(Opened::for_writing(&options.disk, path)?),
-    }
+    };
+    Ok(ProcessBound::new(process, handle?))
 }

@@ -8,17 +8,17 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
+use rotrie_format::Seq;
 use rotrie_format::bits::Word;
 use rotrie_format::header::{Commit, Header, LogRef};
 use rotrie_format::log::Position;
-use rotrie_format::{PAGE_BYTES, Seq};
 
 pub(crate) use checkpoint::Purpose;
 use schedule::Checkpoints;
 
 use crate::disk::SyncPoint;
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::guest::Mutex;
 use crate::log::{LogFile, LogWriter};
 use crate::store::{Home, Lease, Store, locks};
 use crate::version::Version;
@@ -88,7 +88,7 @@ impl<W: Word> Journal<W> {
 
     /// Refuses a path at which a new index would clash with another's files.
     pub fn require_vacant(home: &Home) -> Result<()> {
-        let exists = |path: &Path| match home.disk.open(path, false) {
+        let exists = |path: &Path| match home.folder.open(path, false) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
             Err(error) if error.kind() == io::ErrorKind::InvalidData => Ok(true),
             opened => opened.map(|_| true).doing("look for", path),
@@ -97,7 +97,7 @@ impl<W: Word> Journal<W> {
             return Err(Error::at(ErrorKind::AlreadyExists, &home.path, "the file exists already"));
         }
         if exists(&home.log_path())? {
-            let problem = "the log of another index is in the way; move it away";
+            let problem = "the new index needs this name for its log; move the file away";
             return Err(Error::at(ErrorKind::ForeignLog, &home.log_path(), problem));
         }
         Ok(())
@@ -146,21 +146,18 @@ impl<W: Word> Journal<W> {
         };
         match LogFile::open(&self.home, false) {
             Ok(Some(log)) if is_own(&log) => {
-                self.home.disk.remove(&log.path).doing("remove", &log.path)
+                self.home.folder.remove(&log.path).doing("remove", &log.path)
             }
-            Err(error) if error.damage().is_none() => Err(error),
+            Err(error) if error.kind() == ErrorKind::Io => Err(error),
             _ => Ok(()),
         }
     }
 
     /// Fails if the index's path no longer leads to it: a log there would be another file's.
-    fn require_in_place(&self, header: &Header) -> Result<()> {
-        let Home { disk, path, .. } = &self.home;
-        let mut page = [0; PAGE_BYTES];
-        disk.open(path, false).and_then(|file| file.read_at(&mut page, 0)).doing("find", path)?;
-        let moved =
-            || Error::at(ErrorKind::NotFound, path, "another file has taken the index's name");
-        (Header::decode(&page) == Ok(*header)).then_some(()).ok_or_else(moved)
+    fn require_in_place(&self) -> Result<()> {
+        let Home { file, path, .. } = &self.home;
+        let moved = || Error::at(ErrorKind::NotFound, path, "the index has been moved or replaced");
+        self.home.has_name(&**file, path).doing("find", path)?.then_some(()).ok_or_else(moved)
     }
 
     /// The log, which the slots name before anything is written to it.
@@ -171,7 +168,7 @@ impl<W: Word> Journal<W> {
         let checkpoints = &mut *self.checkpoints.lock();
         self.finish(checkpoints)?;
         let header = checkpoints.slots.header;
-        self.require_in_place(&header)?;
+        self.require_in_place()?;
         let log = LogWriter::create(&self.store, &self.home, header.generation)?;
         let reference =
             LogRef { open: true, salt: log.salt(), start: Position::FIRST, synced: Seq(0) };

@@ -24,8 +24,7 @@ pub(super) struct RunFile {
 
 impl RunFile {
     pub fn create(home: &Home) -> Result<Self> {
-        let file =
-            home.disk.create_unnamed(&home.path).doing("make a sort file beside it", &home.path)?;
+        let file = home.create_side_file().doing("make a sort file beside it", &home.path)?;
         Ok(Self { file, runs: Vec::new() })
     }
 

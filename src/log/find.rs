@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use rotrie_format::header::Header;
-use rotrie_format::log::{FRAME_ALIGN, Frame, HEADER_BYTES, LogHeader, SEGMENT_BYTES, SegmentNo};
+use rotrie_format::log::{
+    FRAME_ALIGN, Frame, HEADER_BYTES, LogHeader, NOT_A_LOG, SEGMENT_BYTES, SegmentNo,
+};
 
 use crate::disk::File;
 use crate::error::{Damage, Doing, Error, ErrorKind, Region, Result};
@@ -31,8 +33,11 @@ impl LogFile {
     /// The log beside `home`, whoever's it is.
     pub fn open(home: &Home, writable: bool) -> Result<Option<Self>> {
         let path = home.log_path();
-        let file = match home.disk.open(&path, writable) {
+        let file = match home.folder.open(&path, writable) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                return Err(Damage::new(&path, Region::Log, 0, NOT_A_LOG).into());
+            }
             opened => opened.doing("open", &path)?,
         };
         let mut bytes = [0; HEADER_BYTES];
@@ -92,7 +97,19 @@ pub(crate) fn find(home: &Home, header: &Header, writable: bool) -> Result<Found
         };
         Err(Error::at(kind, &home.log_path(), format_args!("{problem} {index}; {advice}")))
     };
-    let Some(log) = LogFile::open(home, writable)? else {
+    let log = match LogFile::open(home, writable) {
+        // Where a log is needed, this may be one whose start has been lost.
+        Err(error)
+            if !header.log.open && error.damage().is_some_and(|it| it.problem == NOT_A_LOG.0) =>
+        {
+            return refuse(
+                ErrorKind::ForeignLog,
+                "not a rotrie log, but it has the name for that of",
+            );
+        }
+        opened => opened?,
+    };
+    let Some(log) = log else {
         return match header.log.open {
             true => refuse(ErrorKind::MissingLog, "the log is missing, with the last commits of"),
             false => Ok(Found::Nothing),

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use rotrie_format::header::{Commit, LogRef};
 use rotrie_format::log::{
     FRAME_HEADER_BYTES, Frame, LogHeader, Position, SEGMENT_BYTES, SegmentNo,
@@ -14,6 +13,7 @@ use super::reader::has_room;
 use super::{Chain, LogFile, LogReader, Segment};
 use crate::disk::{self, SyncPoint};
 use crate::error::{Doing, Error, ErrorKind, Result};
+use crate::guest::Mutex;
 use crate::steps;
 use crate::store::{Home, Store};
 
@@ -47,14 +47,18 @@ impl LogWriter {
         let path = home.log_path();
         let salt = u64::from_le_bytes(disk::draw(&*home.disk, &path)?) | 1;
         let header = LogHeader { file_id: store.identity.file_id, salt, base };
-        let file = home.disk.create_unnamed(&home.path).doing("create", &path)?;
+        let file = home.create_side_file().doing("create", &path)?;
         let log = LogFile { file, path, header };
         let writer = Self::new(store, log, Position::FIRST, [Segment::new(SegmentNo(0))].into(), 0);
         let LogFile { file, path, .. } = &writer.log;
         writer.write(&header.encode(), 0)?;
         writer.grow(&mut writer.head.lock())?;
         store.sync(&**file, path, SyncPoint::NewLog)?;
-        store.or_poison(file.give_name(path).doing("create", path))?;
+        if let Err(error) = file.give_name(path).doing("create", path) {
+            // A log that has its name would be stale after the next checkpoint.
+            let is_unnamed = home.has_name(&**file, path).is_ok_and(|has_name| !has_name);
+            return if is_unnamed { Err(error) } else { store.or_poison(Err(error)) };
+        }
         store.sync_names(home, SyncPoint::NewLogName)?;
         Ok(writer)
     }
@@ -67,6 +71,9 @@ impl LogWriter {
         last: Commit,
     ) -> Result<Self> {
         let LogReader { log, position, chain, synced, .. } = reader;
+        // The index may have been given to other people since the log was made.
+        let access = home.file.access().doing("read", &home.path)?;
+        log.file.set_access(&access).doing("set the permissions", &log.path)?;
         let used: BTreeSet<_> = chain.iter().map(|segment| segment.number).collect();
         let whole = SegmentNo::containing(log.file.size().doing("read", &log.path)?);
         let segments = used.last().map_or(0, |last| last.0 + 1).max(whole.0);

@@ -2,9 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use parking_lot::RwLock;
-
 use super::{Construction, WholeKey};
+use crate::guest::RwLock;
 use crate::trie::SeededBits;
 use crate::trie::budget::Budget;
 use crate::trie::pages::{Arena, Paged};

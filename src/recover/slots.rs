@@ -28,14 +28,15 @@ pub(crate) struct Opened {
 
 fn open_file(disk: &Arc<dyn Disk>, path: &Path, writable: bool) -> Result<Home> {
     let path = disk.resolve(path).doing("open", path)?;
-    let file = match disk.open(&path, writable) {
+    let folder = disk.folder(&path, writable).doing("open", &path)?;
+    let file = match folder.open(&path, writable) {
         Err(error) if error.kind() == io::ErrorKind::InvalidData => {
             let problem = format_args!("not a rotrie index: {error}");
             return Err(Error::at(ErrorKind::NotAnIndex, &path, problem));
         }
         opened => opened.doing("open", &path)?,
     };
-    Ok(Home { disk: disk.clone(), file, path })
+    Ok(Home { disk: disk.clone(), folder, file, path })
 }
 
 pub(crate) fn read_slots(home: &Home) -> Result<SlotPair> {
@@ -54,7 +55,8 @@ impl Opened {
     pub fn for_writing(disk: &Arc<dyn Disk>, path: &Path) -> Result<Self> {
         let home = open_file(disk, path, true)?;
         if !locks::claim_writer(&*home.file).doing("lock", &home.path)? {
-            let problem = "the index is in use: another handle has it open for writing";
+            let problem = "the index is in use: another handle has it open for writing, or a child \
+                that its process made by a bare `clone` still runs";
             return Err(Error::at(ErrorKind::InUse, &home.path, problem));
         }
         let slots = read_slots(&home)?;

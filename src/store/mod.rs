@@ -4,19 +4,20 @@ mod holes;
 pub(crate) mod locks;
 mod space;
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use parking_lot::Mutex;
 use rotrie_format::header::Identity;
 use rotrie_format::{Extent, Generation, PageNo, Schema};
 
 pub(crate) use space::ReclaimCursor;
 use space::{Released, Space};
 
-use crate::disk::{Disk, File, SyncPoint};
+use crate::disk::{Disk, File, Folder, SyncPoint};
 use crate::error::{Damage, Doing, Error, ErrorKind, Region, Result};
+use crate::guest::Mutex;
 use crate::many_sets::{Construction, ManySets};
 use crate::tuning::Tuning;
 
@@ -48,11 +49,25 @@ pub(crate) struct Counters {
 #[derive(Clone)]
 pub(crate) struct Home {
     pub disk: Arc<dyn Disk>,
+    pub folder: Arc<dyn Folder>,
     pub file: Arc<dyn File>,
     pub path: PathBuf,
 }
 
 impl Home {
+    /// A file without a name for some of the index's data, open to the same people.
+    pub fn create_side_file(&self) -> io::Result<Arc<dyn File>> {
+        self.folder.create_unnamed(&self.path, Some(&self.file.access()?))
+    }
+
+    /// Whether `path` leads to `file`.
+    pub fn has_name(&self, file: &dyn File, path: &Path) -> io::Result<bool> {
+        match self.folder.identify(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+            found => Ok(found? == file.id()?),
+        }
+    }
+
     pub fn log_path(&self) -> PathBuf {
         let mut name = self.path.clone().into_os_string();
         name.push("-wal");
@@ -93,7 +108,7 @@ impl Store {
     }
 
     /// What messages call the index.
-    pub fn path(&self) -> &std::path::Path {
+    pub fn path(&self) -> &Path {
         self.home.as_ref().map_or("(index in memory)".as_ref(), |home| &home.path)
     }
 
@@ -122,7 +137,7 @@ impl Store {
 
     /// Syncs the index's file or its log. A failed sync may have dropped the pages that it could
     /// not write, so that a second would succeed without them: none is ever tried.
-    pub fn sync(&self, file: &dyn File, path: &std::path::Path, point: SyncPoint) -> Result<()> {
+    pub fn sync(&self, file: &dyn File, path: &Path, point: SyncPoint) -> Result<()> {
         self.check_poison()?;
         self.counters.syncs.add(1);
         self.or_poison(file.sync(point).doing("sync", path))
@@ -130,7 +145,7 @@ impl Store {
 
     pub fn sync_names(&self, home: &Home, point: SyncPoint) -> Result<()> {
         self.counters.syncs.add(1);
-        let synced = home.disk.sync_directory(&home.path, point);
+        let synced = home.folder.sync(point);
         self.or_poison(synced.doing("sync its directory", &home.path))
     }
 

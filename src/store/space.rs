@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::ops::{Bound, RangeInclusive};
 
-use parking_lot::Mutex;
 use rotrie_format::{Extent, Generation, PageNo, header};
 
 use super::holes::Holes;
 use super::locks;
 use crate::disk::File;
+use crate::guest::Mutex;
 use crate::steps;
 
 /// The extents that one call looks at.

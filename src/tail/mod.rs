@@ -7,7 +7,6 @@ mod storage_array;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use parking_lot::{Mutex, RwLock};
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
 use smallvec::SmallVec;
@@ -17,6 +16,7 @@ pub(crate) use order::TailSource;
 use storage_array::StorageArray;
 
 use crate::cpu::{prefetch, prefetch_whole};
+use crate::guest::{Mutex, RwLock};
 use crate::many_sets::{Skeleton, WholeKey};
 use crate::steps;
 use crate::store::Store;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
-use rotrie::testing::{Disk, File, SyncPoint, Tuning};
+use rotrie::testing::{Access, Disk, File, FileId, Folder, SyncPoint, Tuning};
 use rotrie::{Options, SweepDriver};
 
 use super::file::{Inode, SimFile};
@@ -232,6 +232,24 @@ impl Disk for SimDisk {
         Ok(path.into())
     }
 
+    fn folder(&self, _: &Path, _: bool) -> io::Result<Arc<dyn Folder>> {
+        Ok(Arc::new(self.clone()))
+    }
+
+    fn random(&self, bytes: &mut [u8]) -> io::Result<()> {
+        let random = &mut self.machine().random;
+        bytes.fill_with(|| random.word() as u8);
+        Ok(())
+    }
+}
+
+impl Folder for SimDisk {
+    fn identify(&self, path: &Path) -> io::Result<FileId> {
+        let mut machine = self.machine();
+        machine.admit(Call::Any)?;
+        Ok(Inode::id(machine.names.get(path).ok_or(io::ErrorKind::NotFound)?))
+    }
+
     fn open(&self, path: &Path, writable: bool) -> io::Result<Arc<dyn File>> {
         let mut machine = self.machine();
         machine.admit(Call::Any)?;
@@ -242,7 +260,7 @@ impl Disk for SimDisk {
         Ok(SimFile::open(self, inode.clone(), writable))
     }
 
-    fn create_unnamed(&self, _: &Path) -> io::Result<Arc<dyn File>> {
+    fn create_unnamed(&self, _: &Path, _: Option<&Access>) -> io::Result<Arc<dyn File>> {
         let mut machine = self.machine();
         machine.admit(Call::Change)?;
         machine.require_room(true)?;
@@ -257,18 +275,12 @@ impl Disk for SimDisk {
         Ok(())
     }
 
-    fn sync_directory(&self, _: &Path, point: SyncPoint) -> io::Result<()> {
+    fn sync(&self, point: SyncPoint) -> io::Result<()> {
         let machine = &mut *self.machine();
         if machine.admit_sync(point)? {
             machine.durable_names = machine.names.clone();
             machine.unsynced_names.clear();
         }
-        Ok(())
-    }
-
-    fn random(&self, bytes: &mut [u8]) -> io::Result<()> {
-        let random = &mut self.machine().random;
-        bytes.fill_with(|| random.word() as u8);
         Ok(())
     }
 }

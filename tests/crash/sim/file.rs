@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use rotrie::testing::{File, Lock, SyncPoint, View};
+use rotrie::testing::{File, FileId, Lock, SyncPoint, View};
 
 use super::disk::{Call, Shared, SimDisk};
 use super::medium::Contents;
@@ -27,6 +27,10 @@ pub struct Inode {
 impl Inode {
     pub fn share(contents: Contents) -> Shared<Self> {
         Arc::new(Mutex::new(Self { contents, ..Self::default() }))
+    }
+
+    pub fn id(inode: &Shared<Self>) -> FileId {
+        FileId { device: 0, inode: Arc::as_ptr(inode).addr() as u64 }
     }
 
     /// Through a real map, this change would be undefined behaviour or a signal.
@@ -121,6 +125,10 @@ impl File for SimFile {
             _ => {}
         }
         admitted.map(drop)
+    }
+
+    fn id(&self) -> io::Result<FileId> {
+        Ok(Inode::id(&self.inode))
     }
 
     fn give_name(&self, path: &Path) -> io::Result<()> {

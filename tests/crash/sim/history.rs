@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use rotrie::testing::{Disk, SyncPoint};
+use rotrie::testing::{Folder, SyncPoint};
 use rotrie::{Any, AnyIndex, Construction, Error, ErrorKind, Options, Result, Snapshot};
 use rotrie_format::PAGE_BYTES;
 

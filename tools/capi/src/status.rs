@@ -41,7 +41,7 @@ pub const ROTRIE_READ_ONLY: Status = -11;
 pub const ROTRIE_DAMAGED: Status = -12;
 /// The index was not closed, and its log is gone.
 pub const ROTRIE_MISSING_LOG: Status = -13;
-/// The log beside the index belongs to another index.
+/// The log beside the index belongs to another index, or is no log at all.
 pub const ROTRIE_FOREIGN_LOG: Status = -14;
 /// The log beside the index is from another time in the index's life.
 pub const ROTRIE_STALE_LOG: Status = -15;
@@ -51,6 +51,8 @@ pub const ROTRIE_TOO_LARGE: Status = -16;
 pub const ROTRIE_POISONED: Status = -17;
 /// A bug in the library. Free the handles and reopen the index.
 pub const ROTRIE_INTERNAL: Status = -18;
+/// The handle belongs to the process that forked this one. Open the index again.
+pub const ROTRIE_INHERITED: Status = -19;
 
 #[derive(Debug)]
 pub(crate) struct Failure {
@@ -84,6 +86,7 @@ impl From<rotrie::Error> for Failure {
             ErrorKind::StaleLog => ROTRIE_STALE_LOG,
             ErrorKind::TooLarge => ROTRIE_TOO_LARGE,
             ErrorKind::Poisoned => ROTRIE_POISONED,
+            ErrorKind::Inherited => ROTRIE_INHERITED,
             _ => ROTRIE_INTERNAL,
         };
         Self { status, message: error.to_string() }
