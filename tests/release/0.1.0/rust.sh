@@ -5,11 +5,14 @@
 
 # The workspace's versions of the dependencies are already fetched and built.
 cp "$checkout/Cargo.lock" "$release/rust/"
-# These have a folder of their own, since the workspace has examples of the same names.
-export CARGO_BUILD_BUILD_DIR=$CARGO_TARGET_DIR
-(cd "$checkout" && cargo build --quiet --examples --manifest-path "$release/rust/Cargo.toml" \
-    --target-dir "$CARGO_TARGET_DIR/frozen")
-examples=$CARGO_TARGET_DIR/frozen/debug/examples
+(cd "$checkout" && cargo build --quiet --examples --manifest-path "$release/rust/Cargo.toml")
+examples=$BUILT/examples
+
+# Not a dependency of that crate: Cargo puts no hash in the names of a shared library's files, so a
+# build from there would overwrite the workspace's.
+(cd "$checkout" && rustc --edition 2024 --crate-type lib --emit metadata --cap-lints allow \
+    --out-dir "$OLDPWD" -L "$CARGO_BUILD_BUILD_DIR/debug/deps" \
+    --extern "rotrie_sqlite=$BUILT/librotrie_sqlite.rlib" "$release/rust/sqlite.rs")
 
 exits 0 "$examples/interface"
 expect "42 -> 7" "$examples/readme"

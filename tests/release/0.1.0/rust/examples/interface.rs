@@ -3,7 +3,6 @@
 
 use std::borrow::Cow;
 use std::error::Error as StdError;
-use std::ffi::{c_char, c_int};
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
 use std::iter::FusedIterator;
@@ -293,10 +292,6 @@ impl RandomBits for Zeros {
     fn next_u64(&mut self) -> u64 {
         0
     }
-}
-
-fn sqlite<Db, Api>() {
-    let _: unsafe extern "C" fn(*mut Db, *mut *mut c_char, *const Api) -> c_int = rotrie_sqlite::init;
 }
 
 /// Each is a field, and a name that C, SQL and `Stats::fields` give.
