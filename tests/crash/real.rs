@@ -196,16 +196,18 @@ fn loaded(path: &Path) -> Index {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn many_sets_share_one_read_only_map_advised_as_random() {
+fn many_sets_share_two_read_only_maps_advised_as_random() {
     let (_folder, path) = scratch();
     let index = loaded(&path);
     assert!(index.stats().sets > 100 && index.snapshot().iter().count() == 50_000);
-    // The map was made before the file had a name, so only its folder shows.
+    // The file was opened before it had a name, so only its folder shows.
     let (maps, folder) = (fs::read_to_string("/proc/self/smaps").unwrap(), path.parent().unwrap());
-    let mut lines = maps.lines().skip_while(|line| !line.contains(folder.to_str().unwrap()));
-    assert!(lines.next().unwrap().contains(" r--s "));
-    assert!(lines.find(|line| line.starts_with("VmFlags")).unwrap().contains(" rr"));
-    assert!(!lines.any(|line| line.contains(folder.to_str().unwrap())));
+    let starts: Vec<_> = maps.match_indices(folder.to_str().unwrap()).map(|(at, _)| at).collect();
+    assert_eq!(starts.len(), 2, "one map has the first set, and one the room to grow");
+    for (before, after) in starts.into_iter().map(|at| maps.split_at(at)) {
+        assert!(before.lines().last().unwrap().contains(" r--s "));
+        assert!(after.lines().find(|line| line.starts_with("VmFlags")).unwrap().contains(" rr"));
+    }
 }
 
 #[test]
