@@ -6,6 +6,8 @@ mod faults;
 #[path = "../support/files.rs"]
 mod files;
 mod golden;
+mod interleaving;
+mod overlap;
 mod power_loss;
 mod real;
 mod sim;

@@ -3,16 +3,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rotrie::testing::SyncPoint;
-use rotrie::{Index, SweepDriver};
 
-use crate::real::{commit_next, whole_commit};
-use crate::sim::disk::{INDEX, SimDisk};
 use crate::sim::history::{History, Tally, scripted};
 use crate::sim::random::Random;
-
-fn setting(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |text| text.parse().expect(name))
-}
+use crate::support::setting;
 
 /// Returns whether the life of `seed` keeps every promise.
 fn live(seed: usize, omitted: Option<SyncPoint>, tally: &mut Tally) -> bool {
@@ -40,27 +34,6 @@ fn every_crash_leaves_one_acknowledged_commit() {
     let Tally { failed_calls, deaths, splits, joins, shrinks, recycled_logs, .. } = tally;
     let events = [failed_calls, deaths, splits, joins, shrinks, recycled_logs];
     assert!(points < 10_000 || !events.contains(&0), "some event never happened");
-}
-
-/// Unlike the lives, this depends on the scheduler: checkpoints run while commits drain.
-#[test]
-fn the_helper_thread_keeps_the_same_promises() {
-    let disk = SimDisk::new(0);
-    let index = Index::create_with(INDEX, &disk.options(256).sweep(SweepDriver::Thread)).unwrap();
-    (0..2).for_each(|_| _ = commit_next(&index).unwrap());
-    disk.machine().image_odds = Some(5);
-    let (mut least, mut images) = (1, Vec::new());
-    while images.len() < setting("ROTRIE_CRASH_POINTS", 10_000).min(50_000) / 25 {
-        let most = commit_next(&index).unwrap();
-        // Every image that is taken from now on holds this much.
-        let durable = index.durable_position().unwrap();
-        images.extend(disk.machine().images.drain(..).map(|image| (image, least..=most)));
-        least = durable;
-    }
-    for (image, allowed) in images {
-        let found = whole_commit(&Index::open_with(INDEX, &image.options(256)).unwrap());
-        assert!(allowed.contains(&found), "commit {found} is not in {allowed:?}");
-    }
 }
 
 /// The fuzz target's own code, on seeded inputs.

@@ -51,7 +51,7 @@ pub fn commit_next(index: &Index) -> Result<u64> {
 }
 
 /// Compares the whole index with the commit that it claims to be, and returns that.
-pub fn whole_commit(index: &Index) -> u64 {
+fn whole_commit(index: &Index) -> u64 {
     let commit = index.snapshot().position().unwrap();
     let end = (commit + 1) * KEYS_A_COMMIT;
     let entry = |number| (scatter(number % KEYS), number / KEYS_A_COMMIT);

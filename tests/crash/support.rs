@@ -9,6 +9,11 @@ use crate::sim::samples::{Ending, Recipe, SET_ENTRIES};
 
 pub const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
 
+/// A number from the environment.
+pub fn setting(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |text| text.parse().expect(name))
+}
+
 pub fn state(index: &AnyIndex) -> State {
     State::read(&index.snapshot()).unwrap()
 }

@@ -11,6 +11,7 @@ use rotrie::{Options, SweepDriver};
 
 use super::file::{Inode, SimFile};
 use super::medium::Contents;
+use super::pause::{Moment, pause};
 use super::random::Random;
 
 pub const INDEX: &str = "/index";
@@ -220,7 +221,7 @@ impl SimDisk {
     pub fn put(&self, path: &str, bytes: &[u8]) {
         let mut contents = Contents::default();
         contents.write(0, bytes);
-        contents.sync();
+        contents.sync(contents.mark());
         let (machine, inode) = (&mut *self.machine(), Inode::share(contents));
         machine.names.insert(path.into(), inode.clone());
         machine.durable_names.insert(path.into(), inode);
@@ -245,12 +246,14 @@ impl Disk for SimDisk {
 
 impl Folder for SimDisk {
     fn identify(&self, path: &Path) -> io::Result<FileId> {
+        pause(Moment::Look);
         let mut machine = self.machine();
         machine.admit(Call::Any)?;
         Ok(Inode::id(machine.names.get(path).ok_or(io::ErrorKind::NotFound)?))
     }
 
     fn open(&self, path: &Path, writable: bool) -> io::Result<Arc<dyn File>> {
+        pause(Moment::Look);
         let mut machine = self.machine();
         machine.admit(Call::Any)?;
         if writable && machine.room == Room::ReadOnly {
@@ -261,6 +264,7 @@ impl Folder for SimDisk {
     }
 
     fn create_unnamed(&self, _: &Path, _: Option<&Access>) -> io::Result<Arc<dyn File>> {
+        pause(Moment::Change);
         let mut machine = self.machine();
         machine.admit(Call::Change)?;
         machine.require_room(true)?;
@@ -268,6 +272,7 @@ impl Folder for SimDisk {
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
+        pause(Moment::Change);
         let mut machine = self.machine();
         machine.admit(Call::Change)?;
         machine.names.remove(path).ok_or(io::ErrorKind::NotFound)?;
@@ -276,6 +281,7 @@ impl Folder for SimDisk {
     }
 
     fn sync(&self, point: SyncPoint) -> io::Result<()> {
+        pause(Moment::Sync(point));
         let machine = &mut *self.machine();
         if machine.admit_sync(point)? {
             machine.durable_names = machine.names.clone();

@@ -10,6 +10,7 @@ use rotrie::testing::{File, FileId, Lock, SyncPoint, View};
 
 use super::disk::{Call, Shared, SimDisk};
 use super::medium::Contents;
+use super::pause::{Moment, pause};
 
 fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
     one.start.max(other.start) < one.end.min(other.end)
@@ -73,11 +74,13 @@ impl SimFile {
 
 impl File for SimFile {
     fn size(&self) -> io::Result<u64> {
+        pause(Moment::Look);
         self.disk.machine().admit(Call::Any)?;
         Ok(self.inode.lock().contents.cached.size() as u64)
     }
 
     fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
+        pause(Moment::Look);
         self.disk.machine().admit(Call::Any)?;
         let read = self.inode.lock().contents.cached.read(offset as usize, bytes.len());
         bytes[..read.len()].copy_from_slice(&read);
@@ -85,6 +88,7 @@ impl File for SimFile {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        pause(Moment::Change);
         assert!(self.is_writable, "a write to a file opened for reading");
         let machine = &mut *self.disk.machine();
         let was_dead = machine.is_dead;
@@ -107,6 +111,7 @@ impl File for SimFile {
     }
 
     fn truncate(&self, size: u64) -> io::Result<()> {
+        pause(Moment::Change);
         assert!(self.is_writable, "a truncation of a file opened for reading");
         self.disk.machine().admit(Call::Change)?;
         let mut inode = self.inode.lock();
@@ -116,11 +121,13 @@ impl File for SimFile {
     }
 
     fn sync(&self, point: SyncPoint) -> io::Result<()> {
+        let mark = self.inode.lock().contents.mark();
+        pause(Moment::Sync(point));
         let machine = &mut *self.disk.machine();
         let admitted = machine.admit_sync(point);
         let contents = &mut self.inode.lock().contents;
         match admitted {
-            Ok(true) => contents.sync(),
+            Ok(true) => contents.sync(mark),
             Err(_) if !machine.is_dead => contents.fail_sync(&mut machine.random),
             _ => {}
         }
@@ -132,12 +139,14 @@ impl File for SimFile {
     }
 
     fn give_name(&self, path: &Path) -> io::Result<()> {
+        pause(Moment::Change);
         let mut machine = self.disk.machine();
         machine.admit(Call::Change)?;
         machine.link(path, &self.inode)
     }
 
     fn view(&self, range: Range<u64>) -> io::Result<View> {
+        pause(Moment::Look);
         self.disk.machine().admit(Call::Any)?;
         let mut inode = self.inode.lock();
         let len = (range.end - range.start) as usize;
@@ -148,6 +157,7 @@ impl File for SimFile {
     }
 
     fn try_lock(&self, range: Range<u64>, lock: Lock) -> io::Result<bool> {
+        pause(Moment::Look);
         let mut inode = self.inode.lock();
         let is_free = inode.in_the_way(self.number, &range, lock).is_none();
         if is_free {
@@ -158,11 +168,13 @@ impl File for SimFile {
     }
 
     fn unlock(&self, range: Range<u64>) -> io::Result<()> {
+        pause(Moment::Look);
         self.inode.lock().unlock(self.number, &range);
         Ok(())
     }
 
     fn lock_in_the_way(&self, range: Range<u64>, lock: Lock) -> io::Result<Option<Range<u64>>> {
+        pause(Moment::Look);
         Ok(self.inode.lock().in_the_way(self.number, &range, lock))
     }
 }

@@ -70,11 +70,20 @@ pub struct Contents {
     pub cached: Bytes,
     durable: Bytes,
     unsynced: Vec<Change>,
+    /// How many changes came before those.
+    settled: usize,
+}
+
+/// What a sync covers: the changes and the length at its start.
+#[derive(Clone, Copy)]
+pub struct Mark {
+    changes: usize,
+    len: usize,
 }
 
 impl Contents {
     pub fn at_rest(bytes: Bytes) -> Self {
-        Self { cached: bytes.clone(), durable: bytes, unsynced: Vec::new() }
+        Self { cached: bytes.clone(), durable: bytes, ..Self::default() }
     }
 
     pub fn write(&mut self, offset: usize, bytes: &[u8]) {
@@ -87,33 +96,40 @@ impl Contents {
         self.unsynced.push(Change::Truncate(len));
     }
 
-    /// The medium with every unsynced change, which is the cache unless a sync has failed.
-    fn flushed(&self) -> Bytes {
+    pub fn mark(&self) -> Mark {
+        Mark { changes: self.settled + self.unsynced.len(), len: self.cached.len }
+    }
+
+    /// The medium with the changes up to `mark`: the cache as it was, unless a sync has failed.
+    fn flushed(&self, mark: Mark) -> Bytes {
         let mut bytes = self.durable.clone();
-        for change in &self.unsynced {
+        for change in &self.unsynced[..mark.changes - self.settled] {
             match change {
                 Change::Write(offset, written) => bytes.write(*offset, written),
                 Change::Truncate(len) => bytes.resize(*len),
             }
         }
-        bytes.resize(self.cached.len);
+        bytes.resize(mark.len);
         bytes
     }
 
-    pub fn sync(&mut self) {
-        self.durable = self.flushed();
-        self.unsynced.clear();
+    pub fn sync(&mut self, mark: Mark) {
+        // A sync that began later may have ended first.
+        if let Some(covered) = mark.changes.checked_sub(self.settled) {
+            self.durable = self.flushed(mark);
+            self.settled += self.unsynced.drain(..covered).count();
+        }
     }
 
     /// As Linux may: what could not be written counts as clean, and no later sync writes it.
     pub fn fail_sync(&mut self, random: &mut Random) {
         self.durable = self.after_power_loss(random);
-        self.unsynced.clear();
+        self.settled += self.unsynced.drain(..).count();
     }
 
     /// Drops the clean pages from the cache.
     pub fn evict(&mut self) {
-        self.cached = self.flushed();
+        self.cached = self.flushed(self.mark());
     }
 
     /// Any subset of the unsynced sectors and truncations, some sectors torn, and any length that
