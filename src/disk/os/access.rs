@@ -64,12 +64,19 @@ impl Access {
 #[cfg(target_os = "linux")]
 mod list {
     use rustix::fs::{XattrFlags, fgetxattr, fremovexattr, fsetxattr, getxattr};
+    use rustix::io::Errno;
 
     const NAME: &str = "system.posix_acl_access";
+    /// The kernel's limit for any attribute.
+    const MOST_BYTES: usize = 64 << 10;
 
-    fn read(get: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
-        let mut list = vec![0; get(&mut []).ok()?];
-        get(&mut list).map(|len| list[..len].to_vec()).ok().or(Some(Vec::new()))
+    /// A list that cannot be read is given as empty, and so lets in nobody but the owner.
+    fn read(get: impl FnOnce(&mut [u8]) -> rustix::io::Result<usize>) -> Option<Vec<u8>> {
+        let mut list = vec![0; MOST_BYTES];
+        match get(&mut list) {
+            Err(Errno::NODATA | Errno::NOTSUP | Errno::NOSYS) => None,
+            read => Some(list[..read.unwrap_or(0)].to_vec()),
+        }
     }
 
     pub fn of(file: &std::fs::File) -> Option<Vec<u8>> {

@@ -26,8 +26,11 @@ impl Windows {
         range: Range<u64>,
     ) -> io::Result<(Arc<Map>, Range<usize>)> {
         let covers = |map: &&Arc<Map>| map.start <= range.start && range.end <= map.end();
+        let is_across_seam = || self.0.last().is_some_and(|last| range.end <= last.end());
         let map = match self.0.iter().find(covers) {
             Some(map) => map.clone(),
+            // It gets a map of its own, which ends with its view. A seam has one body at a time.
+            None if is_across_seam() => Arc::new(Map::new(file, range.clone(), HEADROOM_BYTES)?),
             None => self.add(file, &range)?,
         };
         let within = (range.start - map.start) as usize..(range.end - map.start) as usize;
