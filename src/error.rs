@@ -81,7 +81,8 @@ impl fmt::Display for Region {
     }
 }
 
-/// Stored bytes that fail their checks. It displays as one line that names all four fields.
+/// Stored bytes that fail their checks. It displays as one line that names all four fields, or
+/// says that a file beside a closed index is not a log.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -109,6 +110,9 @@ pub struct Damage {
 }
 
 impl Damage {
+    /// The problem of a file that merely has the name for a closed index's log.
+    pub(crate) const STRAY_FILE: &str = "not a rotrie log; the index is whole without it";
+
     pub(crate) fn new(file: &Path, region: Region, offset: u64, problem: impl ToString) -> Self {
         Self { file: file.into(), region, offset, problem: problem.to_string() }
     }
@@ -117,6 +121,9 @@ impl Damage {
 impl fmt::Display for Damage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { file, region, offset, problem } = self;
+        if problem == Self::STRAY_FILE {
+            return write!(f, "{}: {problem}", file.display());
+        }
         write!(f, "{}: damaged {region} at offset {offset}: {problem}", file.display())
     }
 }

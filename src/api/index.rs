@@ -454,9 +454,10 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn check(&self) -> Result<Vec<Damage>> {
+        let handle = self.handle.get()?;
         match &self.path {
             Some(path) => crate::verify::check_file(path, &self.options),
-            None => self.handle.get()?.snapshot().base().check(),
+            None => handle.snapshot().base().check(),
         }
     }
 

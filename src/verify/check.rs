@@ -84,7 +84,7 @@ fn check_opened<W: Word>(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> 
 fn log_damage(log: &Path, error: Error) -> Error {
     let problem = match error.kind() {
         ErrorKind::MissingLog => "the log is missing",
-        ErrorKind::ForeignLog if error.to_string().contains(NOT_A_LOG.0) => NOT_A_LOG.0,
+        ErrorKind::ForeignLog if error.to_string().contains(NOT_A_LOG.0) => Damage::STRAY_FILE,
         ErrorKind::ForeignLog => "the log belongs to another index",
         ErrorKind::StaleLog => "the log is stale",
         _ => return error,
