@@ -1,0 +1,13 @@
+//! The index as a guest in real processes: ones that fork, close their standard streams, run as
+//! other users or run short of descriptors and address space.
+
+#![cfg(target_os = "linux")]
+
+mod access;
+mod address_space;
+mod daemons;
+mod first_commit;
+mod forks;
+mod names;
+mod processes;
+mod support;
