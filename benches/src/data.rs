@@ -12,6 +12,7 @@ use crate::key::{Key, Pair, Text};
 /// Fewer would not fill a commit.
 const MIN_ENTRIES: usize = 2_000;
 
+#[derive(Clone)]
 pub struct Data<K> {
     pub name: String,
     /// Distinct keys, ascending.
@@ -24,6 +25,19 @@ impl Data<u64> {
         let pairs = (0..entries as u64)
             .map(|serial| (if ascending { serial } else { rng.u64(..) }, rng.u64(..)));
         Self::new(if ascending { "ascending" } else { "random" }, pairs.collect())
+    }
+
+    /// About as many pairs, ascending, as a secondary index has them: a fifth of the keys, each
+    /// with one to nine row numbers.
+    pub fn grouped(&self) -> Vec<Pair<u64>> {
+        let (mut rng, mut pairs) = (Rng::with_seed(13), Vec::new());
+        for &(key, _) in self.sorted.iter().step_by(5) {
+            let start = pairs.len();
+            pairs.extend((0..rng.usize(1..=9)).map(|_| (key, rng.u64(..self.len() as u64))));
+            pairs[start..].sort_unstable();
+        }
+        pairs.dedup();
+        pairs
     }
 }
 

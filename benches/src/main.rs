@@ -1,5 +1,6 @@
 //! The same work on rotrie and its peers. README.md describes the workloads and the settings.
 
+mod cpu;
 mod data;
 mod engines;
 mod heap;
@@ -11,20 +12,27 @@ mod work;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand, ValueEnum};
 
+use crate::cpu::Cpu;
 use crate::data::Data;
-use crate::engines::ENGINES;
+use crate::engines::{Direction, ENGINES};
 use crate::key::Text;
 use crate::report::Report;
-use crate::work::{Plan, Work};
+use crate::work::{Plan, Query, Work};
+
+const DEFAULT_SIZE: usize = 10_000_000;
+const DEFAULT_QUERIES_SIZE: usize = 5_000_000;
+/// The name in `--work` for every [`Query`].
+const QUERIES: &str = "queries";
 
 /// Runs the same work on rotrie and its peers, and checks every answer.
 #[derive(Parser)]
 struct Arguments {
-    /// How many pairs to make, such as 50000, 100k or 10m
-    #[arg(long, default_value = "10m", value_parser = parse_count)]
-    size: usize,
+    /// How many pairs to make, such as 50000, 100k or 10m [default: 10m, and 5m for `queries`]
+    #[arg(long, value_parser = parse_count)]
+    size: Option<usize>,
     /// Make the keys 0, 1, 2 and so on, not random ones
     #[arg(long)]
     ascending_keys: bool,
@@ -34,9 +42,21 @@ struct Arguments {
     /// From rotrie, lmdb, redb, fjall, sqlite and rocksdb [default: all that were built]
     #[arg(long, value_delimiter = ',', value_parser = parse_engine)]
     engines: Vec<&'static str>,
-    /// The workloads [default: all]
-    #[arg(long, value_delimiter = ',')]
-    work: Vec<Work>,
+    /// The workloads. `queries` stands for all that follow it [default: all]
+    #[arg(long, value_delimiter = ',', value_parser = work_names())]
+    work: Vec<String>,
+    /// Of `seek`, `seek-written` and `seek-reopened`, run only the seeks that read so many rows
+    #[arg(long, value_delimiter = ',', default_value = "1,10,100", value_parser = row_counts())]
+    rows: Vec<usize>,
+    /// Of the same, run only the seeks that read this way
+    #[arg(long, value_delimiter = ',', default_value = "forward,backward")]
+    direction: Vec<Direction>,
+    /// Hold rotrie to one processor path [default: the best that the processor has]
+    #[arg(long)]
+    cpu: Option<Cpu>,
+    /// Print the time of an operation and the ratio to LMDB, in place of rates
+    #[arg(long, global = true)]
+    brief: bool,
     /// The trials of each engine at each workload
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     repeats: u16,
@@ -80,19 +100,39 @@ fn parse_engine(name: &str) -> Result<&'static str> {
     Ok(name)
 }
 
+fn row_counts() -> impl TypedValueParser<Value = usize> {
+    PossibleValuesParser::new(["1", "10", "100"]).try_map(|rows| rows.parse())
+}
+
+fn work_names() -> PossibleValuesParser {
+    let work = Work::value_variants().iter().filter_map(Work::to_possible_value);
+    let queries = Query::value_variants().iter().filter_map(Query::to_possible_value);
+    work.chain([QUERIES.into()]).chain(queries).into()
+}
+
+/// The workloads of one kind that `names` has, or all of them, in the order in which they run.
+fn chosen<W: ValueEnum>(names: &[String], wants_all: bool) -> Vec<W> {
+    let is_named = |work: &W| {
+        let value = work.to_possible_value();
+        value.is_some_and(|value| names.iter().any(|name| name == value.get_name()))
+    };
+    W::value_variants().iter().filter(|work| wants_all || is_named(work)).cloned().collect()
+}
+
 fn plan(arguments: &Arguments) -> Result<Plan> {
     ensure!((1e-6..1e6).contains(&arguments.time_scale), "--time-scale is out of range");
     let (engines, work) = (&arguments.engines, &arguments.work);
     let built = ENGINES.iter().filter(|engine| engine.1).map(|engine| engine.0);
-    let all_work = Work::value_variants().iter().copied();
-    let dir = arguments.dir.clone().unwrap_or_else(std::env::temp_dir);
     Ok(Plan {
         engines: built.filter(|one| engines.is_empty() || engines.contains(one)).collect(),
-        work: all_work.filter(|one| work.is_empty() || work.contains(one)).collect(),
+        work: chosen(work, work.is_empty()),
+        queries: chosen(work, work.is_empty() || work.iter().any(|name| name == QUERIES)),
+        rows: arguments.rows.clone(),
+        directions: arguments.direction.clone(),
         repeats: arguments.repeats.into(),
         time_scale: arguments.time_scale,
         cgroup: arguments.cgroup.clone(),
-        scratch: tempfile::TempDir::with_prefix_in("rotrie-bench-", dir)?,
+        dir: arguments.dir.clone().unwrap_or_else(std::env::temp_dir),
     })
 }
 
@@ -102,25 +142,44 @@ fn measure(arguments: &Arguments) -> Result<Report> {
         let (text, name) = (data::read_file(path)?, path.file_stem().unwrap_or_default());
         let name = name.to_string_lossy();
         match data::parse_pairs::<u64>(text) {
-            Ok(pairs) => work::run(&plan, Data::new(&name, pairs)?, &mut report)?,
+            Ok(pairs) => {
+                let data = Data::new(&name, pairs)?;
+                work::run(&plan, data.clone(), &mut report)?;
+                work::run_queries(&plan, data, &mut report)?;
+            }
             Err(_) => {
                 work::run(&plan, Data::new(&name, data::parse_pairs::<Text>(text)?)?, &mut report)?;
+                if !plan.queries.is_empty() {
+                    report.note(format!(
+                        "{name}: the queries were skipped, as they need integer keys"
+                    ));
+                }
             }
         }
     } else {
-        work::run(&plan, Data::generate(arguments.size, arguments.ascending_keys)?, &mut report)?;
+        let data = |size| Data::generate(arguments.size.unwrap_or(size), arguments.ascending_keys);
+        if !plan.work.is_empty() {
+            work::run(&plan, data(DEFAULT_SIZE)?, &mut report)?;
+        }
+        if !plan.queries.is_empty() {
+            work::run_queries(&plan, data(DEFAULT_QUERIES_SIZE)?, &mut report)?;
+        }
     }
     Ok(report)
 }
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
+    if let Some(cpu) = arguments.cpu {
+        // SAFETY: no thread has been started.
+        unsafe { cpu.force()? };
+    }
     let report = match &arguments.command {
         Some(Command::Child { job }) => return work::run_child(job),
         Some(Command::Merge { files }) => Report::merge(files, arguments.out.clone())?,
         None => measure(&arguments)?,
     };
     report.save()?;
-    print!("{}", report.table());
+    print!("{}", if arguments.brief { report.brief() } else { report.table() });
     Ok(())
 }

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use fjall::config::{HashRatioPolicy, PartitioningPolicy, PinningPolicy};
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode, Readable};
+use fjall::{Database, Guard, Keyspace, KeyspaceCreateOptions, PersistMode, Readable};
 
+use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair};
 
@@ -15,6 +16,9 @@ const HASH_RATIO: f32 = 1.33;
 pub struct Fjall {
     keyspace: Keyspace,
     database: Database,
+    durability: PersistMode,
+    /// No key is less. Removals start here, so as not to walk the tombstones of earlier ones.
+    head: u64,
 }
 
 impl Fjall {
@@ -28,7 +32,7 @@ impl Fjall {
                 .filter_block_partitioning_policy(PartitioningPolicy::all(false))
                 .index_block_partitioning_policy(PartitioningPolicy::all(false))
         })?;
-        Ok(Self { keyspace, database })
+        Ok(Self { keyspace, database, durability: PersistMode::SyncData, head: 0 })
     }
 
     fn write<K: Key>(&self, pairs: &[Pair<K>], durability: Option<PersistMode>) -> Result<()> {
@@ -57,7 +61,7 @@ impl<K: Key> Engine<K> for Fjall {
     }
 
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {
-        self.write(pairs, Some(PersistMode::SyncData))
+        self.write(pairs, Some(self.durability))
     }
 
     fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
@@ -81,5 +85,85 @@ impl<K: Key> Engine<K> for Fjall {
     fn settle(&mut self) -> Result<()> {
         self.keyspace.rotate_memtable_and_wait()?;
         Ok(self.keyspace.major_compact()?)
+    }
+}
+
+#[inline]
+fn pair(entry: Guard) -> fjall::Result<Pair<u64>> {
+    let (key, value) = entry.into_inner()?;
+    Ok((u64::word_of_sortable(&key), u64::word_of_native(&value)))
+}
+
+impl Ordered for Fjall {
+    fn set_synced(&mut self, is_synced: bool) -> Result<()> {
+        self.durability = if is_synced { PersistMode::SyncData } else { PersistMode::Buffer };
+        Ok(())
+    }
+
+    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let (snapshot, keyspace) = (self.database.snapshot(), &self.keyspace);
+        for key in keys.iter().map(|key| key.sortable()) {
+            answers.push(match seek.direction {
+                Direction::Forward => {
+                    Rows::read(snapshot.range(keyspace, key..).take(seek.rows).map(pair))?
+                }
+                Direction::Backward => {
+                    Rows::read(snapshot.range(keyspace, ..=key).rev().take(seek.rows).map(pair))?
+                }
+            });
+        }
+        Ok(())
+    }
+
+    fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.database.snapshot();
+        follow_chain(links, answers, |key| {
+            Ok(snapshot.get(&self.keyspace, key.sortable())?.as_deref().map(u64::word_of_native))
+        })
+    }
+
+    fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
+        let first = self.keyspace.range(self.head.sortable()..).next();
+        let first = pair(first.context("the queue is empty")?)?;
+        let mut batch = self.database.batch().durability(Some(self.durability));
+        batch.remove(&self.keyspace, first.0.sortable());
+        batch.insert(&self.keyspace, key.sortable(), value.native());
+        batch.commit()?;
+        self.head = first.0 + 1;
+        Ok(first)
+    }
+
+    /// fjall has no range tombstones.
+    fn remove_below(&mut self, end: u64) -> Result<()> {
+        let mut batch = self.database.batch().durability(Some(self.durability));
+        for entry in self.keyspace.range(self.head.sortable()..end.sortable()) {
+            batch.remove(&self.keyspace, entry.key()?);
+        }
+        batch.commit()?;
+        self.head = end;
+        Ok(())
+    }
+}
+
+/// Each pair is a key of its own, with no value.
+impl Multimap for Fjall {
+    fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        let mut ingestion = self.keyspace.start_ingestion()?;
+        for (key, value) in pairs {
+            ingestion.write([key.sortable(), value.sortable()].as_flattened(), [])?;
+        }
+        ingestion.finish()?;
+        Engine::<u64>::settle(self)
+    }
+
+    fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.database.snapshot();
+        for &key in keys {
+            let pairs = snapshot.prefix(&self.keyspace, key.sortable()).map(|entry| {
+                entry.key().map(|joined| (key, u64::word_of_sortable(&joined[size_of::<u64>()..])))
+            });
+            answers.push(Rows::read(pairs)?);
+        }
+        Ok(())
     }
 }

@@ -4,6 +4,7 @@
 mod fjall;
 #[cfg(feature = "lmdb")]
 mod lmdb;
+mod queries;
 #[cfg(feature = "redb")]
 mod redb;
 #[cfg(feature = "rocksdb")]
@@ -17,6 +18,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
+pub use self::queries::{Direction, Multimap, Ordered, Rows, Seek};
 use crate::key::{Key, Pair, Text};
 
 pub const ROTRIE: &str = "rotrie";
@@ -32,7 +34,7 @@ pub const ENGINES: [(&str, bool); 6] = [
 ];
 
 /// What a user who knew the work ahead would tune an engine by.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Settings {
     pub cache_bytes: usize,
     /// The store will not be in memory, so reading ahead is waste.
@@ -56,7 +58,7 @@ pub trait Engine<K: Key>: Sync {
     /// Fills an empty store from keys in any order. Only the end must be durable.
     fn load_unsorted(&mut self, chunks: Chunks<K>) -> Result<()>;
 
-    /// One atomic commit, durable on return.
+    /// One atomic commit, durable on return unless [`Ordered::set_synced`] said otherwise.
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()>;
 
     /// As `put`, without the engine's batch call.
@@ -109,27 +111,55 @@ pub trait StoredKey: Key {
     fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>>;
 }
 
-macro_rules! stored_keys {
-    ($($key:ty),*) => {$(
-        impl StoredKey for $key {
-            fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
-                Ok(match engine {
-                    ROTRIE => Box::new(rotrie::Rotrie::<Self>::open(folder, settings)?),
-                    #[cfg(feature = "lmdb")]
-                    "lmdb" => Box::new(lmdb::Lmdb::<Self>::open(folder, settings)?),
-                    #[cfg(feature = "redb")]
-                    "redb" => Box::new(redb::Redb::open(folder, settings)?),
-                    #[cfg(feature = "fjall")]
-                    "fjall" => Box::new(fjall::Fjall::open(folder, settings)?),
-                    #[cfg(feature = "sqlite")]
-                    "sqlite" => Box::new(sqlite::Sqlite::open::<Self>(folder, settings)?),
-                    #[cfg(feature = "rocksdb")]
-                    "rocksdb" => Box::new(rocksdb::RocksDb::open(folder, settings)?),
-                    _ => bail!("this build has no engine named {engine}"),
-                })
-            }
-        }
-    )*};
+/// A macro, since each engine has its own bounds on the key.
+macro_rules! open_store {
+    ($key:ty, $engine:expr, $folder:expr, $settings:expr) => {
+        Ok(match $engine {
+            ROTRIE => Box::new(rotrie::Rotrie::<$key>::open($folder, $settings)?),
+            #[cfg(feature = "lmdb")]
+            "lmdb" => Box::new(lmdb::Lmdb::open::<$key>($folder, $settings)?),
+            #[cfg(feature = "redb")]
+            "redb" => Box::new(redb::Redb::open($folder, $settings)?),
+            #[cfg(feature = "fjall")]
+            "fjall" => Box::new(fjall::Fjall::open($folder, $settings)?),
+            #[cfg(feature = "sqlite")]
+            "sqlite" => Box::new(sqlite::Sqlite::open::<$key>($folder, $settings)?),
+            #[cfg(feature = "rocksdb")]
+            "rocksdb" => Box::new(rocksdb::RocksDb::open($folder, $settings)?),
+            engine => bail!("this build has no engine named {engine}"),
+        })
+    };
 }
 
-stored_keys!(u64, Text);
+impl StoredKey for u64 {
+    fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
+        Ok(open_ordered(engine, folder, settings)?)
+    }
+}
+
+impl StoredKey for Text {
+    fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
+        open_store!(Self, engine, folder, settings)
+    }
+}
+
+pub fn open_ordered(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Ordered>> {
+    open_store!(u64, engine, folder, settings)
+}
+
+pub fn open_multimap(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Multimap>> {
+    Ok(match engine {
+        ROTRIE => Box::new(rotrie::RotrieMultimap::open(folder, settings)?),
+        #[cfg(feature = "lmdb")]
+        "lmdb" => Box::new(lmdb::Lmdb::open_multimap(folder, settings)?),
+        #[cfg(feature = "redb")]
+        "redb" => Box::new(redb::Redb::open(folder, settings)?),
+        #[cfg(feature = "fjall")]
+        "fjall" => Box::new(fjall::Fjall::open(folder, settings)?),
+        #[cfg(feature = "sqlite")]
+        "sqlite" => Box::new(sqlite::Sqlite::open_multimap(folder, settings)?),
+        #[cfg(feature = "rocksdb")]
+        "rocksdb" => Box::new(rocksdb::RocksDb::open(folder, settings)?),
+        _ => bail!("this build has no engine named {engine}"),
+    })
+}

@@ -3,11 +3,17 @@
 use std::ops::Bound;
 use std::path::Path;
 
-use anyhow::Result;
-use redb::{CompactionMode, Database, ReadableDatabase, ReadableTable, Table, TableDefinition};
+use anyhow::{Context, Result};
+use redb::{
+    CompactionMode, Database, Durability, MultimapTableDefinition, ReadableDatabase,
+    ReadableMultimapTable, ReadableTable, Table, TableDefinition,
+};
 
+use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair, Text, word_of_bytes};
+
+const MULTIMAP: MultimapTableDefinition<u64, u64> = MultimapTableDefinition::new("many");
 
 pub trait RedbKey: Key + redb::Key {
     const TABLE: TableDefinition<'static, Self, u64> = TableDefinition::new("pairs");
@@ -39,18 +45,24 @@ pub struct Redb {
     database: Database,
     /// Slows commits, and spares a walk of the whole file after a crash.
     quick_repair: bool,
+    durability: Durability,
 }
 
 impl Redb {
     pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
         let path = folder.join("data.redb");
         let database = Database::builder().set_cache_size(settings.cache_bytes).create(path)?;
-        Ok(Self { database, quick_repair: settings.expects_kill })
+        Ok(Self {
+            database,
+            quick_repair: settings.expects_kill,
+            durability: Durability::Immediate,
+        })
     }
 
     fn write<K: RedbKey>(&self, fill: impl FnOnce(&mut Table<K, u64>) -> Result<()>) -> Result<()> {
         let mut tx = self.database.begin_write()?;
         tx.set_quick_repair(self.quick_repair);
+        tx.set_durability(self.durability)?;
         fill(&mut tx.open_table(K::TABLE)?)?;
         Ok(tx.commit()?)
     }
@@ -100,6 +112,76 @@ impl<K: RedbKey> Engine<K> for Redb {
 
     fn settle(&mut self) -> Result<()> {
         self.database.compact(CompactionMode::Balanced)?;
+        Ok(())
+    }
+}
+
+impl Ordered for Redb {
+    fn set_synced(&mut self, is_synced: bool) -> Result<()> {
+        self.durability = if is_synced { Durability::Immediate } else { Durability::None };
+        Ok(())
+    }
+
+    /// A cursor descends the tree once, where a range may do so for each end.
+    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let table = self.database.begin_read()?.open_table(u64::TABLE)?;
+        let is_forward = seek.direction == Direction::Forward;
+        for key in keys {
+            let (from, mut rows) = (Bound::Included(key), Rows::NONE);
+            let mut cursor =
+                if is_forward { table.lower_bound(from)? } else { table.upper_bound(from)? };
+            for _ in 0..seek.rows {
+                let entry = if is_forward { cursor.next()? } else { cursor.prev()? };
+                let Some((key, value)) = entry else { break };
+                rows.add((key.value(), value.value()));
+            }
+            answers.push(rows);
+        }
+        Ok(())
+    }
+
+    fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let table = self.database.begin_read()?.open_table(u64::TABLE)?;
+        follow_chain(links, answers, |key| Ok(table.get(key)?.map(|value| value.value())))
+    }
+
+    fn append(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.load_sorted(pairs)
+    }
+
+    fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
+        let mut first = None;
+        self.write::<u64>(|table| {
+            first = table.pop_first()?.map(|(key, value)| (key.value(), value.value()));
+            table.insert(key, value)?;
+            Ok(())
+        })?;
+        first.context("the queue is empty")
+    }
+
+    fn remove_below(&mut self, end: u64) -> Result<()> {
+        self.write::<u64>(|table| Ok(table.retain_in(..end, |_, _| false)?))
+    }
+}
+
+impl Multimap for Redb {
+    fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        let tx = self.database.begin_write()?;
+        let mut table = tx.open_multimap_table(MULTIMAP)?;
+        for (key, value) in pairs {
+            table.insert(key, value)?;
+        }
+        drop(table);
+        tx.commit()?;
+        Engine::<u64>::settle(self)
+    }
+
+    fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let table = self.database.begin_read()?.open_multimap_table(MULTIMAP)?;
+        for &key in keys {
+            let pairs = table.get(key)?.map(|value| value.map(|value| (key, value.value())));
+            answers.push(Rows::read(pairs)?);
+        }
         Ok(())
     }
 }

@@ -9,6 +9,7 @@ use rocksdb::{
     Options, ReadOptions, SstFileWriter, WriteBatch, WriteOptions,
 };
 
+use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair};
 
@@ -20,6 +21,9 @@ const ENTRIES_A_FILE: usize = 3_000_000;
 pub struct RocksDb {
     database: DB,
     options: Options,
+    commit_options: WriteOptions,
+    /// No key is less. Removals start here, so as not to walk the tombstones of earlier ones.
+    head: u64,
 }
 
 impl RocksDb {
@@ -48,29 +52,32 @@ impl RocksDb {
             options.set_memtable_prefix_bloom_ratio(0.0);
         }
         let family = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, options.clone());
-        Ok(Self { database: DB::open_cf_descriptors(&options, folder, [family])?, options })
+        let database = DB::open_cf_descriptors(&options, folder, [family])?;
+        let mut commit_options = WriteOptions::default();
+        commit_options.set_sync(true);
+        Ok(Self { database, options, commit_options, head: 0 })
     }
 
-    fn write<K: Key>(&self, pairs: &[Pair<K>], is_durable: bool) -> Result<()> {
-        let (mut batch, mut options) = (WriteBatch::default(), WriteOptions::default());
-        options.set_sync(is_durable);
-        options.disable_wal(!is_durable);
+    fn write<K: Key>(&self, pairs: &[Pair<K>], options: &WriteOptions) -> Result<()> {
+        let mut batch = WriteBatch::default();
         for (key, value) in pairs {
             batch.put(key.sortable(), value.to_ne_bytes());
         }
-        Ok(self.database.write_opt(batch, &options)?)
+        Ok(self.database.write_opt(batch, options)?)
     }
-}
 
-impl<K: Key> Engine<K> for RocksDb {
-    fn load_sorted(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+    fn ingest<K: Key>(
+        &self,
+        pairs: &[Pair<K>],
+        put: impl Fn(&mut SstFileWriter, Pair<K>) -> Result<()>,
+    ) -> Result<()> {
         let mut paths = Vec::new();
         for chunk in pairs.chunks(ENTRIES_A_FILE) {
             let path = self.database.path().join(format!("load-{}", paths.len()));
             let mut writer = SstFileWriter::create(&self.options);
             writer.open(&path)?;
-            for (key, value) in chunk {
-                writer.put(key.sortable(), value.to_ne_bytes())?;
+            for &pair in chunk {
+                put(&mut writer, pair)?;
             }
             writer.finish()?;
             paths.push(path);
@@ -79,17 +86,25 @@ impl<K: Key> Engine<K> for RocksDb {
         options.set_move_files(true);
         Ok(self.database.ingest_external_file_opts(&options, paths)?)
     }
+}
+
+impl<K: Key> Engine<K> for RocksDb {
+    fn load_sorted(&mut self, pairs: &[Pair<K>]) -> Result<()> {
+        self.ingest(pairs, |file, (key, value)| Ok(file.put(key.sortable(), value.native())?))
+    }
 
     fn load_unsorted(&mut self, chunks: Chunks<K>) -> Result<()> {
+        let mut unlogged = WriteOptions::default();
+        unlogged.disable_wal(true);
         for chunk in chunks {
-            self.write(chunk, false)?;
+            self.write(chunk, &unlogged)?;
         }
         // Its settings for a load put all compaction off until now.
         Engine::<K>::settle(self)
     }
 
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {
-        self.write(pairs, true)
+        self.write(pairs, &self.commit_options)
     }
 
     fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
@@ -128,5 +143,89 @@ impl<K: Key> Engine<K> for RocksDb {
         self.database.flush()?;
         self.database.compact_range(None::<&[u8]>, None::<&[u8]>);
         Ok(())
+    }
+}
+
+#[inline]
+fn pair((key, value): (&[u8], &[u8])) -> Pair<u64> {
+    (u64::word_of_sortable(key), u64::word_of_native(value))
+}
+
+impl Ordered for RocksDb {
+    fn set_synced(&mut self, is_synced: bool) -> Result<()> {
+        self.commit_options.set_sync(is_synced);
+        Ok(())
+    }
+
+    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let mut cursor = self.database.raw_iterator();
+        let is_forward = seek.direction == Direction::Forward;
+        for key in keys.iter().map(|key| key.sortable()) {
+            let mut rows = Rows::NONE;
+            for row in 0..seek.rows {
+                match (row, is_forward) {
+                    (0, true) => cursor.seek(key),
+                    (0, false) => cursor.seek_for_prev(key),
+                    (_, true) => cursor.next(),
+                    (_, false) => cursor.prev(),
+                }
+                let Some(entry) = cursor.item() else { break };
+                rows.add(pair(entry));
+            }
+            answers.push(rows);
+        }
+        Ok(cursor.status()?)
+    }
+
+    fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let options = ReadOptions::default();
+        follow_chain(links, answers, |key| {
+            let value = self.database.get_pinned_opt(key.sortable(), &options)?;
+            Ok(value.as_deref().map(u64::word_of_native))
+        })
+    }
+
+    fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
+        let (mut cursor, mut batch) = (self.database.raw_iterator(), WriteBatch::default());
+        cursor.seek(self.head.sortable());
+        cursor.status()?;
+        let first = pair(cursor.item().context("the queue is empty")?);
+        batch.delete(first.0.sortable());
+        batch.put(key.sortable(), value.native());
+        self.database.write_opt(batch, &self.commit_options)?;
+        self.head = first.0 + 1;
+        Ok(first)
+    }
+
+    fn remove_below(&mut self, end: u64) -> Result<()> {
+        let mut batch = WriteBatch::default();
+        batch.delete_range(self.head.sortable(), end.sortable());
+        self.database.write_opt(batch, &self.commit_options)?;
+        self.head = end;
+        Ok(())
+    }
+}
+
+/// Each pair is a key of its own, with no value.
+impl Multimap for RocksDb {
+    fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.ingest(pairs, |file, (key, value)| {
+            Ok(file.put([key.sortable(), value.sortable()].as_flattened(), [])?)
+        })?;
+        Engine::<u64>::settle(self)
+    }
+
+    fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let mut cursor = self.database.raw_iterator();
+        for &key in keys {
+            let (prefix, mut rows) = (key.sortable(), Rows::NONE);
+            cursor.seek(prefix);
+            while let Some(value) = cursor.key().and_then(|joined| joined.strip_prefix(&prefix)) {
+                rows.add((key, u64::word_of_sortable(value)));
+                cursor.next();
+            }
+            answers.push(rows);
+        }
+        Ok(cursor.status()?)
     }
 }

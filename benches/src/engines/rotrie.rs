@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use anyhow::Result;
-use rotrie::{Index, Stats};
+use anyhow::{Context, Result};
+use rotrie::{Index, MultiIndex, Stats, Transaction};
 
+use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair, Text, word_of_bytes};
 
@@ -35,12 +36,20 @@ impl RotrieKey for Text {
     }
 }
 
-pub struct Rotrie<K: RotrieKey>(Index<K::Stored, u64>);
+pub struct Rotrie<K: RotrieKey> {
+    index: Index<K::Stored, u64>,
+    is_synced: bool,
+}
 
 impl<K: RotrieKey> Rotrie<K> {
     pub fn open(folder: &Path, _: Settings) -> Result<Self> {
         let path = folder.join("data.rotrie");
-        Ok(Self(if path.exists() { Index::open(path)? } else { Index::create(path)? }))
+        let index = if path.exists() { Index::open(path)? } else { Index::create(path)? };
+        Ok(Self { index, is_synced: true })
+    }
+
+    fn commit(&self, tx: Transaction<K::Stored, u64>) -> Result<()> {
+        Ok(if self.is_synced { tx.commit() } else { tx.commit_deferred() }?)
     }
 }
 
@@ -50,25 +59,25 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
     }
 
     fn load_unsorted(&mut self, chunks: Chunks<K>) -> Result<()> {
-        Ok(self.0.bulk_load(chunks.flatten().copied())?)
+        Ok(self.index.bulk_load(chunks.flatten().copied())?)
     }
 
     fn put(&mut self, pairs: &[Pair<K>]) -> Result<()> {
-        let mut tx = self.0.write()?;
+        let mut tx = self.index.write()?;
         tx.insert_many(pairs.iter().copied())?;
-        Ok(tx.commit()?)
+        self.commit(tx)
     }
 
     fn put_singly(&mut self, pairs: &[Pair<K>]) -> Result<()> {
-        let mut tx = self.0.write()?;
+        let mut tx = self.index.write()?;
         for &(key, value) in pairs {
             tx.insert(key, value)?;
         }
-        Ok(tx.commit()?)
+        self.commit(tx)
     }
 
     fn get(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
-        let snapshot = self.0.snapshot();
+        let snapshot = self.index.snapshot();
         for &key in keys {
             answers.push(snapshot.get(key)?);
         }
@@ -76,7 +85,7 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
     }
 
     fn get_many(&self, keys: &[K], answers: &mut Answers) -> Result<()> {
-        let snapshot = self.0.snapshot();
+        let snapshot = self.index.snapshot();
         for batch in keys.chunks(BATCH) {
             answers.extend(snapshot.get_many(batch)?);
         }
@@ -85,7 +94,7 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
 
     fn scan(&self) -> Result<Digest> {
         let mut digest = Digest::default();
-        for entry in self.0.snapshot().iter() {
+        for entry in self.index.snapshot().iter() {
             let (key, value) = entry?;
             digest.add(K::word_of(key), value);
         }
@@ -93,10 +102,72 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
     }
 
     fn settle(&mut self) -> Result<()> {
-        Ok(self.0.compact()?)
+        Ok(self.index.compact()?)
     }
 
     fn stats(&self) -> Option<Stats> {
-        Some(self.0.stats())
+        Some(self.index.stats())
+    }
+}
+
+impl Ordered for Rotrie<u64> {
+    fn set_synced(&mut self, is_synced: bool) -> Result<()> {
+        self.is_synced = is_synced;
+        Ok(())
+    }
+
+    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.index.snapshot();
+        for &key in keys {
+            answers.push(match seek.direction {
+                Direction::Forward => Rows::read(snapshot.range(key..).take(seek.rows))?,
+                Direction::Backward => Rows::read(snapshot.range(..=key).rev().take(seek.rows))?,
+            });
+        }
+        Ok(())
+    }
+
+    fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.index.snapshot();
+        follow_chain(links, answers, |key| Ok(snapshot.get(key)?))
+    }
+
+    fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
+        let mut tx = self.index.write()?;
+        let first = tx.range(..).next().context("the queue is empty")??;
+        tx.remove(first.0)?;
+        tx.insert(key, value)?;
+        self.commit(tx)?;
+        Ok(first)
+    }
+
+    fn remove_below(&mut self, end: u64) -> Result<()> {
+        let mut tx = self.index.write()?;
+        tx.remove_range(..end)?;
+        self.commit(tx)
+    }
+}
+
+pub struct RotrieMultimap(MultiIndex);
+
+impl RotrieMultimap {
+    pub fn open(folder: &Path, _: Settings) -> Result<Self> {
+        let path = folder.join("data.rotrie");
+        Ok(Self(if path.exists() { MultiIndex::open(path)? } else { MultiIndex::create(path)? }))
+    }
+}
+
+impl Multimap for RotrieMultimap {
+    fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.0.bulk_load(pairs.iter().copied())?;
+        Ok(self.0.compact()?)
+    }
+
+    fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.0.snapshot();
+        for &key in keys {
+            answers.push(Rows::read(snapshot.values(key))?);
+        }
+        Ok(())
     }
 }

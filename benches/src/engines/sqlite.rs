@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, Row};
 
+use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair, Text, word_of_bytes};
 
@@ -55,9 +56,18 @@ pub struct Sqlite {
 
 impl Sqlite {
     pub fn open<K: SqlKey>(folder: &Path, settings: Settings) -> Result<Self> {
+        Self::open_table(folder, settings, K::TABLE)
+    }
+
+    pub fn open_multimap(folder: &Path, settings: Settings) -> Result<Self> {
+        let table = "(key INTEGER, value INTEGER, PRIMARY KEY (key, value)) WITHOUT ROWID";
+        Self::open_table(folder, settings, table)
+    }
+
+    fn open_table(folder: &Path, settings: Settings, table: &str) -> Result<Self> {
         let bias = u64::from(settings.has_wide_keys) << 63;
         let this = Self { path: folder.join("data.db"), settings, bias, idle: Mutex::default() };
-        let create = format!("CREATE TABLE IF NOT EXISTS pairs {}", K::TABLE);
+        let create = format!("CREATE TABLE IF NOT EXISTS pairs {table}");
         this.with(|connection| Ok(connection.execute_batch(&create)?))?;
         Ok(this)
     }
@@ -90,6 +100,9 @@ impl Sqlite {
         for chunk in chunks {
             let (whole, rest) = chunk.split_at(chunk.len() - chunk.len() % ROWS_A_STATEMENT);
             for (pairs, rows) in [(whole, ROWS_A_STATEMENT), (rest, 1)] {
+                if pairs.is_empty() {
+                    continue;
+                }
                 let mut statement = insert(rows)?;
                 for group in pairs.chunks(rows) {
                     for (row, (key, value)) in group.iter().enumerate() {
@@ -148,5 +161,91 @@ impl<K: SqlKey> Engine<K> for Sqlite {
 
     fn settle(&mut self) -> Result<()> {
         self.with(|connection| Ok(connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?))
+    }
+}
+
+#[inline]
+fn pair(row: &Row, bias: u64) -> Result<Pair<u64>> {
+    Ok((u64::word_of(row.get_ref(0)?, bias)?, u64::word_of(row.get_ref(1)?, 0)?))
+}
+
+/// One thread has one connection, so its settings last from call to call.
+impl Ordered for Sqlite {
+    /// With a WAL, `NORMAL` syncs only at checkpoints, and a loss of power loses whole commits.
+    fn set_synced(&mut self, is_synced: bool) -> Result<()> {
+        let level = if is_synced { "FULL" } else { "NORMAL" };
+        self.with(|connection| Ok(connection.pragma_update(None, "synchronous", level)?))
+    }
+
+    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        self.with(|connection| {
+            // One statement is its own transaction.
+            let _reading =
+                (keys.len() > 1).then(|| connection.unchecked_transaction()).transpose()?;
+            let mut select = connection.prepare_cached(match seek.direction {
+                Direction::Forward => "SELECT * FROM pairs WHERE key >= ? ORDER BY key",
+                Direction::Backward => "SELECT * FROM pairs WHERE key <= ? ORDER BY key DESC",
+            })?;
+            for key in keys {
+                let found = select.query([key.to_sql(self.bias)])?;
+                let pairs = found.and_then(|row| pair(row, self.bias));
+                answers.push(Rows::read(pairs.take(seek.rows))?);
+            }
+            Ok(())
+        })
+    }
+
+    fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.with(|connection| {
+            let _reading = connection.unchecked_transaction()?;
+            let mut select = connection.prepare_cached("SELECT value FROM pairs WHERE key = ?")?;
+            follow_chain(links, answers, |key| {
+                let value = select.query_row([key.to_sql(self.bias)], |row| row.get(0));
+                Ok(value.optional()?.map(i64::cast_unsigned))
+            })
+        })
+    }
+
+    fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
+        self.with(|connection| {
+            let prepared = |sql| connection.prepare_cached(sql);
+            prepared("BEGIN IMMEDIATE")?.execute([])?;
+            let mut select = prepared("SELECT * FROM pairs ORDER BY key LIMIT 1")?;
+            let first = pair(select.raw_query().next()?.context("the queue is empty")?, self.bias)?;
+            prepared("DELETE FROM pairs WHERE key = ?")?.execute([first.0.to_sql(self.bias)])?;
+            prepared("INSERT INTO pairs VALUES (?, ?)")?
+                .execute([key.to_sql(self.bias), value.to_sql(0)])?;
+            prepared("COMMIT")?.execute([])?;
+            Ok(first)
+        })
+    }
+
+    fn remove_below(&mut self, end: u64) -> Result<()> {
+        self.with(|connection| {
+            connection.execute("DELETE FROM pairs WHERE key < ?", [end.to_sql(self.bias)])?;
+            Ok(())
+        })
+    }
+}
+
+impl Multimap for Sqlite {
+    fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.load_sorted(pairs)?;
+        Engine::<u64>::settle(self)
+    }
+
+    fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.with(|connection| {
+            let _reading = connection.unchecked_transaction()?;
+            let mut select = connection
+                .prepare_cached("SELECT value FROM pairs WHERE key = ? ORDER BY value")?;
+            for &key in keys {
+                let pairs = select.query_map([key.to_sql(self.bias)], |row| {
+                    Ok((key, row.get::<_, i64>(0)?.cast_unsigned()))
+                })?;
+                answers.push(Rows::read(pairs)?);
+            }
+            Ok(())
+        })
     }
 }

@@ -4,7 +4,7 @@ use super::metric::Unit;
 use super::{Metric, Report, Series};
 use crate::engines::ROTRIE;
 
-const CHARTED: [Metric; 15] = [
+const CHARTED: [Metric; 21] = [
     Metric::Size,
     Metric::Hit,
     Metric::Miss,
@@ -20,6 +20,12 @@ const CHARTED: [Metric; 15] = [
     Metric::Mix,
     Metric::Cold,
     Metric::Reopen,
+    Metric::Seek10,
+    Metric::Written10,
+    Metric::SeekMix,
+    Metric::Values,
+    Metric::Append,
+    Metric::Queue,
 ];
 
 const COLUMNS: usize = 3;

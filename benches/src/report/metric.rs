@@ -66,13 +66,35 @@ metrics! {
     Skewed: PerSecond, "Skewed updates";
     Mix: PerSecond, "Nine hits to one update";
     Reopen: Seconds, "Reopening after a kill";
+    Dependent: PerSecond, "Hits that each need the last answer";
+    Seek1: PerSecond, "Seek and 1 forward";
+    Seek1Back: PerSecond, "Seek and 1 backward";
+    Seek10: PerSecond, "Seek and 10 forward";
+    Seek10Back: PerSecond, "Seek and 10 backward";
+    Seek100: PerSecond, "Seek and 100 forward";
+    Seek100Back: PerSecond, "Seek and 100 backward";
+    Written1: PerSecond, "After overwrites, seek and 1 forward";
+    Written1Back: PerSecond, "After overwrites, seek and 1 backward";
+    Written10: PerSecond, "After overwrites, seek and 10 forward";
+    Written10Back: PerSecond, "After overwrites, seek and 10 backward";
+    Written100: PerSecond, "After overwrites, seek and 100 forward";
+    Written100Back: PerSecond, "After overwrites, seek and 100 backward";
+    PendingPercent: Plain, "Updates pending then, in % of entries";
+    Reopened10: PerSecond, "Reopened, seek and 10 forward";
+    Reopened10Back: PerSecond, "Reopened, seek and 10 backward";
+    SeekMix: PerSecond, "19 scans on new snapshots to one put";
+    Values: PerSecond, "All values of a key, about five";
+    Append: PerSecond, "Appends, 1,000 a commit";
+    Queue: PerSecond, "Pop and push, in an unsynced commit";
+    RemoveRange: PerSecond, "Removals of the oldest 2% as a range";
+    Insert: PerSecond, "Random `insert`s, 1,000 a commit";
 }
 
 impl Unit {
     /// Three significant digits.
     pub fn format(self, value: f64) -> String {
         const LARGE: &[(f64, &str)] = &[(1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")];
-        const SMALL: &[(f64, &str)] = &[(1.0, ""), (1e-3, "m"), (1e-6, "µ")];
+        const SMALL: &[(f64, &str)] = &[(1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")];
         let (prefixes, symbol) = match self {
             Self::PerSecond => (LARGE, "/s"),
             Self::Seconds => (SMALL, "s"),

@@ -1,5 +1,6 @@
 //! The figures of one run or of several: JSON holds every trial, and the rest is drawn from it.
 
+mod brief;
 mod chart;
 mod metric;
 mod table;
@@ -13,6 +14,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 pub use self::metric::Metric;
+use crate::cpu::Cpu;
 use crate::engines::ENGINES;
 use crate::system;
 
@@ -33,6 +35,8 @@ struct Run {
     id: u64,
     arguments: Vec<String>,
     machine: String,
+    /// `None` in a file that does not say.
+    cpu: Option<Cpu>,
     notes: Vec<String>,
 }
 
@@ -71,6 +75,7 @@ impl Report {
             id: SystemTime::UNIX_EPOCH.elapsed()?.as_millis() as u64,
             arguments: std::env::args().skip(1).collect(),
             machine: system::describe_machine(),
+            cpu: Some(Cpu::in_use()),
             notes: Vec::new(),
         };
         Ok(Self { runs: vec![run], series: Vec::new(), stem })
@@ -123,6 +128,10 @@ impl Report {
 
     pub fn table(&self) -> String {
         table::render(self)
+    }
+
+    pub fn brief(&self) -> String {
+        brief::render(self)
     }
 
     pub fn save(&self) -> Result<()> {

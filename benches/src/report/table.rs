@@ -5,41 +5,56 @@ use super::{Metric, Report, Series, engine_names, targets};
 pub(super) fn render(report: &Report) -> String {
     let mut text = String::new();
     for data in report.data_names() {
-        text += &format!("## {data}\n\n{}\n", figures(report, data));
-        let verdicts = targets::verdicts(report, data);
-        if !verdicts.is_empty() {
-            let head = ["Work", "Target at ten million random pairs", "Reached", "Verdict"];
-            text += &(markdown(head.map(String::from).into(), verdicts) + "\n");
-        }
+        text +=
+            &format!("## {data}\n\n{}\n{}", figures(report, data, cell), verdicts(report, data));
     }
     text += "Medians, ± half the range of the trials. † Stopped at its time limit.\n\n";
     for run in &report.runs {
-        text += &format!("- `rotrie-bench {}` on {}\n", run.arguments.join(" "), run.machine);
+        let path = run.cpu.map(|cpu| format!(", by the {} path", cpu.name())).unwrap_or_default();
+        text += &format!("- `rotrie-bench {}` on {}{path}\n", run.arguments.join(" "), run.machine);
         text.extend(run.notes.iter().map(|note| format!("  - {note}\n")));
     }
     text
 }
 
-fn figures(report: &Report, data: &str) -> String {
+/// A table for each group of targets of which any was measured.
+pub(super) fn verdicts(report: &Report, data: &str) -> String {
+    let mut text = String::new();
+    for group in &targets::GROUPS {
+        let verdicts = targets::verdicts(report, data, group);
+        if !verdicts.is_empty() {
+            let head = ["Work", group.title, "Reached", "Verdict"];
+            text += &(markdown(head.map(String::from).into(), verdicts) + "\n");
+        }
+    }
+    text
+}
+
+pub(super) fn figures(report: &Report, data: &str, cell: impl Fn(&Series) -> String) -> String {
     let has_run = |engine: &&str| {
         report.series.iter().any(|series| series.data == data && series.engine == *engine)
     };
     let engines: Vec<_> = engine_names().filter(has_run).collect();
     let rows = Metric::ALL.iter().filter(|&&metric| !report.row(data, metric).is_empty());
     let rows = rows.map(|&metric| {
-        let cells = engines.iter().map(|engine| report.find(data, metric, engine).map(cell));
+        let cells = engines.iter().map(|engine| report.find(data, metric, engine).map(&cell));
         [metric.title().into()].into_iter().chain(cells.map(Option::unwrap_or_default)).collect()
     });
     markdown(["Work"].iter().chain(&engines).map(|&name| name.into()).collect(), rows.collect())
 }
 
-fn cell(series: &Series) -> String {
+pub(super) fn cell(series: &Series) -> String {
+    series.metric.unit().format(series.median()) + &spread(series)
+}
+
+/// What follows a figure: how far its trials differ, and whether any was cut short.
+pub(super) fn spread(series: &Series) -> String {
     let [least, median, greatest] = series.summary();
-    let mut cell = series.metric.unit().format(median);
+    let mut text = String::new();
     if series.values.len() > 1 && median > 0.0 {
-        cell += &format!(" ±{:.0}%", 50.0 * (greatest - least) / median);
+        text += &format!(" ±{:.0}%", 50.0 * (greatest - least) / median);
     }
-    cell + if series.is_cut_short { " †" } else { "" }
+    text + if series.is_cut_short { " †" } else { "" }
 }
 
 fn markdown(head: Vec<String>, mut rows: Vec<Vec<String>>) -> String {

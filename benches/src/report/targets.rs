@@ -1,4 +1,4 @@
-//! What rotrie aims at for ten million random pairs, as ratios of medians within one run.
+//! What rotrie aims at, as ratios of medians within one run.
 
 use std::fmt;
 
@@ -6,6 +6,7 @@ use self::Against::{BestPeer, Engine, Nothing, OtherMetric};
 use self::Limit::{Above, AtLeast, AtMost, Below};
 use super::metric::{Metric, Unit};
 use super::{BARE, Report, Series};
+use crate::cpu::Cpu;
 use crate::engines::ROTRIE;
 
 /// What rotrie's figure is divided by.
@@ -25,7 +26,27 @@ enum Limit {
     Below(f64),
 }
 
-const TARGETS: &[(Metric, Limit, Against)] = &[
+type Target = (Metric, Limit, Against);
+
+/// Targets that hold under the same conditions.
+pub(super) struct Group {
+    pub title: &'static str,
+    /// The only processor path that is held to them.
+    cpu: Option<Cpu>,
+    targets: &'static [Target],
+}
+
+pub(super) const GROUPS: [Group; 3] = [
+    Group { title: "Target at ten million random pairs", cpu: None, targets: GENERAL },
+    Group {
+        title: "Target at ten million, with only AVX2",
+        cpu: Some(Cpu::Avx2),
+        targets: &[(Metric::Hit, AtLeast(4.0), Engine("lmdb"))],
+    },
+    Group { title: "Target at five million random pairs", cpu: None, targets: QUERIES },
+];
+
+const GENERAL: &[Target] = &[
     (Metric::SizeOverBound, AtMost(1.15), Nothing),
     (Metric::Size, Below(1.0), BestPeer),
     (Metric::Hit, AtLeast(3.0), Engine("lmdb")),
@@ -52,6 +73,27 @@ const TARGETS: &[(Metric, Limit, Against)] = &[
     (Metric::Capped, Above(1.0), BestPeer),
     (Metric::Reopen, AtMost(1.0), Engine("rocksdb")),
     (Metric::Reopen, AtMost(1.0), Engine("fjall")),
+];
+
+const QUERIES: &[Target] = &[
+    (Metric::Seek1, AtLeast(2.0), Engine("lmdb")),
+    (Metric::Seek1Back, AtLeast(2.0), Engine("lmdb")),
+    (Metric::Seek10, AtLeast(2.0), Engine("lmdb")),
+    (Metric::Seek10Back, AtLeast(2.0), Engine("lmdb")),
+    (Metric::Seek100, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Seek100Back, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Written1, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Written1Back, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Written10, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Written10Back, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Written100, AtLeast(1.2), Engine("lmdb")),
+    (Metric::Written100Back, AtLeast(1.2), Engine("lmdb")),
+    (Metric::SeekMix, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Values, AtLeast(2.0), Engine("lmdb")),
+    (Metric::Append, AtLeast(1.2), Engine("lmdb")),
+    (Metric::Queue, AtLeast(1.5), Engine("lmdb")),
+    (Metric::RemoveRange, AtLeast(10.0), Engine("lmdb")),
+    (Metric::Insert, AtLeast(4.0), Engine("rocksdb")),
 ];
 
 impl Limit {
@@ -83,9 +125,13 @@ fn best_peer<'a>(report: &'a Report, data: &str, metric: Metric) -> Option<&'a S
 }
 
 /// For each target that was measured: the work, the target, what was reached and the verdict.
-pub(super) fn verdicts(report: &Report, data: &str) -> Vec<Vec<String>> {
-    let verdict = |&(metric, limit, against): &(Metric, Limit, Against)| {
+pub(super) fn verdicts(report: &Report, data: &str, group: &Group) -> Vec<Vec<String>> {
+    let verdict = |&(metric, limit, against): &Target| {
         let own = report.find(data, metric, ROTRIE)?;
+        let run = report.runs.iter().find(|run| run.id == own.run);
+        if group.cpu.is_some() && group.cpu != run?.cpu {
+            return None;
+        }
         let (other, name) = match against {
             Nothing => (None, String::new()),
             Engine(engine) => (Some(report.find(data, metric, engine)?), format!(" × {engine}")),
@@ -105,7 +151,7 @@ pub(super) fn verdicts(report: &Report, data: &str) -> Vec<Vec<String>> {
         }
         Some(vec![metric.title().into(), format!("{limit}{name}"), format!("{ratio:.2}"), verdict])
     };
-    TARGETS.iter().filter_map(verdict).collect()
+    group.targets.iter().filter_map(verdict).collect()
 }
 
 #[cfg(test)]
@@ -122,7 +168,8 @@ mod tests {
         for (engine, value) in [(ROTRIE, 14.0), ("lmdb", 26.0), ("redb", 16.0)] {
             report.record("data", Metric::Size, engine, value, false);
         }
-        let rows: Vec<_> = verdicts(&report, "data").iter().map(|row| row[1..].join("|")).collect();
+        let rows: Vec<_> =
+            verdicts(&report, "data", &GROUPS[0]).iter().map(|row| row[1..].join("|")).collect();
         assert_eq!(
             rows,
             [
@@ -131,5 +178,17 @@ mod tests {
                 "≥ 1.5 × the best peer (redb)|1.20|missed"
             ]
         );
+    }
+
+    #[test]
+    fn a_processor_path_is_held_only_to_its_own_targets() {
+        let mut report = Report::start("unsaved".into()).unwrap();
+        for (engine, value) in [(ROTRIE, 7.0), ("lmdb", 2.0)] {
+            report.record("data", Metric::Hit, engine, value, false);
+        }
+        report.runs[0].cpu = Some(Cpu::Avx2);
+        assert_eq!(verdicts(&report, "data", &GROUPS[1])[0][1..], ["≥ 4 × lmdb", "3.50", "missed"]);
+        report.runs[0].cpu = Some(Cpu::Portable);
+        assert!(verdicts(&report, "data", &GROUPS[1]).is_empty());
     }
 }

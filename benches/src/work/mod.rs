@@ -3,6 +3,7 @@
 mod child;
 mod load;
 mod probes;
+mod queries;
 mod read;
 mod reopen;
 mod uncached;
@@ -18,8 +19,9 @@ use clap::ValueEnum;
 use tempfile::TempDir;
 
 pub use self::child::run as run_child;
+pub use self::queries::{Query, run as run_queries};
 use crate::data::Data;
-use crate::engines::{Engine, Settings, StoredKey};
+use crate::engines::{Direction, Engine, Settings, StoredKey};
 use crate::report::{Metric, Report};
 use crate::system;
 
@@ -51,29 +53,27 @@ pub enum Work {
 pub struct Plan {
     pub engines: Vec<&'static str>,
     pub work: Vec<Work>,
+    pub queries: Vec<Query>,
+    /// The lengths of the seeks to run.
+    pub rows: Vec<usize>,
+    pub directions: Vec<Direction>,
     pub repeats: usize,
     pub time_scale: f64,
     pub cgroup: Option<PathBuf>,
-    pub scratch: TempDir,
+    /// Where the stores go.
+    pub dir: PathBuf,
 }
 
 pub struct Bench<'a, K> {
     plan: &'a Plan,
     data: Data<K>,
     settings: Settings,
+    scratch: TempDir,
     report: RefCell<&'a mut Report>,
 }
 
 pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Result<()> {
-    let settings = Settings {
-        // Several times any store's size. A cache takes only what it fills.
-        cache_bytes: (1 << 30) + data.len() * 100,
-        is_uncached: false,
-        expects_kill: false,
-        expects_load: false,
-        has_wide_keys: K::IS_INTEGER && data.greatest().word() >> 63 == 1,
-    };
-    let bench = Bench { plan, data, settings, report: RefCell::new(report) };
+    let bench = Bench::new(plan, data, report)?;
     // Warm for one workload, the stores stay open for the next.
     let mut warm = read::WarmStores::new();
     for &work in &plan.work {
@@ -104,7 +104,20 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
     Ok(())
 }
 
-impl<K: StoredKey> Bench<'_, K> {
+impl<'a, K: StoredKey> Bench<'a, K> {
+    fn new(plan: &'a Plan, data: Data<K>, report: &'a mut Report) -> Result<Self> {
+        let settings = Settings {
+            // Several times any store's size. A cache takes only what it fills.
+            cache_bytes: (1 << 30) + data.len() * 100,
+            is_uncached: false,
+            expects_kill: false,
+            expects_load: false,
+            has_wide_keys: K::IS_INTEGER && data.greatest().word() >> 63 == 1,
+        };
+        let scratch = TempDir::with_prefix_in("rotrie-bench-", &plan.dir)?;
+        Ok(Self { plan, data, settings, scratch, report: RefCell::new(report) })
+    }
+
     /// Runs the repeats of a trial on each of `engines`. Each round starts with a different one.
     fn interleave(
         &self,
@@ -145,7 +158,7 @@ impl<K: StoredKey> Bench<'_, K> {
     }
 
     fn new_folder(&self) -> Result<TempDir> {
-        Ok(tempfile::tempdir_in(&self.plan.scratch)?)
+        Ok(tempfile::tempdir_in(&self.scratch)?)
     }
 
     /// The folder of a closed store, filled on first use.
@@ -155,7 +168,7 @@ impl<K: StoredKey> Bench<'_, K> {
         kind: &str,
         fill: impl FnOnce(&mut dyn Engine<K>) -> Result<()>,
     ) -> Result<PathBuf> {
-        let folder = self.plan.scratch.path().join(format!("{engine}-{kind}"));
+        let folder = self.scratch.path().join(format!("{engine}-{kind}"));
         if !folder.exists() {
             fs::create_dir(&folder)?;
             let mut store = self.open(engine, &folder)?;
@@ -181,8 +194,12 @@ impl<K: StoredKey> Bench<'_, K> {
             store.load_sorted(&early)?;
             store.put(&late)
         })?;
+        self.copy_of(&original)
+    }
+
+    fn copy_of(&self, original: &Path) -> Result<TempDir> {
         let copy = self.new_folder()?;
-        system::copy_folder(&original, copy.path())?;
+        system::copy_folder(original, copy.path())?;
         Ok(copy)
     }
 }

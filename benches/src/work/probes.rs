@@ -60,6 +60,11 @@ impl<K: Key> Probes<K> {
         Self::hits(pairs.iter().rev().step_by(pairs.len().div_ceil(RUN).max(1)).copied())
     }
 
+    /// A few keys of each page of any engine, to warm its caches.
+    pub fn every_page(sorted: &[Pair<K>]) -> Self {
+        Self::hits(sorted.iter().step_by(32).copied())
+    }
+
     pub fn runs(&self) -> usize {
         self.keys.len().div_ceil(self.run)
     }
@@ -120,14 +125,7 @@ mod tests {
     #[test]
     fn wrong_answers_are_caught() -> Result<()> {
         let folder = tempfile::tempdir()?;
-        let settings = Settings {
-            cache_bytes: 0,
-            is_uncached: false,
-            expects_kill: false,
-            expects_load: false,
-            has_wide_keys: false,
-        };
-        let mut store = u64::open(ROTRIE, folder.path(), settings)?;
+        let mut store = u64::open(ROTRIE, folder.path(), Settings::default())?;
         store.load_sorted(&[(1, 10), (2, 20)])?;
         Probes::hits([(1, 10), (2, 20)]).ask_all(&*store)?;
         check_scan(&*store, digest_of(&[(1_u64, 10), (2, 20)]))?;

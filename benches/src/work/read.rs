@@ -18,9 +18,8 @@ pub const LOOKUP_SECONDS: f64 = 0.3;
 pub type WarmStores<K> = HashMap<&'static str, Box<dyn Engine<K>>>;
 
 impl<K: StoredKey> Bench<'_, K> {
-    /// A few keys of each page of any engine, to warm its caches.
     pub(super) fn every_page(&self) -> Probes<K> {
-        Probes::hits(self.data.sorted.iter().step_by(32).copied())
+        Probes::every_page(&self.data.sorted)
     }
 
     fn hits(&self) -> Probes<K> {

@@ -21,7 +21,7 @@ impl<K: StoredKey> Bench<'_, K> {
     /// The time to open for writing and answer one lookup.
     pub(super) fn reopen(&self) -> Result<()> {
         let pairs = self.data.absent((self.data.len() / ENTRIES_A_PUT).max(COMMIT_PUTS))?;
-        let path = self.plan.scratch.path().join("puts.tsv");
+        let path = self.scratch.path().join("puts.tsv");
         write_pairs(&path, &pairs)?;
         // With commits still to come, the kill lands in the middle of one.
         let wanted = pairs.len().saturating_sub(5 * COMMIT_PUTS).max(1);

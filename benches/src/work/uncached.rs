@@ -62,7 +62,7 @@ impl<K: StoredKey> Bench<'_, K> {
         cache_bytes: usize,
         task: impl Fn() -> Task,
     ) -> Result<()> {
-        let pairs = self.plan.scratch.path().join("probes.tsv");
+        let pairs = self.scratch.path().join("probes.tsv");
         write_pairs(&pairs, &self.data.present(lookups))?;
         self.trials(|engine| {
             let job = Job {

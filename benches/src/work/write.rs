@@ -19,7 +19,7 @@ use crate::system::{device_bytes_written, flush_file_system, io_counter};
 /// Takes its turn among the engines.
 const SINGLY: &str = "rotrie, singly";
 const SUSTAINED_SECONDS: f64 = 20.0;
-const SHORT_SECONDS: f64 = 1.0;
+pub const SHORT_SECONDS: f64 = 1.0;
 const SINGLE_SECONDS: f64 = 0.4;
 const SINGLE_COMMITS: usize = 2000;
 
@@ -63,7 +63,7 @@ impl<K: StoredKey> Bench<'_, K> {
         let engines = [&self.plan.engines[..], &[SINGLY][..has_rotrie.into()]].concat();
         self.interleave(&engines, |engine| {
             if engine == SINGLY {
-                return self.put_singly(&pairs, &every_page);
+                return self.put_singly(Metric::PutSingly, ROTRIE, &pairs, &every_page);
             }
             let folder = self.writable(engine)?;
             let mut times = Vec::with_capacity(pairs.len().div_ceil(COMMIT_PUTS));
@@ -108,10 +108,22 @@ impl<K: StoredKey> Bench<'_, K> {
         })
     }
 
-    /// What rotrie makes of the same puts when each returns the old value at once.
-    fn put_singly(&self, pairs: &[Pair<K>], every_page: &Probes<K>) -> Result<()> {
-        let (folder, mut tally) = (self.writable(ROTRIE)?, Tally::default());
-        let mut store = self.open(ROTRIE, folder.path())?;
+    /// The keys of `put`, and only their rate.
+    pub(super) fn insert(&self) -> Result<()> {
+        let (pairs, every_page) = (self.data.absent(self.data.len() / 2)?, self.every_page());
+        self.trials(|engine| self.put_singly(Metric::Insert, engine, &pairs, &every_page))
+    }
+
+    /// Puts without a batch call, so that each of rotrie's returns the old value at once.
+    fn put_singly(
+        &self,
+        metric: Metric,
+        engine: &str,
+        pairs: &[Pair<K>],
+        every_page: &Probes<K>,
+    ) -> Result<()> {
+        let (folder, mut tally) = (self.writable(engine)?, Tally::default());
+        let mut store = self.open(engine, folder.path())?;
         every_page.ask_all(&*store)?;
         for commit in pairs.chunks(COMMIT_PUTS) {
             if tally.time < self.limit(SUSTAINED_SECONDS) {
@@ -119,7 +131,7 @@ impl<K: StoredKey> Bench<'_, K> {
             }
         }
         read_back(&*store, pairs, tally)?;
-        self.record_part(Metric::PutSingly, ROTRIE, tally.rate(), tally.operations < pairs.len());
+        self.record_part(metric, engine, tally.rate(), tally.operations < pairs.len());
         Ok(())
     }
 

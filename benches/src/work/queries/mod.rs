@@ -1,0 +1,97 @@
+//! The workloads of a database: short scans, appends and queues. They need integer keys.
+
+mod questions;
+mod read;
+mod write;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+use tempfile::TempDir;
+
+use super::probes::{Probes, check_scan, digest_of};
+use super::{Bench, Plan};
+use crate::data::Data;
+use crate::engines::{Ordered, open_ordered};
+use crate::key::Pair;
+use crate::report::Report;
+
+/// In the order in which they run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Query {
+    Dependent,
+    Seek,
+    SeekWritten,
+    SeekReopened,
+    SeekMix,
+    Values,
+    Append,
+    Queue,
+    RemoveRange,
+    Insert,
+}
+
+/// An open copy of the data.
+struct Store {
+    /// First, so that it closes before its folder goes.
+    engine: Box<dyn Ordered>,
+    folder: TempDir,
+}
+
+/// A store of each engine, and the pairs that they all hold.
+struct Stores {
+    by_engine: HashMap<&'static str, Store>,
+    model: Vec<Pair<u64>>,
+}
+
+pub fn run(plan: &Plan, data: Data<u64>, report: &mut Report) -> Result<()> {
+    let bench = Bench::new(plan, data, report)?;
+    // Overwriting takes long, so `seek-written` leaves its stores for `seek-reopened`.
+    let mut written = None;
+    for &query in &plan.queries {
+        let earlier = written.take().filter(|_| query == Query::SeekReopened);
+        match query {
+            Query::Dependent => bench.dependent(),
+            Query::Seek => bench.seek(),
+            Query::SeekWritten => bench.seek_written().map(|stores| written = Some(stores)),
+            Query::SeekReopened => bench.seek_reopened(earlier),
+            Query::SeekMix => bench.seek_mix(),
+            Query::Values => bench.values(),
+            Query::Append => bench.append(),
+            Query::Queue => bench.queue(),
+            Query::RemoveRange => bench.remove_range(),
+            Query::Insert => bench.insert(),
+        }
+        .with_context(|| format!("in the workload {query:?}"))?;
+        bench.report.borrow().save()?;
+    }
+    Ok(())
+}
+
+impl Bench<'_, u64> {
+    fn open_ordered(&self, engine: &str, folder: &Path) -> Result<Box<dyn Ordered>> {
+        open_ordered(engine, folder, self.settings)
+    }
+
+    /// Packed, since no workload here puts a key between two others in it.
+    fn new_store(&self, engine: &str) -> Result<Store> {
+        let folder = self.copy_of(&self.packed(engine)?)?;
+        Ok(Store { engine: self.open_ordered(engine, folder.path())?, folder })
+    }
+
+    fn for_each_engine<T>(
+        &self,
+        mut make: impl FnMut(&'static str) -> Result<T>,
+    ) -> Result<HashMap<&'static str, T>> {
+        let made = |&engine| Ok((engine, make(engine).with_context(|| format!("on {engine}"))?));
+        self.plan.engines.iter().map(made).collect()
+    }
+}
+
+/// Checks that the store holds `model`, and so brings every page into its caches.
+fn warm(store: &dyn Ordered, model: &[Pair<u64>]) -> Result<()> {
+    check_scan(store, digest_of(model))?;
+    Probes::every_page(model).ask_all(store).map(drop)
+}
