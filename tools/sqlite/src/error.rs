@@ -33,6 +33,11 @@ impl Error {
         self.message.starts_with(OWN_PREFIX)
     }
 
+    pub fn inherited() -> Self {
+        let problem = "the connection was inherited through fork; open another in this process";
+        Self::own(ffi::MISUSE, problem)
+    }
+
     pub fn io(path: &Path, cause: &io::Error) -> Self {
         Self::own(ffi::IOERR, format_args!("{}: {cause}", path.display()))
     }
@@ -45,6 +50,7 @@ impl From<rotrie::Error> for Error {
             ErrorKind::DiskFull => ffi::FULL,
             ErrorKind::InUse | ErrorKind::Busy => ffi::BUSY,
             ErrorKind::ReadOnly => ffi::READONLY,
+            ErrorKind::Inherited => return Self::inherited(),
             ErrorKind::TooLarge => ffi::TOOBIG,
             ErrorKind::Io | ErrorKind::Poisoned => ffi::IOERR,
             ErrorKind::NotAnIndex

@@ -24,6 +24,7 @@ pub const CANTOPEN: c_int = 14;
 pub const TOOBIG: c_int = 18;
 pub const CONSTRAINT: c_int = 19;
 pub const MISMATCH: c_int = 20;
+pub const MISUSE: c_int = 21;
 pub const ROW: c_int = 100;
 pub const DONE: c_int = 101;
 #[cfg(feature = "loadable")]

@@ -1,13 +1,15 @@
-//! Thin safe wrappers over the SQLite that hosts the extension.
+//! Thin safe wrappers over the SQLite and the process that host the extension.
 
 mod connection;
 pub mod ffi;
+mod per_process;
 mod value;
 
 use std::ffi::{c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use connection::{Connection, Database, Fields, Parameter, Statement, quoted};
+pub use per_process::{PerProcess, this_process};
 pub use value::{Content, Reply, Value};
 
 use crate::error::{Error, Result};

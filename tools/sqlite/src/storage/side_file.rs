@@ -28,13 +28,9 @@ impl SideFile {
         &self.path
     }
 
-    /// Creates the index, no more readable than its database is.
+    /// Creates the index, with its database's owner, group and mode.
     pub fn create(&self, options: &Options) -> Result<AnyIndex> {
-        let index = AnyIndex::create_with(&self.path, options)?;
-        fs::metadata(&self.database)
-            .and_then(|database| fs::set_permissions(&self.path, database.permissions()))
-            .map_err(|cause| Error::io(&self.path, &cause))?;
-        Ok(index)
+        Ok(AnyIndex::create_with(&self.path, &options.clone().access_like(&self.database))?)
     }
 
     pub fn open(&self, options: &Options) -> Result<AnyIndex> {

@@ -4,18 +4,18 @@
 //! lets go of both after a few idle seconds. Otherwise an idle process would keep others from
 //! folding for ever, and its snapshots would keep them from reusing space.
 
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, MutexGuard, Weak};
+use std::thread;
 use std::time::Duration;
-use std::{process, thread};
 
-use parking_lot::Mutex;
+use rotrie::guest::{Mutex, Process, Thread};
 use rotrie::{Any, AnyIndex, Options, Schema, Snapshot, Stats, SweepDriver};
 
 use super::log::{Position, Record};
 use super::side_file::SideFile;
 use crate::error::{Error, Result};
-use crate::host::ffi;
+use crate::host::{PerProcess, ffi, this_process};
 use crate::row::{Shape, Update};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -25,6 +25,8 @@ const IDLE_TICKS: u32 = 5;
 pub struct Base {
     pub snapshot: Snapshot<Any, Any>,
     pub position: Position,
+    /// A forked child cannot read the snapshot.
+    pub process: Process,
     idle_ticks: AtomicU32,
 }
 
@@ -39,8 +41,10 @@ pub struct Store {
     pub side_file: Option<SideFile>,
     shape: Shape,
     schema: Schema,
-    open: Arc<Mutex<Option<Open>>>,
-    has_janitor: Mutex<bool>,
+    maker: Process,
+    /// A forked child finds none, and makes an index in memory again from the log.
+    open: PerProcess<Arc<Mutex<Option<Open>>>>,
+    has_janitor: AtomicBool,
 }
 
 struct Open {
@@ -52,27 +56,29 @@ struct Open {
     writer_idle_ticks: Option<u32>,
 }
 
-/// The process id is part of the key, since a forked child must not use its parent's handles.
-static SHARED: Mutex<Vec<(u32, Weak<Store>)>> = Mutex::new(Vec::new());
+static SHARED: PerProcess<Mutex<Vec<Weak<Store>>>> = PerProcess::new();
 
 impl Store {
     /// Finds or makes the store, and touches no file.
-    pub fn new(side_file: Option<SideFile>, shape: Shape) -> Result<Arc<Self>> {
-        let schema = shape.schema()?;
-        let (open, has_janitor) = Default::default();
-        let store = Arc::new(Self { side_file, shape, schema, open, has_janitor });
+    pub fn shared(side_file: Option<SideFile>, shape: Shape) -> Result<Arc<Self>> {
+        let store = Arc::new(Self::private(side_file, shape)?);
         if store.side_file.is_none() {
             return Ok(store);
         }
-        let mut shared = SHARED.lock();
-        shared.retain(|(_, store)| store.strong_count() > 0);
-        let ours = shared.iter().filter(|(owner, _)| *owner == process::id());
+        let mut shared = SHARED.get()?.lock();
+        shared.retain(|store| store.strong_count() > 0);
         let same = |other: &Arc<Self>| other.side_file == store.side_file && other.shape == shape;
-        if let Some(found) = ours.filter_map(|(_, other)| other.upgrade()).find(same) {
+        if let Some(found) = shared.iter().filter_map(Weak::upgrade).find(same) {
             return Ok(found);
         }
-        shared.push((process::id(), Arc::downgrade(&store)));
+        shared.push(Arc::downgrade(&store));
         Ok(store)
+    }
+
+    /// A store that no connection shares.
+    pub fn private(side_file: Option<SideFile>, shape: Shape) -> Result<Self> {
+        let (schema, maker, open) = (shape.schema()?, this_process()?, PerProcess::new());
+        Ok(Self { side_file, shape, schema, maker, open, has_janitor: false.into() })
     }
 
     /// Makes an empty index at `origin`. One in memory replaces any that was there.
@@ -89,13 +95,22 @@ impl Store {
             return Ok(index.close()?);
         }
         let index = Arc::new(index);
-        *self.open.lock() = Some(Open { index, writer_idle_ticks: Some(0), bases: Vec::new() });
+        *self.lock()? = Some(Open { index, writer_idle_ticks: Some(0), bases: Vec::new() });
         Ok(())
     }
 
     /// Whether this is an index in memory that has not been made yet.
-    pub fn is_unmade(&self) -> bool {
-        self.side_file.is_none() && self.open.lock().is_none()
+    pub fn is_unmade(&self) -> Result<bool> {
+        Ok(self.side_file.is_none() && self.lock()?.is_none())
+    }
+
+    /// A child may go on with its copy of a database in memory. SQLite's locks on a file are not
+    /// the child's, so there it may not.
+    fn lock(&self) -> Result<MutexGuard<'_, Option<Open>>> {
+        if self.side_file.is_some() && !self.maker.is_current() {
+            return Err(Error::inherited());
+        }
+        Ok(self.open.get()?.lock())
     }
 
     fn opened<'a>(&self, open: &'a mut Option<Open>, write: bool) -> Result<&'a mut Open> {
@@ -114,7 +129,7 @@ impl Store {
 
     /// The newest base at or before `head`. Failing that, the newest of all.
     pub fn base_for(&self, head: Position) -> Result<Arc<Base>> {
-        let mut guard = self.open.lock();
+        let mut guard = self.lock()?;
         let open = self.opened(&mut guard, false)?;
         if open.bases.last().is_none_or(|newest| newest.position < head) {
             if open.writer_idle_ticks.is_none() {
@@ -123,7 +138,8 @@ impl Store {
             let snapshot = open.index.snapshot();
             let position = position_of(&snapshot);
             if open.bases.last().is_none_or(|newest| newest.position != position) {
-                open.bases.push(Arc::new(Base { snapshot, position, idle_ticks: 0.into() }));
+                let (process, idle_ticks) = (this_process()?, 0.into());
+                open.bases.push(Arc::new(Base { snapshot, position, process, idle_ticks }));
             }
         }
         let fitting = open.bases.iter().rfind(|base| base.position <= head);
@@ -136,7 +152,7 @@ impl Store {
     /// Brings the index to the end of `records`, which follow `base` and are all committed.
     pub fn fold(&self, base: Position, records: &[Record]) -> Result<()> {
         let index = {
-            let mut guard = self.open.lock();
+            let mut guard = self.lock()?;
             let open = self.opened(&mut guard, true)?;
             open.writer_idle_ticks = Some(0);
             Arc::clone(&open.index)
@@ -182,36 +198,34 @@ impl Store {
 
     /// Drops the handle, so that the next use finds whatever file is there then.
     pub fn forget(&self) {
-        self.open.lock().take();
+        drop(self.lock().map(|mut open| *open = None));
     }
 
     /// Whether the side file would hold `position` after a power cut.
     pub fn is_durable(&self, position: Position) -> bool {
-        let durable = self.open.lock().as_ref().and_then(|open| open.index.durable_position());
+        let durable = self.lock().ok().and_then(|open| open.as_ref()?.index.durable_position());
         self.side_file.is_some() && durable >= Some(position.0.cast_unsigned())
     }
 
     pub fn stats(&self) -> Result<Stats> {
-        Ok(self.opened(&mut self.open.lock(), false)?.index.stats())
+        Ok(self.opened(&mut *self.lock()?, false)?.index.stats())
     }
 
     pub fn len(&self) -> Result<u64> {
-        Ok(self.opened(&mut self.open.lock(), false)?.index.len())
+        Ok(self.opened(&mut *self.lock()?, false)?.index.len())
     }
 
+    /// The caller holds the lock.
     fn start_janitor(&self) -> Result<()> {
-        let mut has_janitor = self.has_janitor.lock();
-        if !*has_janitor {
-            let open = Arc::downgrade(&self.open);
+        if !self.has_janitor.load(Ordering::Relaxed) {
+            let open = Arc::downgrade(self.open.get()?);
             let watch = move || {
                 thread::sleep(TICK);
                 open.upgrade().map(|open| tick(&mut open.lock()))
             };
-            thread::Builder::new()
-                .name("rotrie-sqlite".into())
-                .spawn(move || while watch().is_some() {})
+            Thread::spawn(c"rotrie-sqlite", move || while watch().is_some() {})
                 .map_err(|cause| Error::own(ffi::NOMEM, cause))?;
-            *has_janitor = true;
+            self.has_janitor.store(true, Ordering::Relaxed);
         }
         Ok(())
     }
@@ -271,8 +285,8 @@ mod tests {
         std::fs::write(&database, "").unwrap();
         let side_file = SideFile::new(database, 1);
         let shape = Shape { key: Integer, value: Integer, unique: true };
-        let store = Store::new(Some(side_file.clone()), shape).unwrap();
-        let idle = || (0..=IDLE_TICKS).for_each(|_| tick(&mut store.open.lock()));
+        let store = Store::private(Some(side_file.clone()), shape).unwrap();
+        let idle = || (0..=IDLE_TICKS).for_each(|_| tick(&mut store.lock().unwrap()));
         store.create(Position(5)).unwrap();
         store.fold(Position(5), &[]).unwrap();
 

@@ -145,7 +145,7 @@ fn weight(batch: &Batch) -> u64 {
 /// A base whose position is a row of the log. No other is ever served.
 fn matching_base(log: &Log, store: &Store) -> Result<Arc<Base>> {
     let head = log.head()?;
-    if !store.is_unmade() {
+    if !store.is_unmade()? {
         let base = store.base_for(head)?;
         if log.mark_at(base.position)?.is_some() {
             return Ok(base);

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::host::Connection;
 
 pub fn register(connection: Connection) -> Result<()> {
-    let Some(registry) = registry::Registry::first_for(connection) else { return Ok(()) };
+    let Some(registry) = registry::Registry::first_for(connection)? else { return Ok(()) };
     module::register(&registry)?;
     functions::register(&registry)
 }

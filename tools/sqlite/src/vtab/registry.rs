@@ -7,18 +7,18 @@ use std::ffi::{CString, c_void};
 use std::path::PathBuf;
 use std::rc::{Rc, Weak};
 
-use parking_lot::Mutex;
+use rotrie::guest::Mutex;
 
 use super::definition::Definition;
 use crate::error::Result;
-use crate::host::Connection;
+use crate::host::{Connection, PerProcess};
 use crate::storage::{Identity, Log, Table};
 
 /// A copy of a database has the same identities, and may be attached beside it or in its place.
 type Key = (CString, Option<PathBuf>, Identity);
 
 /// The addresses of the connections that have a registry.
-static REGISTERED: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+static REGISTERED: PerProcess<Mutex<BTreeSet<usize>>> = PerProcess::new();
 
 pub struct Registry {
     pub connection: Connection,
@@ -27,9 +27,9 @@ pub struct Registry {
 
 impl Registry {
     /// None if the connection has one already: loading the extension twice must change nothing.
-    pub fn first_for(connection: Connection) -> Option<Rc<Self>> {
-        let is_first = REGISTERED.lock().insert(connection.raw().addr());
-        is_first.then(|| Rc::new(Self { connection, tables: RefCell::default() }))
+    pub fn first_for(connection: Connection) -> Result<Option<Rc<Self>>> {
+        let is_first = REGISTERED.get()?.lock().insert(connection.raw().addr());
+        Ok(is_first.then(|| Rc::new(Self { connection, tables: RefCell::default() })))
     }
 
     pub fn find(&self, log: &Log, identity: Identity) -> Option<Rc<Table>> {
@@ -65,7 +65,9 @@ impl Registry {
 
 impl Drop for Registry {
     fn drop(&mut self) {
-        REGISTERED.lock().remove(&self.connection.raw().addr());
+        if let Ok(registered) = REGISTERED.get() {
+            registered.lock().remove(&self.connection.raw().addr());
+        }
     }
 }
 

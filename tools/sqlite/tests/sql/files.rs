@@ -1,12 +1,11 @@
 //! Side files that are missing, stale, foreign or damaged, and ways to copy them.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 
 use rotrie::{AnyIndex, Index};
 use rusqlite::ffi::{SQLITE_CANTOPEN, SQLITE_CORRUPT_VTAB, SQLITE_ERROR, SQLITE_IOERR};
 
-use crate::support::{EAGER_TABLE, Folder, JOURNAL_MODES, LAZY_TABLE, numbers};
+use crate::support::{EAGER_TABLE, Folder, JOURNAL_MODES, LAZY_TABLE, access, give_away, numbers};
 
 #[track_caller]
 fn is_refused(folder: &Folder, name: &str, code: i32, words: &str) {
@@ -153,14 +152,14 @@ fn a_backup_under_the_write_lock_is_a_working_pair() {
 }
 
 #[test]
-fn a_side_file_is_as_private_as_its_database() {
-    let folder = Folder::new();
-    let db = folder.open("db");
-    fs::set_permissions(folder.path("db"), fs::Permissions::from_mode(0o640)).unwrap();
-    db.ok(&format!("{EAGER_TABLE} INSERT INTO t VALUES (1, 1)"));
-    for name in folder.names() {
-        let mode = fs::metadata(folder.path(&name)).unwrap().permissions().mode();
-        assert_eq!(mode & 0o777, 0o640, "{name}");
+fn a_side_file_and_its_log_have_the_databases_owner_group_and_mode() {
+    for mode in [0o640, 0o666] {
+        let folder = Folder::new();
+        let db = folder.open("db");
+        let expected = give_away(&folder.path("db"), mode);
+        db.ok(&format!("{EAGER_TABLE} INSERT INTO t VALUES (1, 1)"));
+        let found: Vec<_> = folder.names().iter().map(|name| access(&folder.path(name))).collect();
+        assert_eq!(found, [expected; 3]);
     }
 }
 

@@ -6,7 +6,9 @@
 mod connections;
 mod differential;
 mod files;
+mod forks;
 mod kill;
+mod process;
 mod queries;
 mod random_sql;
 mod schema;

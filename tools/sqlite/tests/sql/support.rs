@@ -1,5 +1,7 @@
 //! Databases in temporary directories, and results as text that is easy to compare.
 
+use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 use std::time::Duration;
@@ -122,7 +124,7 @@ impl Folder {
     }
 
     pub fn names(&self) -> Vec<String> {
-        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let entries = fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> =
             entries.map(|it| it.unwrap().file_name().into_string().unwrap()).collect();
         names.sort();
@@ -146,4 +148,19 @@ impl Folder {
 /// The prefix of a statement that selects `i` from `n`, for `i` from 1 to `count`.
 pub fn numbers(count: u32) -> String {
     format!("WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {count})")
+}
+
+/// A file's owner, group and mode.
+pub fn access(path: &Path) -> (u32, u32, u32) {
+    let file = fs::metadata(path).unwrap();
+    (file.uid(), file.gid(), file.mode() & 0o777)
+}
+
+/// Gives a new file `mode` and, if this is root, another owner and group.
+pub fn give_away(path: &Path, mode: u32) -> (u32, u32, u32) {
+    if access(path).0 == 0 {
+        chown(path, Some(5001), Some(6000)).unwrap();
+    }
+    fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+    access(path)
 }

@@ -52,8 +52,8 @@ struct State {
 impl Table {
     pub fn open(log: Log, identity: Identity, shape: Shape, checkpoint_every: u64) -> Self {
         let store = match (identity.has_side_file, log.database.path()) {
-            (false, _) => Store::new(None, shape),
-            (true, Some(path)) => Store::new(Some(SideFile::new(path, identity.id)), shape),
+            (false, _) => Store::shared(None, shape),
+            (true, Some(path)) => Store::shared(Some(SideFile::new(path, identity.id)), shape),
             (true, None) => Err(Error::own(
                 ffi::CANTOPEN,
                 format_args!("the side file of table {} is missing from this copy", log.table),
@@ -138,12 +138,17 @@ impl Table {
         let log = self.log();
         let version = log.database.data_version();
         let is_current = version.is_some() && version == state.version;
-        if (is_current || state.view.buffer().count > 0)
+        let has_buffer = state.view.buffer().count > 0;
+        if (is_current || has_buffer)
             && let Some(base) = state.view.base.upgrade()
         {
-            base.touch();
-            state.version = version;
-            return Ok(base);
+            if base.process.is_current() {
+                base.touch();
+                state.version = version;
+                return Ok(base);
+            } else if has_buffer {
+                return Err(Error::inherited());
+            }
         }
         state.version = None;
         let pinned = state.base.clone().filter(|_| state.cursors > 0);
