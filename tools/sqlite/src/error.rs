@@ -39,7 +39,8 @@ impl Error {
     }
 
     pub fn io(path: &Path, cause: &io::Error) -> Self {
-        Self::own(ffi::IOERR, format_args!("{}: {cause}", path.display()))
+        let code = if cause.kind() == io::ErrorKind::StorageFull { ffi::FULL } else { ffi::IOERR };
+        Self::own(code, format_args!("{}: {cause}", path.display()))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ffi::{CStr, CString, OsStr, c_int};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::ptr;
 
 use super::{array, ffi, length_of};
@@ -14,7 +14,7 @@ pub fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-fn c_string(text: impl Into<Vec<u8>>) -> Result<CString> {
+pub(super) fn c_string(text: impl Into<Vec<u8>>) -> Result<CString> {
     CString::new(text).map_err(|_| Error::own(ffi::ERROR, "a name holds a NUL byte"))
 }
 
@@ -32,19 +32,6 @@ impl Connection {
 
     pub fn raw(self) -> *mut ffi::Db {
         self.0
-    }
-
-    /// Runs `body` on a second, read-only connection, which sees the file's latest commit.
-    pub fn with_fresh<T>(path: &Path, body: impl FnOnce(Self) -> Result<T>) -> Result<T> {
-        let path = c_string(path.as_os_str().as_bytes())?;
-        let mut db = ptr::null_mut();
-        // SAFETY: the arguments are valid. A handle must be closed even if opening failed.
-        unsafe {
-            let status = ffi::open_v2(path.as_ptr(), &mut db, ffi::OPEN_READONLY, ptr::null());
-            let result = Self(db).check(status).and_then(|()| body(Self(db)));
-            ffi::close(db);
-            result
-        }
     }
 
     pub fn check(self, status: c_int) -> Result<()> {
@@ -115,6 +102,29 @@ impl Database {
         (path.is_absolute() && path.is_file()).then_some(path)
     }
 
+    /// The database's file, if other connections may be reading it through a WAL.
+    pub fn shared_wal_path(&self) -> Option<PathBuf> {
+        self.path().filter(|path| {
+            let mut shared_memory = path.clone().into_os_string();
+            shared_memory.push("-shm");
+            PathBuf::from(shared_memory).exists()
+        })
+    }
+
+    pub(super) fn file(&self) -> Option<*mut ffi::File> {
+        // SAFETY: this operation writes that pointer.
+        let file = unsafe { self.ask(ffi::FCNTL_FILE_POINTER, ptr::null_mut::<ffi::File>()) }?;
+        (!file.is_null()).then_some(file)
+    }
+
+    pub(super) fn vfs_name(&self) -> Option<&CStr> {
+        // SAFETY: this operation writes that pointer, and a VFS outlives its connections.
+        unsafe {
+            let vfs = self.ask(ffi::FCNTL_VFS_POINTER, ptr::null::<ffi::Vfs>())?;
+            Some(CStr::from_ptr(vfs.as_ref()?.name))
+        }
+    }
+
     pub fn is_being_written(&self) -> bool {
         // SAFETY: the connection is open.
         unsafe { ffi::txn_state(self.connection.0, self.name.as_ptr()) == ffi::TXN_WRITE }
@@ -123,12 +133,17 @@ impl Database {
     /// A number that changes with every commit by anyone. It is current while a statement is
     /// reading the database.
     pub fn data_version(&self) -> Option<u32> {
-        let mut version = 0_u32;
-        let (db, place) = (self.connection.0, (&raw mut version).cast());
         // SAFETY: this operation writes one unsigned int.
-        let status =
-            unsafe { ffi::file_control(db, self.name.as_ptr(), ffi::FCNTL_DATA_VERSION, place) };
-        (status == ffi::OK).then_some(version)
+        unsafe { self.ask(ffi::FCNTL_DATA_VERSION, 0) }
+    }
+
+    /// # Safety
+    /// The file control `operation` writes one `T`.
+    unsafe fn ask<T>(&self, operation: c_int, mut answer: T) -> Option<T> {
+        let (db, place) = (self.connection.0, (&raw mut answer).cast());
+        // SAFETY: by the caller's promise.
+        let status = unsafe { ffi::file_control(db, self.name.as_ptr(), operation, place) };
+        (status == ffi::OK).then_some(answer)
     }
 }
 
@@ -154,6 +169,15 @@ impl Statement {
         // SAFETY: the connection is open.
         unsafe { ffi::set_last_insert_rowid(self.connection.0, rowid) };
         result
+    }
+
+    pub fn collect<T>(&self, read: impl Fn(&Fields) -> T) -> Result<Vec<T>> {
+        let mut rows = Vec::new();
+        self.for_each(&[], |fields| {
+            rows.push(read(fields));
+            Ok(())
+        })?;
+        Ok(rows)
     }
 
     /// The first column of the last row, if there is a row.

@@ -53,9 +53,16 @@ pub const INDEX_CONSTRAINT_IS: u8 = 72;
 pub const INDEX_SCAN_UNIQUE: c_int = 1;
 
 pub const OPEN_READONLY: c_int = 1;
+pub const OPEN_READWRITE: c_int = 2;
+pub const OPEN_PRIVATECACHE: c_int = 0x4_0000;
+pub const SHM_UNLOCK: c_int = 1;
+pub const SHM_LOCK: c_int = 2;
+pub const SHM_EXCLUSIVE: c_int = 8;
 pub const UTF8: c_int = 1;
 pub const DIRECTONLY: c_int = 0x8_0000;
 pub const TXN_WRITE: c_int = 2;
+pub const FCNTL_FILE_POINTER: c_int = 7;
+pub const FCNTL_VFS_POINTER: c_int = 27;
 pub const FCNTL_DATA_VERSION: c_int = 35;
 pub const VTAB_CONSTRAINT_SUPPORT: c_int = 1;
 pub const VTAB_INNOCUOUS: c_int = 2;
@@ -68,7 +75,34 @@ macro_rules! opaque {
         pub struct $name([u8; 0]);
     )*};
 }
-opaque!(Db, Stmt, Value, Context);
+opaque!(Db, Stmt, Value, Context, Backup);
+
+/// The start of `sqlite3_vfs`.
+#[repr(C)]
+pub struct Vfs {
+    pub version: c_int,
+    pub file_bytes: c_int,
+    pub longest_path: c_int,
+    pub next: *mut Vfs,
+    pub name: *const c_char,
+}
+
+#[repr(C)]
+pub struct File {
+    pub methods: *const FileMethods,
+}
+
+/// Version 2 of `sqlite3_io_methods`, which added those for a WAL's shared memory.
+#[repr(C)]
+pub struct FileMethods {
+    pub version: c_int,
+    pub of_version_1: [Routine; 12],
+    pub map:
+        Option<unsafe extern "C" fn(*mut File, c_int, c_int, c_int, *mut *mut c_void) -> c_int>,
+    pub lock: Option<unsafe extern "C" fn(*mut File, c_int, c_int, c_int) -> c_int>,
+    pub barrier: Routine,
+    pub unmap: Option<unsafe extern "C" fn(*mut File, c_int) -> c_int>,
+}
 
 #[repr(C)]
 pub struct Vtab {
@@ -134,7 +168,7 @@ type Constructor = unsafe extern "C" fn(
     *mut *mut c_char,
 ) -> c_int;
 
-/// Version 3 of `sqlite3_module`.
+/// Version 4 of `sqlite3_module`. SQLite before 3.44 ignores the last field.
 #[repr(C)]
 pub struct Module {
     pub version: c_int,
@@ -161,6 +195,13 @@ pub struct Module {
     pub release: SavepointHook,
     pub rollback_to: SavepointHook,
     pub shadow_name: unsafe extern "C" fn(*const c_char) -> c_int,
+    pub integrity: unsafe extern "C" fn(
+        *mut Vtab,
+        *const c_char,
+        *const c_char,
+        c_int,
+        *mut *mut c_char,
+    ) -> c_int,
 }
 
 /// One slot of `sqlite3_api_routines`.
@@ -283,6 +324,11 @@ routines! {
     127 file_control(db: *mut Db, schema: *const c_char, op: c_int, data: *mut c_void) -> c_int;
     135 open_v2(path: *const c_char, db: *mut *mut Db, flags: c_int, vfs: *const c_char) -> c_int;
     146 result_error_code(context: *mut Context, code: c_int);
+    155 backup_finish(backup: *mut Backup) -> c_int;
+    156 backup_init(
+        to: *mut Db, to_schema: *const c_char, from: *mut Db, from_schema: *const c_char
+    ) -> *mut Backup;
+    159 backup_step(backup: *mut Backup, pages: c_int) -> c_int;
     162 create_function_v2(
         db: *mut Db, name: *const c_char, arity: c_int, flags: c_int, data: *mut c_void,
         call: Function, step: Option<Function>, last: Option<Destructor>, free: Destructor

@@ -2,15 +2,19 @@
 
 mod connection;
 pub mod ffi;
+mod own_connection;
 mod per_process;
 mod value;
+mod wal;
 
 use std::ffi::{c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub use connection::{Connection, Database, Fields, Parameter, Statement, quoted};
+pub use own_connection::OwnConnection;
 pub use per_process::{PerProcess, this_process};
 pub use value::{Content, Reply, Value};
+pub use wal::has_older_reader;
 
 use crate::error::{Error, Result};
 

@@ -55,24 +55,11 @@ pub struct Identity {
 
 impl Identity {
     pub fn new(database: &Database) -> Result<Self> {
-        Ok(Self { id: random()?, has_side_file: database.path().is_some() })
+        Ok(Self { id: Self::new_id()?, has_side_file: database.path().is_some() })
     }
 
-    /// The id of every rotrie table in the database, found without connecting to any of them.
-    pub fn ids_in(database: &Database) -> Result<Vec<i64>> {
-        let connection = database.connection;
-        let schema = database.qualify("sqlite_schema");
-        let sql = format!(
-            "SELECT name FROM {schema} WHERE type = 'table' AND name LIKE '%meta' \
-             AND instr(sql, '(rotrie_format INTEGER')"
-        );
-        let mut ids = Vec::new();
-        connection.statement(sql).for_each(&[], |fields| {
-            let meta = database.qualify(&fields.text(0));
-            ids.extend(connection.statement(format!("SELECT id FROM {meta}")).integer(&[])?);
-            Ok(())
-        })?;
-        Ok(ids)
+    pub fn new_id() -> Result<i64> {
+        random()
     }
 }
 
@@ -83,7 +70,7 @@ pub struct Log {
     floor: Statement,
     head: Statement,
     token: Statement,
-    after: Statement,
+    between: Statement,
     append: Statement,
     delete_before: Statement,
     empty: Statement,
@@ -98,8 +85,9 @@ impl Log {
             floor: sql(format!("SELECT position FROM {log} ORDER BY position LIMIT 1")),
             head: sql(format!("SELECT position FROM {log} ORDER BY position DESC LIMIT 1")),
             token: sql(format!("SELECT token FROM {log} WHERE position = ?")),
-            after: sql(format!(
-                "SELECT position, token, count, updates FROM {log} WHERE position > ? ORDER BY 1"
+            between: sql(format!(
+                "SELECT position, token, count, updates FROM {log} \
+                 WHERE position > ? AND position <= ? ORDER BY 1"
             )),
             append: sql(format!("INSERT INTO {log} VALUES (?, ?, ?, ?)")),
             delete_before: sql(format!("DELETE FROM {log} WHERE position < ?")),
@@ -145,6 +133,11 @@ impl Log {
             self.connection().execute(format!("ALTER TABLE {old} RENAME TO {new}"))?;
         }
         Ok(())
+    }
+
+    pub fn set_id(&self, id: i64) -> Result<()> {
+        let [meta, _] = shadow_names(&self.database, &self.table);
+        self.connection().execute(format!("UPDATE {meta} SET id = {id}"))
     }
 
     pub fn identity(&self) -> Result<Identity> {
@@ -195,9 +188,18 @@ impl Log {
     pub fn for_each_after(
         &self,
         position: Position,
+        visit: impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        self.for_each_between(position, Position(i64::MAX), visit)
+    }
+
+    pub fn for_each_between(
+        &self,
+        after: Position,
+        last: Position,
         mut visit: impl FnMut(Record) -> Result<()>,
     ) -> Result<()> {
-        self.after.for_each(&[position.parameter()], |fields| {
+        self.between.for_each(&[after.parameter(), last.parameter()], |fields| {
             let mark = Mark { position: Position(fields.integer(0)), token: fields.integer(1) };
             let batch = Batch { count: fields.integer(2).cast_unsigned(), bytes: fields.blob(3) };
             visit(Record { mark, batch })

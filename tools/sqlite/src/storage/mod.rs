@@ -13,20 +13,26 @@
 //! 1. Updates are folded into the index only once their commit is durable in the database.
 //! 2. The log is trimmed only up to a position that is durable in the index.
 //!
+//! The log is also kept for a WAL reader that began before a fold, which undoes the later rows.
+//!
 //! Positions advance by random steps, so an index from another history names no row of this log,
 //! and is refused.
 
+mod backup;
+pub mod catalog;
+mod files;
 mod log;
 mod overlay;
 mod scan;
 mod side_file;
+mod start;
 mod store;
 mod table;
 mod view;
 
+pub use backup::back_up;
 pub use log::{Identity, Log, SHADOW_SUFFIXES};
 pub use scan::{Scan, Selection};
-pub use side_file::SideFile;
 pub use store::Base;
-pub use table::Table;
+pub use table::{Table, problems_in};
 pub use view::View;

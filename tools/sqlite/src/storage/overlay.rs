@@ -33,6 +33,10 @@ impl Overlay {
         }
     }
 
+    pub fn undo(&mut self, updates: Vec<(Update, Row)>) {
+        updates.into_iter().rev().for_each(|(update, row)| self.apply(update.opposite(), row));
+    }
+
     /// False only if the table and its base agree on `key`.
     pub fn may_affect(&self, key: &Cell) -> bool {
         match key {

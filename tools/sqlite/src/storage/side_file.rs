@@ -1,17 +1,12 @@
 //! The files on disk: `DATABASE-rotrie-ID`, and the log that the index keeps beside it.
 
-use std::ffi::OsString;
-use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
 
 use rotrie::{AnyIndex, ErrorKind, Options};
 
+use super::files::{self, with_suffix};
 use crate::error::{Error, Result};
 use crate::host::ffi;
-
-const INFIX: &str = "-rotrie-";
-const ID_DIGITS: usize = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SideFile {
@@ -21,7 +16,7 @@ pub struct SideFile {
 
 impl SideFile {
     pub fn new(database: PathBuf, id: i64) -> Self {
-        Self { path: with_suffix(&database, &format!("{INFIX}{id:016x}")), database }
+        Self { path: with_suffix(&database, &format!("-rotrie-{id:016x}")), database }
     }
 
     pub fn path(&self) -> &Path {
@@ -55,52 +50,23 @@ impl SideFile {
         sync_commits(&self.database)
     }
 
-    /// Removes the database's side files whose ids are not in `live`, and counts them.
-    pub fn remove_orphans(database: &Path, live: &[i64]) -> Result<u64> {
-        // Or a power cut could bring a dropped table back without its file.
-        sync_commits(database)?;
-        let (Some(directory), Some(name)) = (database.parent(), database.file_name()) else {
-            return Ok(0);
-        };
-        let prefix = [name.as_encoded_bytes(), INFIX.as_bytes()].concat();
-        let mut removed = 0;
-        for entry in fs::read_dir(directory).map_err(|cause| Error::io(directory, &cause))? {
-            let entry = entry.map_err(|cause| Error::io(directory, &cause))?;
-            let name = entry.file_name();
-            let Some(rest) = name.as_encoded_bytes().strip_prefix(&prefix[..]) else { continue };
-            let digits = rest.strip_suffix(b"-wal").unwrap_or(rest);
-            if parse_id(digits).is_some_and(|id| !live.contains(&id)) {
-                ignore_missing(&entry.path(), fs::remove_file)?;
-                removed += u64::from(digits == rest);
-            }
-        }
-        Ok(removed)
+    /// Removes the index and its log, and returns whether the index was there.
+    pub fn remove(&self) -> Result<bool> {
+        let was_there = files::remove(&self.path)?;
+        files::remove(&with_suffix(&self.path, "-wal")).map(|_| was_there)
     }
-}
 
-fn parse_id(digits: &[u8]) -> Option<i64> {
-    let is_digit = |byte: &u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
-    if digits.len() != ID_DIGITS || !digits.iter().all(is_digit) {
-        return None;
+    /// Durably removes side files that the database's last commit does not need, and counts them.
+    pub fn remove_all(database: &Path, ids: &[i64]) -> Result<u64> {
+        // Or a power cut could bring a table back without its file.
+        sync_commits(database)?;
+        let remove = |&id: &i64| Self::new(database.into(), id).remove().map(u64::from);
+        let removed = ids.iter().map(remove).sum::<Result<_>>()?;
+        files::sync_directory_of(database).map(|()| removed)
     }
-    u64::from_str_radix(str::from_utf8(digits).ok()?, 16).ok().map(u64::cast_signed)
 }
 
 fn sync_commits(database: &Path) -> Result<()> {
-    let journals = ["-wal", "-journal"].map(|suffix| with_suffix(database, suffix));
-    (journals.iter().map(PathBuf::as_path).chain(database.parent()))
-        .try_for_each(|path| ignore_missing(path, |path| File::open(path)?.sync_all()))
-}
-
-fn ignore_missing<'a>(path: &'a Path, act: impl FnOnce(&'a Path) -> io::Result<()>) -> Result<()> {
-    match act(path) {
-        Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::io(path, &cause)),
-        _ => Ok(()),
-    }
-}
-
-fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = OsString::from(path);
-    name.push(suffix);
-    name.into()
+    ["-wal", "-journal"].iter().try_for_each(|it| files::sync(&with_suffix(database, it)))?;
+    files::sync_directory_of(database)
 }

@@ -201,6 +201,11 @@ impl Store {
         drop(self.lock().map(|mut open| *open = None));
     }
 
+    pub fn remove(&self) -> Result<()> {
+        *self.lock()? = None;
+        self.side_file.iter().try_for_each(|side_file| side_file.remove().map(drop))
+    }
+
     /// Whether the side file would hold `position` after a power cut.
     pub fn is_durable(&self, position: Position) -> bool {
         let durable = self.lock().ok().and_then(|open| open.as_ref()?.index.durable_position());

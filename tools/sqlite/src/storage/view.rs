@@ -5,9 +5,10 @@ use std::sync::{Arc, Weak};
 
 use super::log::{Log, Mark, Position, Record};
 use super::overlay::{Overlay, first_with_key};
+use super::start::Start;
 use super::store::{Base, Store};
 use crate::error::{Error, Result};
-use crate::host::{Connection, Database, ffi};
+use crate::host::ffi;
 use crate::row::{Batch, Cell, Row, Shape, Update};
 
 /// A long log of few updates is slow to load too, if they are large.
@@ -16,8 +17,10 @@ const BYTES_COUNTED_AS_AN_UPDATE: usize = 512;
 pub struct View {
     pub(super) shape: Shape,
     pub(super) base: Weak<Base>,
-    pub(super) base_position: Option<Position>,
-    /// The log's rows after the base.
+    base_position: Option<Position>,
+    /// The base's position, or an earlier one to which the overlay has taken it back.
+    pub(super) start: Option<Position>,
+    /// The log's rows after the start.
     pub(super) records: Vec<Record>,
     /// Updates that are in the overlay and not yet in the log.
     buffer: Batch,
@@ -28,8 +31,17 @@ pub struct View {
 
 impl View {
     pub(super) fn new(shape: Shape) -> Self {
-        let (base, base_position, records, buffer, overlay, backlog) = Default::default();
-        Self { shape, base, base_position, records, buffer, overlay, backlog }
+        let (base, base_position, start, records, buffer, overlay, backlog) = Default::default();
+        Self { shape, base, base_position, start, records, buffer, overlay, backlog }
+    }
+
+    pub(super) fn starting_at(shape: Shape, start: &Start) -> Result<Self> {
+        let mut view = Self::new(shape);
+        (view.base_position, view.start) = (Some(start.base.position), Some(start.position));
+        for record in start.to_undo.iter().rev() {
+            view.overlay.undo(record.batch.decode(shape)?);
+        }
+        Ok(view)
     }
 
     /// The value of a unique key.
@@ -73,7 +85,7 @@ impl View {
     }
 
     pub(super) fn head(&self) -> Position {
-        let head = self.last_mark().map(|mark| mark.position).or(self.base_position);
+        let head = self.last_mark().map(|mark| mark.position).or(self.start);
         head.expect("the view has been loaded")
     }
 
@@ -95,9 +107,7 @@ impl View {
 
     fn undo(&mut self, batch: &Batch) {
         let updates = batch.decode(self.shape).expect("a batch in the overlay is well formed");
-        for (update, row) in updates.into_iter().rev() {
-            self.overlay.apply(update.opposite(), row);
-        }
+        self.overlay.undo(updates);
     }
 
     /// Follows the log through rollbacks and the commits of others, at the cost of what changed.
@@ -110,11 +120,7 @@ impl View {
     ) -> Result<Arc<Base>> {
         debug_assert_eq!(self.buffer.count, 0);
         let is_pinned = pinned.is_some();
-        let base = pinned.map_or_else(|| matching_base(log, store), Ok)?;
-        if self.base_position != Some(base.position) {
-            *self = Self::new(self.shape);
-            self.base_position = Some(base.position);
-        }
+        let base = pinned.map_or_else(|| self.follow_base(log, store), Ok)?;
         self.base = Arc::downgrade(&base);
         while let Some(mark) = self.last_mark()
             && log.mark_at(mark.position)? != Some(mark)
@@ -136,50 +142,16 @@ impl View {
         })?;
         Ok(base)
     }
+
+    fn follow_base(&mut self, log: &Log, store: &Store) -> Result<Arc<Base>> {
+        let start = Start::find(log, store)?;
+        if (self.base_position, self.start) != (Some(start.base.position), Some(start.position)) {
+            *self = Self::starting_at(self.shape, &start)?;
+        }
+        Ok(start.base)
+    }
 }
 
 fn weight(batch: &Batch) -> u64 {
     batch.count.max((batch.bytes.len() / BYTES_COUNTED_AS_AN_UPDATE) as u64)
-}
-
-/// A base whose position is a row of the log. No other is ever served.
-fn matching_base(log: &Log, store: &Store) -> Result<Arc<Base>> {
-    let head = log.head()?;
-    if !store.is_unmade()? {
-        let base = store.base_for(head)?;
-        if log.mark_at(base.position)?.is_some() {
-            return Ok(base);
-        }
-    }
-    let Some(side_file) = &store.side_file else {
-        store.create(log.floor()?)?;
-        return store.base_for(head);
-    };
-    let path = side_file.path().display();
-    let newest = store.base_for(Position(i64::MAX))?.position;
-    if newest > head && may_be_committed(log, newest) {
-        return Err(Error::own(
-            ffi::BUSY_SNAPSHOT,
-            format_args!("the side file {path} is newer than this transaction; start it again"),
-        ));
-    }
-    // The user may now put the right file in its place.
-    store.forget();
-    Err(Error::own(
-        ffi::CORRUPT_VTAB,
-        format_args!(
-            "the side file {path} does not match table {}; restore both from the same backup",
-            log.table
-        ),
-    ))
-}
-
-/// Tells a reader on an old WAL snapshot from a database that is truly behind its side file,
-/// for which no retry would help.
-fn may_be_committed(log: &Log, position: Position) -> bool {
-    let latest_head = |fresh| Log::new(Database::new(fresh, "main")?, &log.table).head();
-    !log.database.is_being_written()
-        && log.database.path().is_some_and(|path| {
-            Connection::with_fresh(&path, latest_head).ok().is_none_or(|head| head >= position)
-        })
 }

@@ -17,7 +17,7 @@ use crate::row::{Cell, ColumnType};
 use crate::storage::{Identity, Log, SHADOW_SUFFIXES, Scan, Table};
 
 static MODULE: ffi::Module = ffi::Module {
-    version: 3,
+    version: 4,
     create: connect::<true>,
     connect: connect::<false>,
     best_index,
@@ -41,6 +41,7 @@ static MODULE: ffi::Module = ffi::Module {
     release,
     rollback_to,
     shadow_name,
+    integrity,
 };
 
 pub fn register(registry: &Rc<Registry>) -> Result<()> {
@@ -174,6 +175,24 @@ unsafe extern "C" fn shadow_name(suffix: *const c_char) -> c_int {
     // SAFETY: see the module's comment.
     let suffix = unsafe { CStr::from_ptr(suffix) }.to_bytes();
     SHADOW_SUFFIXES.iter().any(|ours| ours.as_bytes().eq_ignore_ascii_case(suffix)).into()
+}
+
+unsafe extern "C" fn integrity(
+    vtab: *mut ffi::Vtab,
+    _database: *const c_char,
+    _table: *const c_char,
+    flags: c_int,
+    message: *mut *mut c_char,
+) -> c_int {
+    // SAFETY: see the module's comment.
+    unsafe {
+        host::report(message, || {
+            let is_quick = flags & 1 != 0;
+            let problems = (*vtab.cast::<RawInstance>()).instance.table.check(is_quick)?;
+            // Findings are a message beside a status of success. An empty one is not passed on.
+            Err(Error::new(ffi::OK, problems.join("\n")))
+        })
+    }
 }
 
 unsafe extern "C" fn best_index(vtab: *mut ffi::Vtab, info: *mut ffi::IndexInfo) -> c_int {
@@ -336,7 +355,7 @@ hooks! {
     begin() => |table| table.begin();
     sync() => |table| table.prepare_commit();
     commit() => |table| table.commit();
-    rollback() => |table| table.rollback_to(-1);
+    rollback() => |table| table.rollback();
     savepoint(level) => |table| table.savepoint(level);
     release(level) => |table| table.release(level);
     rollback_to(level) => |table| table.rollback_to(level);

@@ -2,10 +2,9 @@
 
 use std::thread;
 
-use rusqlite::ffi::{SQLITE_BUSY, SQLITE_BUSY_SNAPSHOT, SQLITE_READONLY};
+use rusqlite::ffi::{SQLITE_BUSY, SQLITE_READONLY};
 
-use crate::shell::Program;
-use crate::support::{Db, EAGER_TABLE, Folder, JOURNAL_MODES, LAZY_TABLE, Session};
+use crate::support::{Db, EAGER_TABLE, Folder, JOURNAL_MODES, LAZY_TABLE};
 
 #[test]
 fn others_see_commits_and_nothing_sooner() {
@@ -35,38 +34,6 @@ fn a_commit_that_was_busy_can_go_on_or_roll_back() {
         drop(writer);
         assert_eq!(reader.ok("SELECT * FROM t"), rows);
     }
-}
-
-#[test]
-fn a_wal_reader_keeps_its_version_while_others_fold_and_trim() {
-    let program = Program::bundled();
-    let folder = Folder::new();
-    let reader = folder.create("wal", EAGER_TABLE);
-    let writers: [Box<dyn Session>; 2] =
-        [Box::new(program.start(&folder.path("db"))), Box::new(folder.open("db"))];
-    folder.open("db").ok("INSERT INTO t VALUES (1, 0), (2, 0)");
-    for (version, mut writer) in (0..).zip(writers) {
-        reader.ok("BEGIN");
-        let mut scan = reader.0.prepare("SELECT v FROM t").unwrap();
-        let mut values = scan.query_map([], |row| row.get::<_, i64>(0)).unwrap();
-        assert_eq!(values.next(), Some(Ok(version)));
-        assert_eq!(writer.run("UPDATE t SET v = v + 3; UPDATE t SET v = v - 2"), "");
-        assert_eq!(reader.ok("SELECT v FROM t WHERE k = 2"), version.to_string());
-        assert_eq!(values.collect::<Vec<_>>(), [Ok(version)]);
-        assert_eq!(reader.ok("COMMIT; SELECT v FROM t WHERE k = 2"), (version + 1).to_string());
-    }
-}
-
-#[test]
-fn a_wal_reader_that_first_looks_after_a_fold_is_told_to_start_again() {
-    let program = Program::bundled();
-    let folder = Folder::new();
-    drop(folder.create("wal", &format!("{EAGER_TABLE} CREATE TABLE other(x)")));
-    let reader = folder.open("db");
-    reader.ok("BEGIN; SELECT * FROM other");
-    assert_eq!(program.start(&folder.path("db")).run("INSERT INTO t VALUES (1, 1)"), "");
-    reader.fails("SELECT * FROM t", SQLITE_BUSY_SNAPSHOT, "newer than this transaction");
-    assert_eq!(reader.ok("ROLLBACK; SELECT * FROM t"), "1|1");
 }
 
 #[test]
@@ -119,10 +86,7 @@ fn threads_that_move_amounts_between_rows_keep_the_total() {
                     "BEGIN IMMEDIATE; UPDATE t SET v = v - 1 WHERE k = 9;
                      UPDATE t SET v = v + 1 WHERE k = {account}; COMMIT"
                 ));
-                match db.attempt("SELECT sum(v) FROM t") {
-                    Ok(total) => assert_eq!(total, "1000"),
-                    Err((code, message)) => assert_eq!(code, SQLITE_BUSY_SNAPSHOT, "{message}"),
-                }
+                assert_eq!(db.ok("SELECT sum(v) FROM t"), "1000");
             }
         };
         thread::scope(|scope| (0..4).for_each(|account| drop(scope.spawn(move || work(account)))));

@@ -4,7 +4,6 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use rusqlite::ffi::SQLITE_BUSY_SNAPSHOT;
 
 use crate::shell::{Program, Shell};
 use crate::support::{Folder, Session, numbers};
@@ -84,7 +83,7 @@ fn survives_kills(program: Program, journal_mode: &str) {
     folder.check_side_files();
 }
 
-/// Two processes write while this one reads and writes. All get right rows, or are told to wait.
+/// Two processes write while this one reads and writes. All get right rows.
 fn shares_a_database(program: Program, journal_mode: &str) {
     let folder = Folder::new();
     let db = folder.create(journal_mode, SETUP);
@@ -97,10 +96,7 @@ fn shares_a_database(program: Program, journal_mode: &str) {
             ids.by_ref().take(4).for_each(|id| writer.send(&transaction(&mut rng, id)));
         }
         for _ in 0..4 {
-            match db.attempt(DISAGREEMENTS) {
-                Ok(disagreements) => assert_eq!(disagreements, "0|0|0|0"),
-                Err((code, message)) => assert_eq!(code, SQLITE_BUSY_SNAPSHOT, "{message}"),
-            }
+            assert_eq!(db.ok(DISAGREEMENTS), "0|0|0|0");
             writers.iter_mut().for_each(|writer| assert_eq!(writer.receive(), ""));
         }
         db.ok(&transaction(&mut rng, ids.next().unwrap()));

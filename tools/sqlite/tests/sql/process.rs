@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
-use std::{env, thread};
+use std::{env, ptr, thread};
 
 const ALONE_VARIABLE: &str = "ROTRIE_TEST_ALONE";
 /// Only a child that hangs takes this long.
@@ -48,4 +48,43 @@ fn wait(child: libc::pid_t) -> c_int {
 #[track_caller]
 pub fn in_child(work: impl FnOnce()) {
     assert_eq!(wait(fork(work)), 0, "the child failed");
+}
+
+/// Stops a child that does `work` before and after each system call, and kills it there once
+/// `should_kill` says so. Returns whether it was killed.
+pub fn kill_when(work: impl FnOnce(), mut should_kill: impl FnMut() -> bool) -> bool {
+    let nothing = ptr::null_mut::<libc::c_void>();
+    let child = fork(|| {
+        // SAFETY: these only make this process stop for its parent.
+        unsafe {
+            assert_eq!(libc::ptrace(libc::PTRACE_TRACEME, 0, nothing, nothing), 0);
+            libc::raise(libc::SIGSTOP);
+        }
+        work();
+    });
+    loop {
+        let status = wait(child);
+        if !libc::WIFSTOPPED(status) {
+            assert_eq!(status, 0, "the child failed");
+            return false;
+        }
+        assert!(matches!(libc::WSTOPSIG(status), libc::SIGSTOP | libc::SIGTRAP));
+        if should_kill() {
+            // SAFETY: the process is this one's child, and has not been reaped.
+            unsafe { libc::kill(child, libc::SIGKILL) };
+            return libc::WIFSIGNALED(wait(child));
+        }
+        // SAFETY: the child is traced and stopped.
+        assert_eq!(unsafe { libc::ptrace(libc::PTRACE_SYSCALL, child, nothing, nothing) }, 0);
+    }
+}
+
+/// From now on, this process's writes past `bytes` in any file fail.
+pub fn limit_file_size(bytes: u64) {
+    let limit = libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
+    // SAFETY: the calls take plain values.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        assert_eq!(libc::setrlimit(libc::RLIMIT_FSIZE, &limit), 0);
+    }
 }

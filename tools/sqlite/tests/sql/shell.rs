@@ -120,5 +120,14 @@ fn stock_shell_loads_the_file_twice_and_shares_databases_with_the_bundled_sqlite
     let db = folder.open("db");
     assert_eq!(db.ok("INSERT INTO t VALUES (1, 2); SELECT * FROM t"), "1|2\n42|7");
     assert_eq!(shell.run("SELECT * FROM t"), "1|2\n42|7");
+    assert_eq!(shell.run("SELECT rotrie_integrity_check()"), "ok");
+    for _ in 0..2 {
+        let backup = format!("SELECT rotrie_backup('{}')", folder.path("copy").display());
+        assert_eq!(shell.run(&backup), "1");
+        assert_eq!(folder.open("copy").ok("SELECT * FROM t"), "1|2\n42|7");
+    }
+    std::fs::remove_file(folder.open("copy").side_file()).unwrap();
+    shell.run(&format!("ATTACH '{}' AS copy", folder.path("copy").display()));
+    assert!(shell.run("SELECT rotrie_integrity_check('copy')").contains("is missing"));
     assert_eq!(shell.run("DROP TABLE t; SELECT rotrie_cleanup()"), "1");
 }

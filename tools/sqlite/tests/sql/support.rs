@@ -79,6 +79,10 @@ impl Db {
         assert!(found == code && message.contains(words), "{sql}: {found} {message}");
     }
 
+    pub fn side_file(&self) -> PathBuf {
+        self.stat("side_file").into()
+    }
+
     pub fn stat(&self, field: &str) -> String {
         self.ok(&format!("SELECT rotrie_stats('t') ->> '{field}'"))
     }
@@ -105,6 +109,11 @@ pub struct Folder(TempDir);
 impl Folder {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
+    }
+
+    /// For a test that syncs thousands of times.
+    pub fn in_memory() -> Self {
+        tempfile::tempdir_in("/dev/shm").map_or_else(|_| Self::new(), Self)
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -163,4 +172,17 @@ pub fn give_away(path: &Path, mode: u32) -> (u32, u32, u32) {
     }
     fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
     access(path)
+}
+
+/// Spoils a page in the middle of a file, which opening an index does not read.
+pub fn damage_rows(path: &Path) {
+    let mut bytes = fs::read(path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle..middle + 4096].iter_mut().for_each(|byte| *byte ^= 0x55);
+    fs::write(path, bytes).unwrap();
+}
+
+/// Fills `t` with enough for [`damage_rows`].
+pub fn many_rows() -> String {
+    format!("{} INSERT INTO t SELECT i * i * i, i * i FROM n;", numbers(20_000))
 }

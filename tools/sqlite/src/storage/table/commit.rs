@@ -11,7 +11,7 @@ impl Table {
     /// The last chance to write in the transaction. It may come more than once.
     pub fn prepare_commit(&self) -> Result<()> {
         let mut state = self.state()?;
-        state.prepared = None;
+        (state.prepared, state.may_be_committed) = (None, true);
         self.flush(&mut state)?;
         if (state.is_new || state.version.is_none()) && !self.exists()? {
             return Ok(());
@@ -30,9 +30,13 @@ impl Table {
         Ok(())
     }
 
+    /// An older reader needs the rows that it must undo.
     fn trim(&self, base: &Base) -> Result<()> {
         let log = self.log();
-        if log.floor()? < base.position && self.store()?.is_durable(base.position) {
+        if log.floor()? < base.position
+            && self.store()?.is_durable(base.position)
+            && !host::has_older_reader(&log.database)
+        {
             log.trim(base.position)?;
         }
         Ok(())
@@ -77,11 +81,20 @@ impl Table {
         Ok(())
     }
 
+    /// No cleanup would know of the side file of a table whose creation is rolled back.
+    pub fn rollback(&self) -> Result<()> {
+        self.rollback_to(-1)?;
+        if !self.state()?.may_be_committed {
+            self.store()?.remove()?;
+        }
+        Ok(())
+    }
+
     /// Folds the log up to `mark`, which is committed.
     fn fold(&self, state: &mut State, mark: Mark) -> Result<()> {
         let view = &state.view;
         let end = view.records.iter().rposition(|record| record.mark == mark);
-        let (Some(base), Some(end)) = (view.base_position, end) else { return Ok(()) };
+        let (Some(base), Some(end)) = (view.start, end) else { return Ok(()) };
         let result = self.store()?.fold(base, &view.records[..=end]);
         // Finding the index taken is cheap. Any other failure may have cost a whole replay.
         state.failed_fold = result.clone().err().map(|error| {

@@ -4,13 +4,19 @@
 //! buffer holds only what follows the innermost savepoint, and any rollback discards all of it.
 //! What else was rolled back is read from the log.
 
+mod check;
 mod commit;
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use check::problems_in;
+use rotrie::{AnyIndex, Options};
+
+use super::catalog;
 use super::log::{Identity, Log, Mark, Position};
+use super::scan::{Scan, Selection};
 use super::side_file::SideFile;
 use super::store::{Base, Store};
 use super::view::View;
@@ -41,6 +47,8 @@ struct State {
     cursors: usize,
     /// The open transaction made the table. SQLite does not say if a savepoint undoes that.
     is_new: bool,
+    /// False from the table's creation until a commit is first tried.
+    may_be_committed: bool,
     /// The head of the log that the transaction is about to commit.
     prepared: Option<Mark>,
     /// The head of the log at this connection's last commit.
@@ -65,6 +73,7 @@ impl Table {
             base: None,
             cursors: 0,
             is_new: false,
+            may_be_committed: true,
             prepared: None,
             committed: None,
             failed_fold: None,
@@ -79,7 +88,8 @@ impl Table {
         let origin = Position::origin()?;
         self.log().create(self.identity, origin)?;
         self.store()?.create(origin)?;
-        self.state()?.is_new = true;
+        let mut state = self.state()?;
+        (state.is_new, state.may_be_committed) = (true, false);
         Ok(())
     }
 
@@ -106,11 +116,19 @@ impl Table {
     /// Drops the shadow tables. The side file stays, since this can be rolled back.
     pub fn destroy(&self) -> Result<()> {
         self.flush(&mut *self.state()?)?;
-        self.log().destroy()?;
+        let log = self.log();
+        log.destroy()?;
+        if self.identity.has_side_file {
+            catalog::note_dropped(&log.database, self.identity.id)?;
+        }
         let mut state = self.state()?;
         (state.version, state.committed) = (None, None);
         state.unpin();
         Ok(())
+    }
+
+    pub fn has_side_file(&self) -> bool {
+        self.identity.has_side_file
     }
 
     pub fn log(&self) -> Rc<Log> {
@@ -242,6 +260,24 @@ impl Table {
             drop(self.state());
         }
         Ok(())
+    }
+
+    /// Writes all the rows to the index that `create` makes, and returns its position. The caller
+    /// is inside a transaction on the database, and has written nothing.
+    pub fn export(&self, create: impl FnOnce(Options) -> Result<AnyIndex>) -> Result<Position> {
+        let mut state = self.state()?;
+        let (base, view) = (self.refresh(&mut state)?, &state.view);
+        let index = create(Options::new().schema(view.shape.schema()?))?;
+        let (mut loader, mut scan) = (index.loader()?, Scan::default());
+        scan.start(view, &base, Selection::everything(view.shape))?;
+        while let Some(row) = scan.row() {
+            loader.push(row.key.datum(), row.value.datum())?;
+            scan.advance(view, &base)?;
+        }
+        loader.set_position(view.head().0.cast_unsigned());
+        loader.commit()?;
+        index.close()?;
+        Ok(view.head())
     }
 
     /// The caller is inside a transaction on the database.
