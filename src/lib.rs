@@ -34,61 +34,46 @@
 #[cfg(not(all(unix, target_pointer_width = "64")))]
 compile_error!("rotrie needs a 64-bit Unix with open-file-description locks");
 
-// Each group imports only from itself and from those before it.
-mod cpu;
-mod disk;
-mod error;
-#[doc(hidden)]
-pub mod guest;
-mod steps;
-mod tuning;
+// The layers, from the lowest. Each imports only from those before it, as `tests/layers.rs` checks.
+mod base;
 
-mod many_sets;
+mod file;
+
 pub mod trie;
 
-mod body;
-mod codec;
-mod options;
-mod rows;
-mod store;
-mod tail;
-
-mod directory;
-mod live;
-mod log;
-mod rewrite;
-mod set;
-mod version;
+mod dictionary;
 
 mod journal;
-mod load;
-mod recover;
-mod stats;
-mod sweep;
 
-mod engine;
-mod transaction;
-mod verify;
+mod writer;
+
+mod audit;
 
 mod api;
-mod handle;
-#[doc(hidden)]
-pub mod inspect;
+
 #[cfg(feature = "testing")]
 #[doc(hidden)]
-pub mod testing;
-
+pub use api::testing;
 pub use api::{
-    Any, AnyIndex, BytesIndex, Index, Iter, Key, Loader, Multi, MultiIndex, Multiplicity,
-    OrderedKey, Savepoint, Snapshot, Stored, Transaction, Unique, Value, check, salvage,
+    Any, AnyIndex, BytesIndex, Datum, Index, Iter, Key, Loader, LostRange, Multi, MultiIndex,
+    Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged, Savepoint, Snapshot, Stored,
+    Transaction, Unique, Value, check, salvage,
 };
-pub use codec::Datum;
-pub use error::{Damage, Error, ErrorKind, Region, Result};
-pub use many_sets::Construction;
-pub use options::{Options, SweepDriver};
+pub use audit::Stats;
+pub use base::error::{Damage, Error, ErrorKind, Region, Result};
+#[doc(hidden)]
+pub use base::guest;
+pub use dictionary::Construction;
 pub use rotrie_format::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, UnknownType, ValueType};
-pub use stats::Stats;
-pub use verify::{LostRange, SalvageOptions, Salvaged};
+pub use writer::SweepDriver;
+
+/// For the `rotrie` tool alone, which decodes a file with `rotrie-format`. It may change in any
+/// release, so the tool depends on one exact version of this crate.
+#[doc(hidden)]
+pub mod inspect {
+    pub use crate::api::word_of;
+    pub use crate::audit::Inspection;
+}
 
 /// The same cases in every run.
 #[cfg(test)]

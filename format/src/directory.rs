@@ -2,6 +2,7 @@
 
 use crate::body::Layout;
 use crate::fields::{Fields, require};
+use crate::schema::word_fits;
 use crate::{Extent, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PageNo, Row, Schema, Seq};
 
 /// A body or a pending run in the file.
@@ -96,10 +97,6 @@ impl<'a> SetRecord<'a> {
             |is_run| fields.flag()?.then(|| BodyRef::decode(fields, schema, is_run)).transpose();
         Ok(Self { fence, through, body: part(false)?, run: part(true)? })
     }
-}
-
-pub(crate) fn word_fits(word: u128, schema: Schema) -> bool {
-    128 - word.leading_zeros() as usize <= schema.word_bytes() * 8
 }
 
 /// Reads a whole directory, whose checksum the caller has verified.

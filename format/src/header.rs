@@ -2,6 +2,7 @@
 
 use crate::fields::{Fields, put_optional, require, seal};
 use crate::log::Position;
+pub use crate::units::{Commit, SLOTS};
 use crate::{
     Extent, Generation, KeyType, Malformed, PAGE_BYTES, PageNo, Schema, Seq, ValueType, checksum,
 };
@@ -10,8 +11,6 @@ use crate::{
 pub const MAGIC: [u8; 8] = *b"\x89ROTRIE\n";
 /// The version that this crate reads and writes.
 pub const VERSION: u32 = 1;
-/// How many slots a file has, one a page.
-pub const SLOTS: usize = 2;
 
 /// What is fixed for a file's life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,17 +25,6 @@ pub struct Identity {
     pub budget: bool,
     /// The product of primes that reduces byte keys; zero for integer keys.
     pub modulus: u64,
-}
-
-/// The outcome of a commit, beside its entries.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Commit {
-    /// Its number.
-    pub seq: Seq,
-    /// The entries that the index then holds.
-    pub entries: u64,
-    /// The position in the host's log that it reflects.
-    pub host_position: Option<u64>,
 }
 
 /// Where the directory lies: two copies, each starting a page.

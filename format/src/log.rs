@@ -2,7 +2,7 @@
 
 use crate::bits::Word;
 use crate::fields::{Fields, put_optional, require, seal};
-use crate::header::Commit;
+use crate::units::Commit;
 use crate::{
     Generation, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PAGE_BYTES, Row, Schema, Seq, checksum,
 };

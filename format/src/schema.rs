@@ -154,3 +154,7 @@ impl fmt::Display for Schema {
         write!(f, "{} keys and {} values{many}", self.key, self.value)
     }
 }
+
+pub(crate) fn word_fits(word: u128, schema: Schema) -> bool {
+    128 - word.leading_zeros() as usize <= schema.word_bytes() * 8
+}

@@ -1,9 +1,12 @@
-//! Pages, generations and sequence numbers.
+//! Pages, generations, sequence numbers and commits.
 
 use std::fmt;
 
 /// The size of a page of the file, whatever the system's own.
 pub const PAGE_BYTES: usize = 4096;
+
+/// How many header slots a file has, one a page.
+pub const SLOTS: usize = 2;
 
 /// The pages that `bytes` bytes need.
 #[must_use]
@@ -87,7 +90,17 @@ impl Extent {
 
     /// Whether the extent lies after the header and within the largest file.
     pub(crate) fn is_placeable(self) -> bool {
-        self.first.0 >= crate::header::SLOTS as u32
-            && self.first.0.checked_add(self.pages).is_some()
+        self.first.0 >= SLOTS as u32 && self.first.0.checked_add(self.pages).is_some()
     }
+}
+
+/// The outcome of a commit, beside its entries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Commit {
+    /// Its number.
+    pub seq: Seq,
+    /// The entries that the index then holds.
+    pub entries: u64,
+    /// The position in the host's log that it reflects.
+    pub host_position: Option<u64>,
 }

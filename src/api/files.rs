@@ -1,10 +1,73 @@
 //! What can be done to an index that may be too damaged to open.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
-use crate::error::{Damage, Result};
-use crate::options::Options;
-use crate::verify::{SalvageOptions, Salvaged, check_file, salvage_file};
+use rotrie_format::Row;
+
+use super::codec::{Datum, decode_key};
+use crate::audit::{check_file, salvage_file};
+use crate::base::error::{Damage, Error, Result};
+use crate::file::Environment;
+
+/// How to [`salvage`](crate::salvage).
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct SalvageOptions {
+    keep_stale: bool,
+}
+
+impl SalvageOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// If the log is missing, wrong or damaged, any key may have changed since, and nothing is
+    /// provably current. With this, salvage copies what can still be read instead of failing. Each
+    /// entry of the copy was once in the index, but they need not all be from one commit.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("ids.rotrie");
+    /// # let new = folder.path().join("new.rotrie");
+    /// # rotrie::Index::<u64, u64>::create(&path)?.close()?;
+    /// let whatever_is_left = rotrie::SalvageOptions::new().keep_stale(true);
+    /// if let Some(cause) = rotrie::salvage(&path, &new, &whatever_is_left)?.stale {
+    ///     println!("the copy may be out of date: {cause}");
+    /// }
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn keep_stale(self, keep_stale: bool) -> Self {
+        Self { keep_stale }
+    }
+}
+
+/// What [`salvage`](crate::salvage) did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Salvaged {
+    /// The entries in the new index.
+    pub entries: u64,
+    /// The entries that the damaged index should have had.
+    pub expected_entries: u64,
+    /// Where entries may be missing. Outside these ranges the copy is exact, unless it is stale.
+    pub lost: Vec<LostRange>,
+    /// What was wrong with the log, if [`SalvageOptions::keep_stale`] was needed.
+    pub stale: Option<Error>,
+}
+
+/// Keys that damage has made unreadable. See [`salvage`](crate::salvage).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LostRange {
+    /// The least and the greatest key that may be lost. `None` for byte keys, which have no order.
+    pub keys: Option<RangeInclusive<Datum<'static>>>,
+    /// The stored rows that could not be read.
+    pub rows: u64,
+    /// The first damage in the range.
+    pub damage: Damage,
+}
 
 /// Lists all the damage in the index at `path` and its log, of any types, live or not.
 ///
@@ -26,7 +89,7 @@ use crate::verify::{SalvageOptions, Salvaged, check_file, salvage_file};
 /// [`NewerFormat`](crate::ErrorKind::NewerFormat), and [`Busy`](crate::ErrorKind::Busy) if a writer
 /// keeps overtaking it. Damage is its result, and no error.
 pub fn check(path: impl AsRef<Path>) -> Result<Vec<Damage>> {
-    check_file(path.as_ref(), &Options::new())
+    check_file(path.as_ref(), &Environment::real())
 }
 
 /// Copies all that is provably current in the index at `from` to a new one at `to`, and says which
@@ -58,5 +121,23 @@ pub fn salvage(
     to: impl AsRef<Path>,
     options: &SalvageOptions,
 ) -> Result<Salvaged> {
-    salvage_file(from.as_ref(), to.as_ref(), options, &Options::new())
+    salvage_in(from.as_ref(), to.as_ref(), options, &Environment::real())
+}
+
+pub(super) fn salvage_in(
+    from: &Path,
+    to: &Path,
+    options: &SalvageOptions,
+    environment: &Environment,
+) -> Result<Salvaged> {
+    let done = salvage_file(from, to, options.keep_stale, environment)?;
+    let key =
+        |&word: &u128| decode_key(done.schema.key(), Row { word, ..Row::default() }, done.schema);
+    let lost = done.lost.into_iter().map(|lost| LostRange {
+        keys: (!done.schema.has_bytes()).then(|| key(lost.words.start())..=key(lost.words.end())),
+        rows: lost.rows,
+        damage: lost.damage,
+    });
+    let (entries, expected_entries) = (done.entries, done.expected_entries);
+    Ok(Salvaged { entries, expected_entries, lost: lost.collect(), stale: done.stale })
 }

@@ -11,12 +11,13 @@ use super::reads;
 use super::snapshot::Snapshot;
 use super::transaction::Transaction;
 use super::types::{Any, Key, Multi, Multiplicity, Unique, Value};
-use crate::codec::Codec;
-use crate::error::{Damage, Error, ErrorKind, Result};
-use crate::guest::ProcessBound;
-use crate::handle::{self, Handle, Writing};
-use crate::options::Options;
-use crate::stats::Stats;
+use crate::api::codec::Codec;
+use crate::api::options::Options;
+use crate::api::untyped::{self, UntypedIndex};
+use crate::audit::Stats;
+use crate::base::error::{Damage, Error, ErrorKind, Result};
+use crate::base::guest::ProcessBound;
+use crate::file::Environment;
 
 /// An index from keys of type `K` to values of type `V`.
 ///
@@ -47,11 +48,11 @@ use crate::stats::Stats;
 /// # Ok::<(), rotrie::Error>(())
 /// ```
 pub struct Index<K: Key + ?Sized = u64, V: Value + ?Sized = u64, M: Multiplicity = Unique> {
-    handle: ProcessBound<Box<dyn Handle>>,
+    handle: ProcessBound<Box<dyn UntypedIndex>>,
     codec: Codec,
     /// `None` in memory.
     path: Option<PathBuf>,
-    options: Options,
+    environment: Environment,
     types: PhantomData<fn(&K, &V, M)>,
 }
 
@@ -122,7 +123,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// low a memory cap or a schema of other types, or lack the schema that an [`AnyIndex`] needs.
     pub fn create_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         Ok(Self::new(
-            handle::create(Some(path.as_ref()), Self::new_schema(options)?, options)?,
+            untyped::create(Some(path.as_ref()), Self::new_schema(options)?, options)?,
             options,
         ))
     }
@@ -140,7 +141,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// As [`in_memory`](Self::in_memory), with options. It refuses the same ones as
     /// [`create_with`](Self::create_with).
     pub fn in_memory_with(options: &Options) -> Result<Self> {
-        Ok(Self::new(handle::create(None, Self::new_schema(options)?, options)?, options))
+        Ok(Self::new(untyped::create(None, Self::new_schema(options)?, options)?, options))
     }
 
     /// Opens an index for writing. It reads the header and the directory and, if the index was not
@@ -195,7 +196,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
             let wanted = Self::schema_like(options.schema.unwrap_or(found));
             (!is_fit).then(|| wanted.map_or("byte values".into(), |wanted| wanted.to_string()))
         };
-        Ok(Self::new(handle::open(path.as_ref(), &wanted, options)?, options))
+        Ok(Self::new(untyped::open(path.as_ref(), &wanted, options)?, options))
     }
 
     /// The schema of these types, taking from `other` those that are [`Any`].
@@ -218,12 +219,12 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         schema.map_err(|problem| Error::new(ErrorKind::InvalidInput, problem))
     }
 
-    fn new(handle: ProcessBound<Box<dyn Handle>>, options: &Options) -> Self {
+    fn new(handle: ProcessBound<Box<dyn UntypedIndex>>, options: &Options) -> Self {
         let snapshot = handle.in_any_process().snapshot();
-        let store = snapshot.base().store();
+        let pager = snapshot.base().pager();
         let (codec, path) =
-            (Codec::new(&store.identity), store.home.as_ref().map(|home| home.path.clone()));
-        Self { handle, codec, path, options: options.clone(), types: PhantomData }
+            (Codec::new(&pager.identity), pager.file.as_ref().map(|file| file.path.clone()));
+        Self { handle, codec, path, environment: options.environment.clone(), types: PhantomData }
     }
 
     /// The key and value types, in constant time. See [`Schema`] for an example.
@@ -262,13 +263,6 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         self.len() == 0
     }
 
-    fn writing(&self) -> Result<&dyn Writing> {
-        self.handle.get()?.writing().ok_or_else(|| {
-            let path = self.path.clone().unwrap_or_default();
-            Error::at(ErrorKind::ReadOnly, &path, "the index was opened for reading only")
-        })
-    }
-
     /// Begins a transaction, after waiting for any open one to end. As with a mutex, a thread that
     /// waits for its own waits for ever: use [`try_write`](Self::try_write) where that may happen.
     /// It takes constant time, and does no I/O.
@@ -278,7 +272,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`ReadOnly`](crate::ErrorKind::ReadOnly), [`Poisoned`](crate::ErrorKind::Poisoned), or
     /// [`Damaged`](crate::ErrorKind::Damaged) once the sweep has met damage.
     pub fn write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.handle.beside(self.writing()?.begin(true)?), self.codec))
+        Ok(Transaction::new(self.handle.beside(self.handle.get()?.begin(true)?), self.codec))
     }
 
     /// As [`write`](Self::write), but fails with [`ErrorKind::Busy`] instead of waiting.
@@ -293,13 +287,13 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn try_write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.handle.beside(self.writing()?.begin(false)?), self.codec))
+        Ok(Transaction::new(self.handle.beside(self.handle.get()?.begin(false)?), self.codec))
     }
 
     /// Begins a bulk load, which takes a transaction's turn: it waits and fails as
     /// [`write`](Self::write) does.
     pub fn loader(&self) -> Result<Loader<K, V>> {
-        Ok(Loader::new(self.handle.beside(self.writing()?.begin_load()?), self.codec))
+        Ok(Loader::new(self.handle.beside(self.handle.get()?.begin_load()?), self.codec))
     }
 
     /// Puts all of `entries`, sorted or not, as one durable commit. It has the cost and the errors
@@ -342,7 +336,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`ReadOnly`](crate::ErrorKind::ReadOnly) or [`Poisoned`](crate::ErrorKind::Poisoned). If the
     /// sync itself fails, the handle is poisoned from then on.
     pub fn sync(&self) -> Result<()> {
-        self.writing()?.sync()
+        self.handle.get()?.sync()
     }
 
     /// The host's log position of the last commit known to be durable. The host may drop its own
@@ -399,7 +393,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`DiskFull`](crate::ErrorKind::DiskFull). It never
     /// leaves a part of a copy.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.handle.get()?.snapshot().base().backup(path.as_ref(), &self.options)
+        self.handle.get()?.backup(path.as_ref(), &self.environment)
     }
 
     /// Merges all that is pending and moves the sets down over the free pages, in place, with a few
@@ -434,7 +428,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// One step of [`compact`](Self::compact): at most 64 sets and a checkpoint. Returns whether
     /// there is more to do. It fails as `compact` does.
     pub fn compact_step(&self) -> Result<bool> {
-        self.writing()?.compact_step()
+        self.handle.get()?.compact_step()
     }
 
     /// The figures of the last commit. It costs a pass over the directory, and reads no page.
@@ -456,8 +450,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     pub fn check(&self) -> Result<Vec<Damage>> {
         let handle = self.handle.get()?;
         match &self.path {
-            Some(path) => crate::verify::check_file(path, &self.options),
-            None => handle.snapshot().base().check(),
+            Some(path) => crate::audit::check_file(path, &self.environment),
+            None => handle.check_in_memory(),
         }
     }
 
@@ -473,7 +467,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`Poisoned`](crate::ErrorKind::Poisoned) the log
     /// stays, and no durable commit is lost.
     pub fn close(self) -> Result<()> {
-        self.handle.get().ok().and_then(|handle| handle.writing()).map_or(Ok(()), Writing::close)
+        self.handle.get().map_or(Ok(()), |handle| handle.close())
     }
 }
 

@@ -9,11 +9,11 @@ use rotrie_format::{Row, Schema};
 
 use super::reads::{Span, key_of, value_of};
 use super::types::{Key, Value};
-use crate::error::{Error, Result};
-use crate::guest::ProcessBound;
-use crate::handle::Reader;
-use crate::rows::{Batch, BoxedSource, Direction, OwnedRow, Seek, partition_point};
-use crate::tuning::ROW_WEIGHT;
+use crate::base::error::{Error, Result};
+use crate::base::guest::ProcessBound;
+use crate::base::rows::{Batch, BoxedSource, Direction, OwnedRow, Seek, partition_point};
+use crate::base::tuning::ROW_WEIGHT;
+use crate::dictionary::Reader;
 
 /// An end reads little at first, for a short range, and then more and more.
 const FIRST_WEIGHT: usize = 8 * ROW_WEIGHT;

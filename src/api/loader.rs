@@ -4,10 +4,10 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::types::{Key, Value};
-use crate::codec::Codec;
-use crate::error::Result;
-use crate::guest::ProcessBound;
-use crate::handle::Loading;
+use crate::api::codec::Codec;
+use crate::base::error::Result;
+use crate::base::guest::ProcessBound;
+use crate::writer::UntypedLoader;
 
 /// Puts any number of entries, in any order, as one commit. Dropping it aborts the load.
 ///
@@ -30,14 +30,14 @@ use crate::handle::Loading;
 /// ```
 #[must_use = "a load is aborted unless it is committed"]
 pub struct Loader<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    load: ProcessBound<Box<dyn Loading>>,
+    load: ProcessBound<Box<dyn UntypedLoader>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
-    pub(super) fn new(load: ProcessBound<Box<dyn Loading>>, codec: Codec) -> Self {
+    pub(super) fn new(load: ProcessBound<Box<dyn UntypedLoader>>, codec: Codec) -> Self {
         Self { load, codec, joined: Vec::new(), types: PhantomData }
     }
 

@@ -1,18 +1,27 @@
-//! The typed interface: one thin layer for every key and value type.
+//! The public interface: one thin typed layer for every key and value type, over untyped handles.
+//!
+//! It may use every other layer. Start at `index`; `codec` turns keys and values into rows.
 
+mod codec;
 mod files;
 mod index;
 mod iter;
 mod loader;
+mod options;
 mod reads;
 mod snapshot;
+#[cfg(feature = "testing")]
+pub mod testing;
 mod transaction;
 mod types;
+mod untyped;
 
-pub use files::{check, salvage};
+pub use codec::{Datum, word_of};
+pub use files::{LostRange, SalvageOptions, Salvaged, check, salvage};
 pub use index::{AnyIndex, BytesIndex, Index, MultiIndex};
 pub use iter::Iter;
 pub use loader::Loader;
+pub use options::Options;
 pub use snapshot::Snapshot;
 pub use transaction::{Savepoint, Transaction};
 pub use types::{Any, Key, Multi, Multiplicity, OrderedKey, Stored, Unique, Value};

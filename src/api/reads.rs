@@ -5,11 +5,11 @@ use std::ops::{Bound, RangeBounds};
 use rotrie_format::{Row, Schema};
 
 use super::types::{Key, OrderedKey, Value};
-use crate::codec::{Codec, Datum, decode_key, decode_value, greatest_word};
-use crate::error::{Error, ErrorKind, Result};
-use crate::handle::{Reader, value_of_word};
-use crate::rows::{Batch, Direction, OwnedRow, Seek};
-use crate::tuning::ROW_WEIGHT;
+use crate::api::codec::{Codec, Datum, decode_key, decode_value};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::rows::{Batch, Direction, OwnedRow, Seek};
+use crate::base::tuning::ROW_WEIGHT;
+use crate::dictionary::{Reader, greatest_word, value_of_word};
 
 #[inline(always)]
 pub(super) fn key_of<K: Key + ?Sized>(row: Row<'_>, schema: Schema) -> K::Owned {

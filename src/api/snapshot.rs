@@ -8,10 +8,10 @@ use std::sync::Arc;
 use super::iter::Iter;
 use super::reads::{self, Span};
 use super::types::{Key, OrderedKey, Value};
-use crate::codec::Codec;
-use crate::error::Result;
-use crate::guest::ProcessBound;
-use crate::handle::Reader;
+use crate::api::codec::Codec;
+use crate::base::error::Result;
+use crate::base::guest::ProcessBound;
+use crate::dictionary::Reader;
 
 /// The keys of a batch that are encoded, or prefetched, at a time.
 const PLAIN_GROUP: usize = 1024;

@@ -8,12 +8,12 @@ use super::iter::Iter;
 use super::reads::{self, Span};
 use super::snapshot::Snapshot;
 use super::types::{Key, OrderedKey, Value};
-use crate::codec::Codec;
-use crate::error::Result;
-use crate::guest::ProcessBound;
-use crate::handle::Changing;
-use crate::rows::Batch;
-use crate::tuning::ROW_WEIGHT;
+use crate::api::codec::Codec;
+use crate::base::error::Result;
+use crate::base::guest::ProcessBound;
+use crate::base::rows::Batch;
+use crate::base::tuning::ROW_WEIGHT;
+use crate::writer::UntypedTransaction;
 
 /// The inserts whose lookups are prefetched at a time.
 const INSERT_GROUP: usize = 128;
@@ -50,7 +50,7 @@ const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
 /// can go on.
 #[must_use = "a transaction is aborted unless it is committed"]
 pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    changes: ProcessBound<Box<dyn Changing>>,
+    changes: ProcessBound<Box<dyn UntypedTransaction>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
@@ -62,7 +62,7 @@ pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
 pub struct Savepoint(u64);
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
-    pub(super) fn new(changes: ProcessBound<Box<dyn Changing>>, codec: Codec) -> Self {
+    pub(super) fn new(changes: ProcessBound<Box<dyn UntypedTransaction>>, codec: Codec) -> Self {
         Self { changes, codec, joined: Vec::new(), types: PhantomData }
     }
 

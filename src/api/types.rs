@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rotrie_format::{KeyType, ValueType};
 
-use crate::codec::Datum;
+use crate::api::codec::Datum;
 
 /// The argument and result types of [`Key`] and [`Value`]. It is sealed, and so are they: only this
 /// crate implements them.

@@ -7,13 +7,11 @@ use rotrie_format::directory::SetRecord;
 use rotrie_format::header::{DirectoryRef, Header, LogRef};
 use rotrie_format::{PAGE_BYTES, Seq, pages_for};
 
-use super::{Journal, Slots};
-use crate::body::Body;
-use crate::disk::SyncPoint;
-use crate::error::{Doing, Result};
-use crate::steps;
-use crate::store::{Lease, ReclaimCursor, locks};
-use crate::version::Version;
+use super::protocol::{Journal, Slots};
+use crate::base::error::{Doing, Result};
+use crate::base::steps;
+use crate::dictionary::{Body, Contents};
+use crate::file::{Lease, ReclaimCursor, SyncPoint, locks};
 
 /// The sets that one step encodes.
 const STEP_SETS: usize = 128;
@@ -31,9 +29,9 @@ pub(crate) enum Purpose {
 }
 
 enum Phase<W> {
-    /// The version is dropped as soon as it is encoded, since it pins memory.
+    /// The contents are dropped as soon as they are encoded, since they pin memory.
     Encode {
-        version: Version<W>,
+        contents: Contents<W>,
         position: usize,
         checksum: crc32fast::Hasher,
     },
@@ -64,11 +62,11 @@ pub(super) struct Checkpoint<W> {
 }
 
 impl<W: Word> Checkpoint<W> {
-    pub fn new(last: &Header, version: Version<W>, purpose: Purpose, sweep_credit: u64) -> Self {
-        let (commit, directory) = (version.commit, DirectoryRef::default());
+    pub fn new(last: &Header, contents: Contents<W>, purpose: Purpose, sweep_credit: u64) -> Self {
+        let (commit, directory) = (contents.commit, DirectoryRef::default());
         Self {
             purpose,
-            phase: Phase::Encode { version, position: 0, checksum: crc32fast::Hasher::new() },
+            phase: Phase::Encode { contents, position: 0, checksum: crc32fast::Hasher::new() },
             header: Header {
                 generation: last.generation.next(),
                 commit,
@@ -83,10 +81,10 @@ impl<W: Word> Checkpoint<W> {
         }
     }
 
-    /// Returns whether the checkpoint is over. A failure that leaves the store unpoisoned either
+    /// Returns whether the checkpoint is over. A failure that leaves the pager unpoisoned either
     /// came before any slot was touched or after both were written.
     pub fn step(&mut self, journal: &Journal<W>, slots: &mut Slots) -> Result<bool> {
-        let Journal { store, home, .. } = journal;
+        let Journal { pager, file, .. } = journal;
         let log = journal.log.get().filter(|_| self.header.log.open);
         steps::count(1);
         match &mut self.phase {
@@ -99,7 +97,7 @@ impl<W: Word> Checkpoint<W> {
                 }
                 steps::count(piece.len() / 64);
                 for copy in 0..DirectoryRef::COPIES {
-                    store.write(&piece, directory.copy(copy).first.offset() + *written)?;
+                    pager.write(&piece, directory.copy(copy).first.offset() + *written)?;
                 }
                 *written += piece.len() as u64;
                 if self.pieces.is_empty() {
@@ -123,7 +121,7 @@ impl<W: Word> Checkpoint<W> {
                 }
             }
             Phase::SyncExtents => {
-                store.sync(&*home.file, &home.path, SyncPoint::CheckpointExtents)?;
+                pager.sync(&**file, &file.path, SyncPoint::CheckpointExtents)?;
                 self.phase = Phase::Slots;
             }
             Phase::Slots => {
@@ -132,7 +130,7 @@ impl<W: Word> Checkpoint<W> {
                 lease.iter().for_each(|lease| lease.name_in(self.header.generation));
                 journal.write_slots(slots, self.header)?;
                 slots.directory = lease;
-                store.counters.checkpoints.add(1);
+                pager.counters.checkpoints.add(1);
                 self.phase = Phase::Recycle;
             }
             Phase::Recycle => {
@@ -142,8 +140,8 @@ impl<W: Word> Checkpoint<W> {
                 }
             }
             Phase::Reclaim(cursor) => {
-                let reclaimed = store.space.reclaim(&*home.file, self.header.generation, cursor);
-                if reclaimed.doing("look for readers of", &home.path)? {
+                let reclaimed = pager.space.reclaim(&**file, self.header.generation, cursor);
+                if reclaimed.doing("look for readers of", &file.path)? {
                     self.trim(journal)?;
                     return Ok(true);
                 }
@@ -158,11 +156,11 @@ impl<W: Word> Checkpoint<W> {
     }
 
     fn encode(&mut self, journal: &Journal<W>) -> Result<()> {
-        let Phase::Encode { version, position, checksum } = &mut self.phase else { return Ok(()) };
-        let (mut piece, end) = (Vec::new(), version.directory.len().min(*position + STEP_SETS));
-        for set in (*position..end).filter_map(|position| version.directory.get(position)) {
-            set.frozen().for_each(|layer| layer.lease.name_in(self.header.generation));
-            let (fence, through) = (set.fence.row().cast(), set.through(version.commit.seq));
+        let Phase::Encode { contents, position, checksum } = &mut self.phase else { return Ok(()) };
+        let (mut piece, end) = (Vec::new(), contents.directory.len().min(*position + STEP_SETS));
+        for set in (*position..end).filter_map(|position| contents.directory.get(position)) {
+            set.frozen().for_each(|layer| layer.guard.lease.name_in(self.header.generation));
+            let (fence, through) = (set.fence.row().cast(), set.through(contents.commit.seq));
             let (body, run) =
                 (set.body.as_ref().map(Body::reference), set.run.as_deref().map(Body::reference));
             SetRecord { fence, through, body, run }.encode(&mut piece);
@@ -173,9 +171,9 @@ impl<W: Word> Checkpoint<W> {
         directory.bytes += piece.len() as u64;
         self.pieces.push_back(piece);
         *position = end;
-        if end == version.directory.len() {
+        if end == contents.directory.len() {
             let pages = pages_for(directory.bytes as usize) * DirectoryRef::COPIES as usize;
-            let lease = self.lease.insert(journal.store.allocate(pages)?);
+            let lease = self.lease.insert(journal.pager.allocate(pages)?);
             (directory.first, directory.checksum) =
                 (lease.extent.first, checksum.clone().finalize());
             self.phase = Phase::Write { written: 0 };
@@ -183,32 +181,32 @@ impl<W: Word> Checkpoint<W> {
         Ok(())
     }
 
-    fn trim(&self, Journal { store, home, .. }: &Journal<W>) -> Result<()> {
+    fn trim(&self, Journal { pager, file, .. }: &Journal<W>) -> Result<()> {
         // A little is left for the next bodies, so that the end does not go back and forth.
         let (spare, most) = match self.purpose {
             Purpose::Routine => {
-                let least = store.tuning.checkpoint_bytes / PAGE_BYTES as u64;
-                (least + store.space.usage().end / 32, TRIM_PAGES)
+                let least = pager.tuning.checkpoint_bytes / PAGE_BYTES as u64;
+                (least + pager.space.usage().end / 32, TRIM_PAGES)
             }
             Purpose::Shrink | Purpose::Close => (0, u64::MAX),
         };
-        store.space.trim(&*home.file, spare, most).doing("shorten", &home.path)
+        pager.space.trim(&**file, spare, most).doing("shorten", &file.path)
     }
 }
 
 impl<W: Word> Journal<W> {
     /// Writes `header` to one slot and then to the other, so that one is always whole.
     pub(super) fn write_slots(&self, slots: &mut Slots, header: Header) -> Result<()> {
-        let (store, home, page) = (&self.store, &self.home, header.encode());
+        let (pager, file, page) = (&self.pager, &self.file, header.encode());
         let write = |slot: usize, point| {
-            store.check_poison()?;
-            store.or_poison(store.write(&page, (slot * PAGE_BYTES) as u64))?;
-            store.sync(&*home.file, &home.path, point)
+            pager.check_poison()?;
+            pager.or_poison(pager.write(&page, (slot * PAGE_BYTES) as u64))?;
+            pager.sync(&**file, &file.path, point)
         };
         write(slots.first, SyncPoint::FirstSlot)?;
         // Readers take a slot only once its commit is acknowledged, and the other is about to go.
-        store.or_poison(
-            locks::acknowledge(&*home.file, header.commit.seq).doing("unlock", &home.path),
+        pager.or_poison(
+            locks::acknowledge(&**file, header.commit.seq).doing("unlock", &file.path),
         )?;
         write(1 - slots.first, SyncPoint::SecondSlot)?;
         slots.header = header;

@@ -3,12 +3,12 @@
 use rotrie_format::PAGE_BYTES;
 use rotrie_format::bits::Word;
 
+use super::Purpose;
 use super::checkpoint::Checkpoint;
-use super::{Journal, Purpose, Slots};
-use crate::error::Result;
-use crate::live::Current;
-use crate::log::LogWriter;
-use crate::version::Version;
+use super::protocol::{Journal, Slots};
+use crate::base::error::Result;
+use crate::dictionary::{Contents, SharedContents};
+use crate::journal::log::LogWriter;
 
 pub(super) struct Checkpoints<W> {
     pub slots: Slots,
@@ -25,12 +25,12 @@ impl<W> Checkpoints<W> {
 
 impl<W: Word> Journal<W> {
     fn marks(&self) -> (u64, u64) {
-        (self.store.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
+        (self.pager.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
     }
 
     /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
     /// due when it would free a 32nd of the file, so writing the directory costs each update little.
-    pub fn step(&self, current: &Current<W>, sweep_credit: u64) -> Result<bool> {
+    pub fn step(&self, current: &SharedContents<W>, sweep_credit: u64) -> Result<bool> {
         let checkpoints = &mut *self.checkpoints.lock();
         if checkpoints.running.is_none() {
             let ((retired, logged), (retired_then, logged_then)) =
@@ -39,13 +39,13 @@ impl<W: Word> Journal<W> {
             // A checkpoint retires the last one's directory, which must not make the next one due.
             let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
             let worthwhile =
-                (live_bytes / 32).max(self.store.tuning.checkpoint_bytes).max(own_bytes);
+                (live_bytes / 32).max(self.pager.tuning.checkpoint_bytes).max(own_bytes);
             if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
                 && logged - logged_then < worthwhile / 2
             {
                 return Ok(false);
             }
-            self.begin(checkpoints, current.version(), Purpose::Routine, sweep_credit);
+            self.begin(checkpoints, current.contents(), Purpose::Routine, sweep_credit);
         }
         self.advance(checkpoints).map(|()| true)
     }
@@ -53,13 +53,13 @@ impl<W: Word> Journal<W> {
     fn begin(
         &self,
         checkpoints: &mut Checkpoints<W>,
-        version: Version<W>,
+        contents: Contents<W>,
         purpose: Purpose,
         credit: u64,
     ) {
         checkpoints.began_at = self.marks();
         checkpoints.running =
-            Some(Checkpoint::new(&checkpoints.slots.header, version, purpose, credit));
+            Some(Checkpoint::new(&checkpoints.slots.header, contents, purpose, credit));
     }
 
     fn advance(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
@@ -85,10 +85,10 @@ impl<W: Word> Journal<W> {
         Ok(())
     }
 
-    /// A whole checkpoint of the version that `capture` gives once any running one has ended.
+    /// A whole checkpoint of the contents that `capture` gives once any running one has ended.
     pub fn checkpoint(
         &self,
-        capture: impl FnOnce() -> Version<W>,
+        capture: impl FnOnce() -> Contents<W>,
         purpose: Purpose,
         sweep_credit: u64,
     ) -> Result<()> {
@@ -99,7 +99,7 @@ impl<W: Word> Journal<W> {
     /// begin and before pages are reclaimed, so that those of the replaced sets are among them.
     pub fn checkpoint_then(
         &self,
-        capture: impl FnOnce() -> Version<W>,
+        capture: impl FnOnce() -> Contents<W>,
         purpose: Purpose,
         sweep_credit: u64,
         install: impl FnOnce(),

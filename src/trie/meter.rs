@@ -10,7 +10,7 @@ impl Steps {
     #[inline(always)]
     pub(crate) fn add(&mut self, steps: usize) {
         self.0 += steps;
-        crate::steps::count(steps);
+        crate::base::steps::count(steps);
     }
 }
 

@@ -23,6 +23,9 @@
 //! assert!(squares.stats().random_bits <= 1280);
 //! ```
 
+// As a layer it uses only `base`, and does no I/O. Start at `dictionary`; `frozen` is the form in
+// which the index stores its rows.
+
 mod ball;
 mod bins;
 pub(crate) mod bits;
@@ -30,6 +33,7 @@ pub(crate) mod budget;
 mod design;
 mod dictionary;
 mod entries;
+pub(crate) mod frozen;
 mod fusion;
 pub(crate) mod meter;
 pub(crate) mod pages;

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::meter::Steps;
-use crate::cpu::prefetch_whole;
+use crate::base::cpu::prefetch_whole;
 
 /// Memory that can be measured in constant time and given back in steps.
 pub(crate) trait Paged {

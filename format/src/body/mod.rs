@@ -7,8 +7,8 @@ pub use skeleton::{BIN_BYTES, BIN_SLOTS, Ball, Bin, ELL, FANOUT, NO_NODE, Node, 
 pub use storage::Storage;
 
 use crate::bits::{SLACK_BYTES, Word};
-use crate::directory::word_fits;
 use crate::fields::require;
+use crate::schema::word_fits;
 use crate::{Malformed, PAGE_BYTES, Schema, pages_for};
 
 /// The most pages that a storage region has.

@@ -10,7 +10,7 @@
 //! size. The sequence is Alon, Goldreich, Håstad and Peralta's: for a seed (x, y) in GF(2^64), bit
 //! j is the inner product of x^j and y. Node s reads from bit 8s.
 
-use crate::cpu::carryless_multiply;
+use crate::base::cpu::carryless_multiply;
 use crate::trie::RandomBits;
 
 /// The paper's k.
@@ -139,7 +139,7 @@ impl Families {
         for step in 0..steps {
             self.step(node, b_bits, step, &mut state);
         }
-        crate::steps::count(steps + 1);
+        crate::base::steps::count(steps + 1);
         (self.a(node, fanout), ((u64::from(state.b) * u64::from(group_bins)) >> b_bits) as u32)
     }
 }

@@ -1,7 +1,7 @@
 //! §5's proxies: a fusion node stands in for a subtree until it has ℓ keys.
 
 use super::families::{Evaluation, MOST_EVALUATION_STEPS};
-use crate::cpu::prefetch;
+use crate::base::cpu::prefetch;
 use crate::trie::fusion::{Forest, ShortNode, Tree};
 use crate::trie::meter::Steps;
 use crate::trie::pages::{Arena, Paged, fetched};

@@ -1,6 +1,6 @@
 //! A fusion node for 16-bit keys, which are their own sketches.
 
-use crate::cpu::match_u16x8;
+use crate::base::cpu::match_u16x8;
 
 /// Holds `8 * VECTORS` keys, at most 32, in arrival order. A probe is one compare for each vector.
 #[derive(Clone)]

@@ -8,7 +8,7 @@
 //! following its bits down the trie. A new key changes one column and adds one row, so no operation
 //! loops over the keys.
 
-use crate::cpu::extract_bits;
+use crate::base::cpu::extract_bits;
 
 pub(super) const CAPACITY: usize = 8;
 

@@ -1,0 +1,185 @@
+//! Copies all that is provably current in a damaged index to a new one.
+
+use std::borrow::Cow;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use rotrie_format::bits::Word;
+use rotrie_format::{Row, Schema};
+
+use super::check::require_plausible;
+use crate::base::error::{Damage, Error, ErrorKind, Result};
+use crate::base::rows::{
+    Batch, BatchSource, Direction, Overlay, OwnedRow, Seek, Source, Tombstones, with_word,
+};
+use crate::dictionary::{Body, Contents, Set, Sight, greatest_word};
+use crate::file::Environment;
+use crate::journal::{Opened, Recovered};
+use crate::trie::frozen::Checked;
+use crate::writer::build_copy;
+
+/// What a salvage did.
+pub(crate) struct Outcome {
+    pub schema: Schema,
+    pub entries: u64,
+    pub expected_entries: u64,
+    pub lost: Vec<Lost>,
+    /// What was wrong with the log.
+    pub stale: Option<Error>,
+}
+
+/// Rows that could not be read, and the words that they may have had.
+pub(crate) struct Lost {
+    pub words: RangeInclusive<u128>,
+    pub rows: u64,
+    pub damage: Damage,
+}
+
+pub(crate) fn salvage_file(
+    from: &Path,
+    to: &Path,
+    keep_stale: bool,
+    environment: &Environment,
+) -> Result<Outcome> {
+    Opened::pinned(&environment.disk, from, |opened| {
+        with_word!(
+            opened.header.identity.schema,
+            salvage_opened(opened, to, keep_stale, environment)
+        )
+    })
+}
+
+fn salvage_opened<W: Word>(
+    opened: Opened,
+    to: &Path,
+    keep_stale: bool,
+    environment: &Environment,
+) -> Result<Outcome> {
+    let mut recovered = Recovered::<W>::checkpoint(opened, environment.tuning)?;
+    let replayed =
+        recovered.find_log(false).and_then(|()| recovered.replay(recovered.opened.acknowledged));
+    let Opened { file, slots, header, .. } = &recovered.opened;
+    let stale = match replayed {
+        Err(error) if matches!(error.kind(), ErrorKind::Busy | ErrorKind::Io) => return Err(error),
+        Err(error) if crate::journal::writer_state(file)?.0 != *slots => return Err(error),
+        // A closed index is whole, whatever lies beside it.
+        Err(error) if header.log.open && !keep_stale => {
+            return Err(error.advising(
+                "without the log no entry is provably current, unless stale ones will do",
+            ));
+        }
+        replayed => replayed.err().filter(|_| header.log.open),
+    };
+    let contents = &recovered.working.contents;
+    let mut survivors = Survivors { contents, position: 0, rows: None, lost: Vec::new() };
+    // A host must not skip its own log up to a position whose updates may be missing.
+    let is_whole = |survivors: &Survivors<'_, W>| survivors.lost.is_empty() && stale.is_none();
+    let entries = build_copy(to, contents, environment, &mut survivors, is_whole)?.entries;
+    let (schema, expected_entries) = (contents.schema(), contents.commit.entries);
+    Ok(Outcome { schema, entries, expected_entries, lost: survivors.lost, stale })
+}
+
+/// Rows that cannot be read, between two that can, or else the set's ends.
+struct Gap<W> {
+    after: Option<OwnedRow<W>>,
+    before: Option<OwnedRow<W>>,
+    rows: u64,
+    damage: Damage,
+}
+
+impl<W: Word> Gap<W> {
+    fn covers(&self, row: Row<'_, W>, schema: Schema) -> bool {
+        self.after.as_ref().is_none_or(|after| after.row().compare(row, schema).is_lt())
+            && self.before.as_ref().is_none_or(|before| row.compare(before.row(), schema).is_lt())
+    }
+
+    /// `words` are those of the whole set.
+    fn report(self, words: &RangeInclusive<u128>, schema: Schema) -> Lost {
+        let margin = u128::from(schema.is_plain());
+        let first =
+            self.after.map_or(*words.start(), |after| after.word.widen().saturating_add(margin));
+        let last =
+            self.before.map_or(*words.end(), |before| before.word.widen().saturating_sub(margin));
+        Lost { words: first..=last, rows: self.rows, damage: self.damage }
+    }
+}
+
+/// A layer's readable rows, less those that `is_current` refuses, and its gaps.
+fn read_layer<W: Word>(
+    layer: Option<&Body>,
+    schema: Schema,
+    is_current: impl Fn(Row<'_, W>) -> bool,
+) -> Result<(BatchSource<'static, W>, Vec<Gap<W>>)> {
+    let (mut batch, mut gaps) = (Batch::new(schema), Vec::<Gap<W>>::new());
+    let mut last = None::<Row<'_, W>>;
+    if let Some(body) = layer {
+        let skeleton = body.verify_skeleton();
+        body.read_ahead(Some(0..body.layout().storage_bytes()));
+        for at in 0..body.rows() {
+            let open_gap = gaps.last_mut().filter(|gap| gap.before.is_none());
+            match (skeleton.clone().and_then(|()| body.row_at::<W>(at)), open_gap) {
+                (Ok((row, is_live)), open_gap) => {
+                    open_gap.into_iter().for_each(|gap| gap.before = Some(row.into()));
+                    if is_current(row) {
+                        batch.push(row, is_live);
+                    }
+                    last = Some(row);
+                }
+                (Err(_), Some(gap)) => gap.rows += 1,
+                (Err(error), None) => {
+                    let damage = error.damage().cloned().ok_or(error)?;
+                    gaps.push(Gap { after: last.map(Into::into), before: None, rows: 1, damage });
+                }
+            }
+            require_plausible(body, &batch)?;
+        }
+    }
+    Ok((BatchSource::new(Cow::Owned(batch)), gaps))
+}
+
+/// The entries that are provably current, set after set.
+struct Survivors<'a, W> {
+    contents: &'a Contents<W>,
+    position: usize,
+    rows: Option<Box<dyn Source<W>>>,
+    lost: Vec<Lost>,
+}
+
+impl<W: Word> Survivors<'_, W> {
+    fn enter(&mut self, set: &Set<W>) -> Result<()> {
+        let schema = self.contents.schema();
+        let (run, run_gaps) = read_layer::<W>(set.run.as_deref(), schema, |_| true)?;
+        // What the run has lost may have replaced or removed a row of the body.
+        let is_current = |row: Row<'_, W>| !run_gaps.iter().any(|gap| gap.covers(row, schema));
+        let (body, body_gaps) = read_layer(set.body.as_ref(), schema, is_current)?;
+        let next =
+            self.contents.directory.get(self.position + 1).map(|next| next.fence.word.widen());
+        let last = next.map_or(greatest_word(schema), |next| next - u128::from(schema.is_plain()));
+        let words = set.fence.word.widen()..=last;
+        self.lost
+            .extend(body_gaps.into_iter().chain(run_gaps).map(|gap| gap.report(&words, schema)));
+        let tail = set.tail_source(Sight::Commit(self.contents.commit.seq), Seek::ALL);
+        let updates = Overlay::new(schema, run, tail, Direction::Forward, Tombstones::Keep);
+        self.rows = Some(Box::new(Overlay::new(
+            schema,
+            body,
+            updates,
+            Direction::Forward,
+            Tombstones::Drop,
+        )));
+        Ok(())
+    }
+}
+
+impl<W: Word> Source<W> for Survivors<'_, W> {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        let Some(set) = self.contents.directory.get(self.position) else { return Ok(false) };
+        if self.rows.is_none() {
+            self.enter(set)?;
+        }
+        if !self.rows.fill(out, weight)? {
+            (self.rows, self.position) = (None, self.position + 1);
+        }
+        Ok(true)
+    }
+}

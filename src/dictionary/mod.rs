@@ -1,0 +1,24 @@
+//! §6's dictionary: a directory of sets, each a body, a run and a tail; and reading one commit.
+//!
+//! It uses `base`, `file` and `trie`, and knows of no log. Start at `contents`, then `set`.
+
+mod body;
+mod contents;
+mod directory;
+mod many_sets;
+mod reader;
+mod rewrite;
+mod row_rules;
+mod set;
+mod tail;
+mod working;
+
+pub(crate) use body::{Body, BodySource, Freezer};
+pub(crate) use contents::Contents;
+pub(crate) use directory::Directory;
+pub use many_sets::Construction;
+pub(crate) use reader::{Committed, Reader, found_row, value_of_word, widened};
+pub(crate) use rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite, entries_paid_for};
+pub(crate) use row_rules::{RowRules, greatest_word};
+pub(crate) use set::{Set, Sight};
+pub(crate) use working::{Arrived, CHUNK, Queue, SharedContents, Tails, Update, WorkingContents};

@@ -1,0 +1,143 @@
+//! The reads of a snapshot or a transaction, without the type of their words. So they are compiled
+//! once, here, and the typed interface stays thin. Words are `u128`, whatever their width below.
+
+use rotrie_format::bits::Word;
+use rotrie_format::header::Commit;
+use rotrie_format::{Row, Schema, ValueType};
+
+use super::Contents;
+use crate::base::cpu::tuned;
+use crate::base::error::Result;
+use crate::base::rows::{Batch, BoxedSource, OwnedRow, Seek, Source};
+use crate::file::Pager;
+
+pub(crate) trait Reader: Send + Sync {
+    fn commit(&self) -> Commit;
+    /// What `get_word` gives, if that is quick to find.
+    fn get_at_once(&self, word: u128) -> Option<Option<u64>>;
+    /// The value of the entry that `word` identifies.
+    fn get_word(&self, word: u128) -> Result<Option<u64>>;
+    /// The value of the entry that `probe` identifies, with the row's bytes if values are bytes.
+    fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>>;
+    fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128>;
+    /// The commit that the reads are based on.
+    fn base(&self) -> &dyn Committed;
+}
+
+/// The value of the entry that `word` identifies, by the quick way if there is one.
+#[inline(always)]
+pub(crate) fn value_of_word<R: Reader + ?Sized>(reader: &R, word: u128) -> Result<Option<u64>> {
+    reader.get_at_once(word).map_or_else(|| reader.get_word(word), Ok)
+}
+
+pub(crate) trait Committed {
+    fn pager(&self) -> &Pager;
+    fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()>;
+    /// Starts the misses of lookups of `words`.
+    fn prefetch(&self, words: &[u128]);
+    fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64>;
+}
+
+struct Widened<W, S> {
+    source: S,
+    narrow: Batch<W>,
+}
+
+impl<W: Word, S: Source<W>> Source<u128> for Widened<W, S> {
+    /// `out` is empty.
+    fn fill(&mut self, out: &mut Batch<u128>, weight: usize) -> Result<bool> {
+        let has_more = self.source.fill(&mut self.narrow, weight)?;
+        self.narrow.move_to(out);
+        Ok(has_more)
+    }
+}
+
+/// `source`, for [`Reader::scan`].
+pub(crate) fn widened<W: Word>(
+    source: impl Source<W> + 'static,
+    schema: Schema,
+) -> BoxedSource<'static, u128> {
+    Box::new(Widened { source, narrow: Batch::new(schema) })
+}
+
+/// `row`, for [`Reader::get`].
+pub(crate) fn found_row<W: Word>(row: Row<'_, W>, schema: Schema) -> OwnedRow {
+    let bytes = if schema.value() == ValueType::Bytes { row.bytes } else { &[] };
+    Row { bytes, ..row.cast() }.into()
+}
+
+impl<W: Word> Reader for Contents<W> {
+    fn commit(&self) -> Commit {
+        self.commit
+    }
+
+    #[inline(always)]
+    fn get_at_once(&self, word: u128) -> Option<Option<u64>> {
+        let word = W::truncate(word);
+        tuned(
+            #[inline(always)]
+            move |avx512| self.directory.find_word(word).get_at_once(word, avx512),
+        )
+    }
+
+    fn get_word(&self, word: u128) -> Result<Option<u64>> {
+        let word = W::truncate(word);
+        self.directory.find_word(word).get_word(word, self.commit.seq)
+    }
+
+    fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>> {
+        let (probe, schema) = (probe.cast(), self.schema());
+        self.directory
+            .find(probe, schema)
+            .0
+            .get(probe, self.commit.seq, |row| found_row(row, schema))
+    }
+
+    fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128> {
+        widened(self.entries(seek.cast()), self.schema())
+    }
+
+    fn base(&self) -> &dyn Committed {
+        self
+    }
+}
+
+impl<W: Word> Committed for Contents<W> {
+    fn pager(&self) -> &Pager {
+        &self.pager
+    }
+
+    fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
+        // With the misses overlapped, what counts is how many lines they fetch, and halving needs
+        // fewer than vector loads do.
+        tuned(
+            #[inline(always)]
+            |_| {
+                self.pipeline(
+                    words,
+                    None,
+                    #[inline(always)]
+                    |at, set| {
+                        let word = W::truncate(words[at]);
+                        values.push(match set.get_at_once(word, None) {
+                            Some(found) => found,
+                            None => set.get_word(word, self.commit.seq)?,
+                        });
+                        Ok(())
+                    },
+                )
+            },
+        )
+    }
+
+    fn prefetch(&self, words: &[u128]) {
+        let _ = tuned(
+            #[inline(always)]
+            |avx512| self.pipeline(words, avx512, |_, _| Ok(())),
+        );
+    }
+
+    fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64> {
+        self.estimate_rows(lower.cast(), upper.map(Row::cast))
+    }
+}

@@ -1,0 +1,186 @@
+//! Cuts a sorted stream into sets and freezes them, a bounded step at a time.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use rotrie_format::Row;
+use rotrie_format::bits::Word;
+
+use crate::base::error::{Region, Result};
+use crate::base::rows::{Batch, OwnedRow, Source};
+use crate::base::tuning::ROW_WEIGHT;
+use crate::dictionary::many_sets::ManySets;
+use crate::dictionary::{Body, Contents, Freezer, Set};
+use crate::file::Pager;
+
+/// A rewrite handles each row's weight this many times: once to merge it, thrice to freeze it.
+pub(crate) const PASSES: usize = 4;
+/// The least that a step counts for.
+pub(crate) const LEAST_STEP_WEIGHT: usize = 4 * ROW_WEIGHT;
+
+enum Stage {
+    Gathering,
+    Freezing(Box<Freezer>),
+    /// Moves the rows after a frozen piece to the front.
+    Shifting {
+        cut: usize,
+        heap_cut: usize,
+        next: usize,
+    },
+}
+
+/// Its buffer is kept from one use to the next.
+pub(crate) struct Rewrite<W> {
+    pager: Arc<Pager>,
+    many_sets: Arc<ManySets>,
+    staged: Batch<W>,
+    stage: Stage,
+    /// That of the next piece.
+    fence: OwnedRow<W>,
+    /// Where to point if the rows are out of order, which only a forged file can cause.
+    origin: u64,
+    pieces: Vec<Set<W>>,
+}
+
+impl<W: Word> Rewrite<W> {
+    pub fn new(Contents { pager, many_sets, .. }: &Contents<W>) -> Self {
+        let (staged, stage) = (Batch::new(pager.schema()), Stage::Gathering);
+        Self {
+            pager: pager.clone(),
+            many_sets: many_sets.clone(),
+            staged,
+            stage,
+            fence: Default::default(),
+            origin: 0,
+            pieces: vec![],
+        }
+    }
+
+    /// Drops whatever is unfinished, and the pages that it took.
+    pub fn reset(&mut self) {
+        self.staged.clear();
+        self.pieces.clear();
+        self.stage = Stage::Gathering;
+    }
+
+    /// Starts on the range of `set`.
+    pub fn begin(&mut self, set: &Set<W>) {
+        self.reset();
+        let tuning = self.pager.tuning;
+        self.staged.reserve(tuning.set_weight * 3 / 2 + 8 * tuning.step_weight);
+        self.fence = set.fence.clone();
+        self.origin = set.frozen().last().map_or(0, |layer| layer.extent().first.offset());
+    }
+
+    /// Whether all that has been fed is too little for a set.
+    pub fn is_underfull(&self) -> bool {
+        self.pieces.is_empty() && self.staged.weight() < self.pager.tuning.least_set_weight()
+    }
+
+    /// One step. Returns the weight that it handled, and whether `source` has more.
+    pub fn feed(&mut self, source: &mut dyn Source<W>) -> Result<(usize, bool)> {
+        if let Some(weight) = self.resume()? {
+            return Ok((weight, true));
+        }
+        // What is left after this cut is enough for a set, wherever the stream ends.
+        let (set_weight, before) = (self.pager.tuning.set_weight, self.staged.len());
+        if self.staged.weight() >= set_weight * 3 / 2 && before > 1 {
+            self.freeze(self.staged.prefix(0..before - 1, set_weight * 3 / 4).end);
+            return Ok((LEAST_STEP_WEIGHT, true));
+        }
+        let has_more = source.fill(&mut self.staged, self.pager.tuning.step_weight)?;
+        self.check_order(before)?;
+        // A step that delivers little may have skipped many removed rows.
+        Ok((
+            self.staged.weight_of(before..self.staged.len()).max(self.pager.tuning.step_weight / 2),
+            has_more,
+        ))
+    }
+
+    /// One step after the last source. Returns the weight that it handled or else the new sets, at
+    /// least one, which cover the range up to `upper`.
+    pub fn finish(&mut self, upper: Option<Row<'_, W>>) -> Result<ControlFlow<Vec<Set<W>>, usize>> {
+        if let Some(weight) = self.resume()? {
+            return Ok(ControlFlow::Continue(weight));
+        }
+        let Some(last) = self.staged.last() else {
+            if self.pieces.is_empty() {
+                self.pieces.push(Set::new(self.fence.clone(), None));
+            }
+            return Ok(ControlFlow::Break(std::mem::take(&mut self.pieces)));
+        };
+        self.require(upper.is_none_or(|upper| last.compare(upper, self.staged.schema).is_lt()))?;
+        let (weight, most) = (self.staged.weight(), self.pager.tuning.set_weight);
+        let share = weight.div_ceil(weight.div_ceil(most));
+        self.freeze(self.staged.prefix(0..self.staged.len(), share).end);
+        Ok(ControlFlow::Continue(LEAST_STEP_WEIGHT))
+    }
+
+    fn freeze(&mut self, rows: usize) {
+        self.stage = Stage::Freezing(Box::new(Freezer::new(&self.staged, rows, false)));
+    }
+
+    fn resume(&mut self) -> Result<Option<usize>> {
+        let weight = match &mut self.stage {
+            Stage::Gathering => return Ok(None),
+            Stage::Freezing(freezer) => {
+                match freezer.step(&self.staged, &self.pager, &self.many_sets)? {
+                    ControlFlow::Continue(weight) => weight,
+                    ControlFlow::Break(body) => self.add_piece(body),
+                }
+            }
+            Stage::Shifting { cut, heap_cut, next } => {
+                let (len, step_weight) = (self.staged.len(), self.pager.tuning.step_weight);
+                let rows = self.staged.prefix(*next..len, 4 * step_weight);
+                self.staged.move_down(rows.clone(), *cut, *heap_cut);
+                *next = rows.end;
+                if rows.end == len {
+                    self.staged.truncate(len - *cut);
+                    self.stage = Stage::Gathering;
+                }
+                step_weight / 2
+            }
+        };
+        Ok(Some(weight.max(LEAST_STEP_WEIGHT)))
+    }
+
+    fn add_piece(&mut self, body: Body) -> usize {
+        let (cut, staged) = (body.rows(), &mut self.staged);
+        self.pager.counters.merged_entries.add(cut);
+        self.pieces.push(Set::new(std::mem::take(&mut self.fence), Some(body)));
+        if cut == staged.len() {
+            staged.clear();
+            self.stage = Stage::Gathering;
+        } else {
+            let first = staged.row(cut);
+            let is_new_word = staged.words[cut - 1] != first.word;
+            self.fence =
+                if is_new_word { Row { word: first.word, ..Row::default() } } else { first }.into();
+            self.stage = Stage::Shifting { cut, heap_cut: staged.heap_start(cut), next: cut };
+        }
+        0
+    }
+
+    /// The freezer and the directory rely on the order, so it is not taken from the file on trust.
+    fn check_order(&self, from: usize) -> Result<()> {
+        let (staged, schema) = (&self.staged, self.staged.schema);
+        if from == 0 && !staged.is_empty() {
+            self.require(self.fence.row().compare(staged.row(0), schema).is_le())?;
+        }
+        self.require(staged.ascends_from(from))
+    }
+
+    fn require(&self, is_ordered: bool) -> Result<()> {
+        let problem = "the set's rows are out of order";
+        if is_ordered {
+            Ok(())
+        } else {
+            Err(self.pager.damage(Region::Storage, self.origin, problem))
+        }
+    }
+}
+
+/// The integer entries whose rewrite `credit` pays for.
+pub(crate) fn entries_paid_for(credit: u64) -> u64 {
+    credit / (PASSES * ROW_WEIGHT) as u64
+}

@@ -1,0 +1,48 @@
+//! Which rows an index of given types can hold, and the words of its byte keys.
+
+use rotrie_format::header::Identity;
+use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, ValueType};
+
+use crate::trie::reduce::Modulus;
+
+#[derive(Clone, Copy)]
+pub(crate) struct RowRules {
+    pub schema: Schema,
+    /// For byte keys.
+    modulus: Option<Modulus>,
+}
+
+impl RowRules {
+    pub fn new(identity: &Identity) -> Self {
+        Self { schema: identity.schema, modulus: Modulus::from_product(identity.modulus) }
+    }
+
+    /// Why no entry is encoded as `row`, which comes from a file, if none is.
+    pub fn flaw(&self, row: Row<'_>) -> Option<&'static str> {
+        let (schema, (key, data)) = (self.schema, row.split(self.schema));
+        let fits_type = row.word <= greatest_word(schema)
+            && row.value <= rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32)
+            && (schema.value() != ValueType::Bytes || key.len() as u64 == row.value)
+            && key.len() <= MAX_KEY_BYTES
+            && data.len() <= MAX_VALUE_BYTES;
+        if !fits_type {
+            return Some("does not fit the index's types");
+        }
+        let is_misplaced = schema.has_bytes() && u128::from(self.word_of_bytes(key)) != row.word;
+        is_misplaced.then_some("has another key's residue")
+    }
+
+    /// The Appendix's reduction. Keys that differ in a few bytes have residues in a pattern, so a
+    /// bijection then spreads them over the directory and the roots.
+    pub fn word_of_bytes(&self, key: &[u8]) -> u64 {
+        const MASK: u64 = (1 << 48) - 1;
+        let residue = self.modulus.map_or(0, |modulus| modulus.residue(key));
+        let mixed = residue.wrapping_mul(0x9e37_79b9_7f4b) & MASK;
+        (mixed ^ mixed >> 24).wrapping_mul(0xbf58_476d_1ce5) & MASK
+    }
+}
+
+/// The greatest word of any key of the schema.
+pub(crate) fn greatest_word(schema: Schema) -> u128 {
+    u128::MAX >> (128 - 8 * schema.word_bytes())
+}

@@ -1,0 +1,236 @@
+//! One of §6.1's many sets: a range of keys, with up to three layers of versions.
+
+use std::sync::{Arc, OnceLock};
+
+use rotrie_format::bits::Word;
+use rotrie_format::{Row, Schema, Seq};
+
+use crate::base::cpu::{Avx512, tuned};
+use crate::base::error::Result;
+use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Seek, Tombstones};
+use crate::dictionary::tail::{Tail, TailSource};
+use crate::dictionary::{Body, BodySource, Contents};
+
+/// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
+///
+/// Each change of the directory counts references to its neighbours. The alignment keeps that count
+/// out of the cache lines that lookups read.
+#[repr(align(64))]
+pub(crate) struct Set<W> {
+    /// The least row that it may hold.
+    pub fence: OwnedRow<W>,
+    /// The oldest layer.
+    pub body: Option<Body>,
+    /// What was pending when the index was last closed.
+    pub run: Option<Box<Body>>,
+    /// The newest layer, made by the first update.
+    pub tail: OnceLock<Arc<Tail<W>>>,
+    /// The size that the tail is likely to reach.
+    pub expected_keys: usize,
+}
+
+/// Which versions a stream of a set's rows shows.
+#[derive(Clone, Copy)]
+pub(crate) enum Sight {
+    /// What a commit sees.
+    Commit(Seq),
+    /// This many of the tail's slots, over frozen layers that are verified afresh, for a copy.
+    Copy(u32),
+}
+
+impl<W: Word> Set<W> {
+    pub fn new(fence: OwnedRow<W>, body: Option<Body>) -> Self {
+        Self { fence, body, run: None, tail: OnceLock::new(), expected_keys: 0 }
+    }
+
+    #[inline(always)]
+    pub fn tail(&self) -> Option<&Tail<W>> {
+        self.tail.get().map(|tail| &**tail)
+    }
+
+    #[inline]
+    pub fn tail_or_new(&self, contents: &Contents<W>) -> &Tail<W> {
+        self.tail.get_or_init(|| {
+            Arc::new(Tail::new(&contents.many_sets, contents.schema(), self.expected_keys))
+        })
+    }
+
+    pub fn tail_slots(&self) -> u32 {
+        self.tail().map_or(0, Tail::len)
+    }
+
+    /// The run, then the body.
+    pub fn frozen(&self) -> impl Iterator<Item = &Body> {
+        self.run.as_deref().into_iter().chain(&self.body)
+    }
+
+    pub fn body_weight(&self) -> usize {
+        self.body.as_ref().map_or(0, Body::weight)
+    }
+
+    /// The weight of the updates that the body does not hold.
+    pub fn pending_weight(&self) -> usize {
+        self.run.as_deref().map_or(0, Body::weight) + self.tail().map_or(0, Tail::weight)
+    }
+
+    /// The last commit, up to `seq`, that the frozen layers hold in full.
+    pub fn through(&self, seq: Seq) -> Seq {
+        self.tail().map_or(seq, |tail| seq.min(tail.oldest().previous()))
+    }
+
+    /// What [`get_word`](Self::get_word) gives, if no update of the word is pending and the body
+    /// answers at once. The fewer instructions this takes, the more of a caller's lookups wait for memory
+    /// together: so it cannot fail, and answers in registers.
+    #[inline(always)]
+    pub fn get_at_once(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+        if self.tail().is_some_and(|tail| tail.may_hold(word)) {
+            return None;
+        }
+        if self.run.is_some() {
+            return self.get_past_run(word, avx512);
+        }
+        self.body.as_ref()?.get_at_once(word, avx512)
+    }
+
+    #[inline(never)]
+    fn get_past_run(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+        tuned(
+            #[inline(always)]
+            move |present| {
+                // Both are searched before either answer is looked at, so that their misses overlap.
+                let older = self.body.as_ref()?.get_at_once(word, present.and(avx512));
+                let newer = self.run.as_ref()?.get_at_once(word, present.and(avx512))?;
+                older.filter(|_| newer.is_none())
+            },
+        )
+    }
+
+    /// The value of the entry that `word` identifies, as of commit `seq`.
+    #[inline(never)]
+    pub fn get_word(&self, word: W, seq: Seq) -> Result<Option<u64>> {
+        tuned(
+            #[inline(always)]
+            |_| self.search_layers(word, seq),
+        )
+    }
+
+    #[inline(always)]
+    fn search_layers(&self, word: W, seq: Seq) -> Result<Option<u64>> {
+        if let Some(tail) = self.tail()
+            && tail.may_hold(word)
+            && let probe = (Row { word, value: 0, bytes: &[] })
+            && let Some(found) = tail.get(probe, seq, |row, live| live.then_some(row.value))
+        {
+            return Ok(found);
+        }
+        // Both layers are searched before either answer is looked at, so that their misses overlap.
+        let older = match &self.body {
+            Some(body) => body.get_word(word),
+            None => Ok(None),
+        };
+        if let Some(run) = &self.run
+            && let Some(found) = run.get_word(word)?
+        {
+            return Ok(found);
+        }
+        Ok(older?.flatten())
+    }
+
+    /// Shows `read` the entry that `probe` identifies, as of commit `seq`.
+    pub fn get<T>(
+        &self,
+        probe: Row<'_, W>,
+        seq: Seq,
+        mut read: impl FnMut(Row<'_, W>) -> T,
+    ) -> Result<Option<T>> {
+        if let Some(tail) = self.tail()
+            && tail.may_hold(probe.word)
+            && let Some(found) = tail.get(probe, seq, |row, live| live.then(|| read(row)))
+        {
+            return Ok(found);
+        }
+        for layer in self.frozen() {
+            if let Some((row, live)) = layer.get(probe)? {
+                return Ok(live.then(|| read(row)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Starts the first round of a lookup's misses.
+    #[inline(always)]
+    pub fn prefetch_balls(&self, word: W) {
+        if let Some(tail) = self.tail() {
+            tail.prefetch_filter(word);
+        }
+        if let Some(run) = &self.run {
+            run.prefetch_ball(word);
+        }
+        if let Some(body) = &self.body {
+            body.prefetch_ball(word);
+        }
+    }
+
+    /// Starts the second round.
+    #[inline(always)]
+    pub fn prefetch_rows(&self, word: W, avx512: Option<Avx512>) {
+        if let Some(run) = &self.run {
+            run.prefetch_rows(word, avx512);
+        }
+        if let Some(body) = &self.body {
+            body.prefetch_rows(word, avx512);
+        }
+    }
+
+    fn layer(body: &Body, sight: Sight, seek: Seek<'_, W>) -> Result<BodySource> {
+        let body = if matches!(sight, Sight::Copy(_)) { body.unverified() } else { body.clone() };
+        BodySource::new(body, seek)
+    }
+
+    /// The tail alone, tombstones too.
+    pub fn tail_source(&self, sight: Sight, seek: Seek<'_, W>) -> Option<TailSource<W>> {
+        let tail = self
+            .tail
+            .get()
+            .filter(|tail| seek.only_word().is_none_or(|word| tail.may_hold(word)))?;
+        let slots = match sight {
+            Sight::Commit(seq) => tail.visible_at(seq),
+            Sight::Copy(slots) => slots,
+        };
+        (slots > 0).then(|| TailSource::new(tail.clone(), slots, seek))
+    }
+
+    /// The tail over the run, tombstones too.
+    pub fn updates(
+        &self,
+        schema: Schema,
+        sight: Sight,
+        seek: Seek<'_, W>,
+    ) -> Result<Option<BoxedSource<'static, W>>> {
+        let run = self.run.as_ref().map(|run| Self::layer(run, sight, seek)).transpose()?;
+        Ok(match (run, self.tail_source(sight, seek)) {
+            (None, None) => None,
+            (Some(run), None) => Some(Box::new(run)),
+            (None, Some(tail)) => Some(Box::new(tail)),
+            (Some(run), Some(tail)) => {
+                Some(Box::new(Overlay::new(schema, run, tail, seek.direction, Tombstones::Keep)))
+            }
+        })
+    }
+
+    /// The set's entries.
+    pub fn entries(
+        &self,
+        schema: Schema,
+        sight: Sight,
+        seek: Seek<'_, W>,
+    ) -> Result<BoxedSource<'static, W>> {
+        let body = self.body.as_ref().map(|body| Self::layer(body, sight, seek)).transpose()?;
+        Ok(match self.updates(schema, sight, seek)? {
+            None => Box::new(body),
+            Some(top) => {
+                Box::new(Overlay::new(schema, body, top, seek.direction, Tombstones::Drop))
+            }
+        })
+    }
+}

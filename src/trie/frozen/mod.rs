@@ -1,0 +1,92 @@
+//! The frozen rotated trie of a body or a run: packed a step at a time, then searched in place.
+//!
+//! It works on bytes, wherever they lie. Their holder says through [`Checked`] which are sound.
+
+mod narrow;
+mod nodes;
+mod pack;
+mod scan;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::ops::{Deref, Range};
+
+use rotrie_format::Schema;
+use rotrie_format::body::{Layout, Skeleton, Storage};
+
+use narrow::Narrow;
+pub(crate) use pack::{Image, Packing, STEP_PAGES};
+pub(crate) use scan::FrozenSource;
+
+use crate::base::error::{Error, Region, Result};
+use crate::base::tuning::ROW_WEIGHT;
+
+/// Bytes that are cheap to share.
+pub(crate) trait Bytes: Deref<Target = [u8]> + Clone + Send {
+    /// What there is of `range`.
+    fn part(&self, range: Range<usize>) -> Self;
+}
+
+/// What a [`Frozen`] asks of its guard before it uses any byte. A span is of the storage region.
+pub(crate) trait Checked {
+    /// Whether all the bytes have passed. It may deny that until another call finds it out.
+    fn is_verified(&self) -> bool;
+    fn has_skeleton(&self) -> bool;
+    fn verify_skeleton(&self) -> Result<()>;
+    /// The skeleton has passed.
+    fn verify_storage(&self, span: Range<usize>) -> Result<()>;
+    /// Hints that `span`, or else the skeleton, will be verified soon.
+    fn read_ahead(&self, span: Option<Range<usize>>);
+    /// The error for the byte `at` of `region`.
+    fn damage(&self, region: Region, at: usize, problem: impl ToString) -> Error;
+}
+
+/// A skeleton region and a storage region, and the guard that vouches for them.
+#[derive(Clone)]
+pub(crate) struct Frozen<B, G> {
+    layout: Layout,
+    schema: Schema,
+    /// Shorter than the layout says if they were cut off.
+    bytes: B,
+    storage_at: usize,
+    narrow: Option<Narrow<B>>,
+    pub guard: G,
+}
+
+impl<B: Bytes, G> Frozen<B, G> {
+    pub fn new(layout: Layout, schema: Schema, bytes: B, guard: G) -> Self {
+        let (storage_at, narrow) = (layout.storage_at(), Narrow::of(&layout, &bytes));
+        Self { layout, schema, bytes, storage_at, narrow, guard }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    pub fn bytes(&self) -> &B {
+        &self.bytes
+    }
+
+    pub fn storage_at(&self) -> usize {
+        self.storage_at
+    }
+
+    pub fn rows(&self) -> usize {
+        self.layout.rows.into()
+    }
+
+    pub fn weight(&self) -> usize {
+        self.rows() * ROW_WEIGHT + self.layout.heap_bytes as usize
+    }
+
+    #[inline(always)]
+    pub fn skeleton(&self) -> Skeleton<'_> {
+        Skeleton { layout: &self.layout, bytes: &self.bytes }
+    }
+
+    #[inline(always)]
+    fn storage(&self) -> Storage<'_> {
+        Storage::new(&self.layout, self.bytes.get(self.storage_at..).unwrap_or_default())
+    }
+}

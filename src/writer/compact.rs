@@ -1,0 +1,120 @@
+//! Compaction in place: merge all that is pending, then slide the sets down over the holes.
+
+use rotrie_format::PageNo;
+use rotrie_format::bits::Word;
+
+use super::Writer;
+use super::stall::advise_salvage;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::rows::OwnedRow;
+use crate::dictionary::WorkingContents;
+use crate::writer::sweep::top_page;
+
+/// The most sets that one step rebuilds.
+const STEP_SETS: usize = 64;
+/// The file grows by no more than about this many sets of the greatest size.
+const ROOM_SETS: u64 = 2;
+/// Holes that add up to less than this share of the file are left.
+const LEFT_SHARE: u64 = 64;
+
+#[derive(Clone)]
+pub(super) enum Stage<W> {
+    /// From this fence on.
+    Merge(OwnedRow<W>),
+    /// With this many rebuilds left, which ends it even if holes keep coming.
+    Slide(usize),
+}
+
+impl<W: Word> Writer<W> {
+    /// Rebuilds a few sets and makes a checkpoint. Returns whether there is more to do.
+    pub fn compact_step(&self) -> Result<bool> {
+        let mut compaction = self.compaction.lock();
+        self.require_ready()?;
+        let stage = match compaction.clone() {
+            Some(stage) => stage,
+            // A checkpoint frees what readers have let go since the last one.
+            None => self.shrink().map(|()| Stage::Merge(OwnedRow::default()))?,
+        };
+        let next = self.rebuild_some(stage).map_err(advise_salvage)?;
+        self.shrink()?;
+        if next.is_none() {
+            // The directory may now fit lower too.
+            self.shrink()?;
+        }
+        *compaction = next;
+        Ok(compaction.is_some())
+    }
+
+    fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
+        let usage = self.pager.space.exact_usage();
+        let room = ROOM_SETS * (self.pager.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
+        // Rebuilding what a snapshot pins frees nothing, and would double the file.
+        if self.pinned_pages() > 4 * room + usage.end / 8 {
+            let problem = "snapshots or readers pin the pages that compaction would free";
+            // So that the next attempt learns whether readers in other processes have let go.
+            self.shrink()?;
+            return Err(Error::at(ErrorKind::Pinned, self.pager.path(), problem));
+        }
+        let has_room = || self.pager.space.usage().end < usage.end + room;
+        match stage {
+            Stage::Merge(mut from) => {
+                for _ in (0..STEP_SETS).take_while(|_| has_room()) {
+                    let mut next = None;
+                    self.rebuild(|working| {
+                        next_to_merge(working, &from).map(|(position, after)| {
+                            next = after;
+                            position
+                        })
+                    })?;
+                    match next {
+                        Some(next) => from = next,
+                        None => {
+                            return Ok(Some(Stage::Slide(
+                                4 * self.current.contents().directory.len(),
+                            )));
+                        }
+                    }
+                }
+                Ok(Some(Stage::Merge(from)))
+            }
+            // Each checkpoint leaves the hole that the last directory was in.
+            Stage::Slide(_) if usage.free <= usage.end / LEFT_SHARE + 2 * self.metadata_pages() => {
+                Ok(None)
+            }
+            Stage::Slide(0) => self.lower(&mut self.sets_by_page(), STEP_SETS).map(|_| None),
+            Stage::Slide(left) => {
+                let moved = self.slide(left.min(STEP_SETS), has_room)?;
+                Ok((moved > 0).then_some(Stage::Slide(left - moved)))
+            }
+        }
+    }
+
+    /// Lowers the highest sets or, if they fit no hole, moves those just above the lowest hole out
+    /// of the way, so that it grows until they do.
+    fn slide(&self, most: usize, has_room: impl Fn() -> bool) -> Result<usize> {
+        let mut sets = self.sets_by_page();
+        let lowered = self.lower(&mut sets, most)?;
+        let Some(hole) = self.pager.space.lowest_hole().filter(|_| lowered == 0) else {
+            return Ok(lowered);
+        };
+        let above = sets.into_iter().filter(|set| top_page(set) > hole);
+        let mut movable = above.take(most).take_while(|_| has_room());
+        movable.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
+    }
+}
+
+/// The first set from `from` on that has work for the sweep, and where to look after it.
+fn next_to_merge<W: Word>(
+    working: &WorkingContents<W>,
+    from: &OwnedRow<W>,
+) -> Option<(usize, Option<OwnedRow<W>>)> {
+    let directory = &working.contents.directory;
+    let start = directory.find(from.row(), working.contents.schema()).1.sets;
+    let has_work = |&position: &usize| {
+        directory
+            .get(position)
+            .is_some_and(|set| set.pending_weight() > 0 || working.is_underfull(set, position))
+    };
+    let position = (start..directory.len()).find(has_work)?;
+    Some((position, directory.get(position + 1).map(|next| next.fence.clone())))
+}

@@ -1,0 +1,65 @@
+//! Getting pages back at once, outside the sweep's pace: what compaction and closing share.
+
+use std::sync::Arc;
+
+use rotrie_format::bits::Word;
+
+use super::Writer;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::dictionary::{Set, WorkingContents};
+use crate::journal::Purpose;
+use crate::writer::sweep::{top_page, would_move_down};
+
+impl<W: Word> Writer<W> {
+    /// The pages that are allocated, and are neither current nor about to be freed.
+    pub fn pinned_pages(&self) -> u64 {
+        let (usage, contents) = (self.pager.space.exact_usage(), self.current.published.load());
+        let accounted = usage.free + usage.waiting + contents.directory.totals().pages;
+        usage.end.saturating_sub(accounted + self.metadata_pages()) + usage.pinned
+    }
+
+    pub fn metadata_pages(&self) -> u64 {
+        self.journal.as_ref().map_or(0, |journal| journal.metadata_pages())
+    }
+
+    /// A checkpoint that also cuts off all of the free end of the file.
+    pub(super) fn shrink(&self) -> Result<()> {
+        self.journal.as_ref().map_or(Ok(()), |journal| {
+            journal.checkpoint(|| self.current.contents(), Purpose::Shrink, self.unspent_credit())
+        })
+    }
+
+    /// Rebuilds the set that `pick` gives. Commits get their turn at the sweep between two sets.
+    pub(super) fn rebuild(
+        &self,
+        pick: impl FnOnce(&mut WorkingContents<W>) -> Option<usize>,
+    ) -> Result<Option<usize>> {
+        let mut sweep = self.sweep.lock();
+        if sweep.is_paused {
+            let problem = "a load or a large transaction is under way";
+            return Err(Error::at(ErrorKind::Busy, self.pager.path(), problem));
+        }
+        sweep.rebuild(&self.current, pick)
+    }
+
+    pub(super) fn rebuild_set(&self, set: Arc<Set<W>>) -> Result<()> {
+        let position = move |working: &mut WorkingContents<W>| {
+            working.contents.directory.position_of(&set, self.pager.schema())
+        };
+        self.rebuild(position).map(drop)
+    }
+
+    /// The current sets, from the lowest in the file to the highest.
+    pub(super) fn sets_by_page(&self) -> Vec<Arc<Set<W>>> {
+        let mut sets: Vec<_> = self.current.contents().directory.sets().cloned().collect();
+        sets.sort_by_key(|set| top_page(set));
+        sets
+    }
+
+    /// Moves up to `most` of the last of `sets` into holes, and returns how many. Those leave the
+    /// list, which would pin their old pages.
+    pub(super) fn lower(&self, sets: &mut Vec<Arc<Set<W>>>, most: usize) -> Result<usize> {
+        let fitting = std::iter::from_fn(|| sets.pop_if(|set| would_move_down(set, &self.pager)));
+        fitting.take(most).try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
+    }
+}

@@ -1,0 +1,201 @@
+//! A transaction: private updates, which nothing shared sees until the commit.
+
+mod buffer;
+mod draft;
+mod load;
+mod undo;
+
+use std::sync::Arc;
+
+use rotrie_format::Row;
+use rotrie_format::bits::Word;
+use rotrie_format::header::Commit;
+
+use buffer::{Buffer, Change};
+use draft::Draft;
+pub(crate) use load::{Load, UntypedLoader};
+use undo::Undo;
+
+use super::Turn;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::rows::{Seek, Source};
+use crate::dictionary::{Contents, Reader};
+
+/// A [`Transaction`] without the type of its words.
+pub(crate) trait UntypedTransaction: Send + Sync {
+    fn reader(&self) -> &dyn Reader;
+    /// What it sees now, whatever it does later.
+    fn snapshot(&self) -> Arc<dyn Reader>;
+    /// Puts or removes `row`, whose entry it holds if `existed`. A failure changes nothing.
+    fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()>;
+    fn clear(&mut self) -> Result<()>;
+    fn savepoint(&mut self) -> u64;
+    fn roll_back(&mut self, savepoint: u64) -> Result<()>;
+    fn release(&mut self, savepoint: u64) -> Result<()>;
+    fn set_position(&mut self, position: u64);
+    fn commit(self: Box<Self>, is_durable: bool) -> Result<()>;
+}
+
+pub(crate) struct Transaction<W: Word> {
+    draft: Draft<W>,
+    undo: Undo<W>,
+    /// The bytes of buffer and undo at which the buffer spills.
+    limit: usize,
+    /// Declared last, so that the next transaction starts when all of this one is gone.
+    turn: PausingTurn<W>,
+}
+
+struct PausingTurn<W: Word> {
+    writer: Turn<W>,
+    /// Whether the base is the transaction's own, and the sweep paused for that.
+    is_private: bool,
+}
+
+impl<W: Word> Drop for PausingTurn<W> {
+    fn drop(&mut self) {
+        if self.is_private {
+            self.writer.resume_sweep();
+        }
+    }
+}
+
+impl<W: Word> Transaction<W> {
+    pub fn begin(writer: Turn<W>) -> Result<Self> {
+        writer.require_sound()?;
+        let base = writer.current.contents();
+        let commit = Commit { seq: base.commit.seq.next(), ..base.commit };
+        let limit = writer.shares(commit.entries).buffer(writer.tail_bytes());
+        let draft = Draft { buffer: Buffer::new(base.schema()), base, commit };
+        Ok(Self {
+            draft,
+            undo: Undo::new(),
+            limit,
+            turn: PausingTurn { writer, is_private: false },
+        })
+    }
+
+    /// From here on the sweep leaves the directory alone, so that the base can be built on.
+    fn go_private(&mut self) -> Result<()> {
+        if !self.turn.is_private {
+            self.draft.base = self.turn.writer.pause_sweep()?;
+            self.turn.is_private = true;
+        }
+        Ok(())
+    }
+
+    fn replace_base(&mut self, base: Contents<W>) {
+        let (writer, draft) = (&self.turn.writer, self.draft.on(base));
+        self.limit = writer.shares(draft.commit.entries).buffer(writer.tail_bytes());
+        let spill = |old: &Draft<W>| {
+            writer
+                .apply_sorted(&old.base, old.buffer.source(Seek::ALL))
+                .ok()
+                .map(|base| old.on(base))
+        };
+        self.undo.replace(std::mem::replace(&mut self.draft, draft), self.limit / 4, spill);
+    }
+
+    /// Moves the buffer into new bodies.
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        if !self.draft.buffer.is_empty() || self.undo.bytes() > 0 {
+            self.load(self.draft.buffer.source(Seek::ALL))?;
+        }
+        // Only savepoints whose own spill has failed can hold this much.
+        if self.undo.bytes() >= self.limit / 8 * 7 {
+            let problem =
+                "the transaction's savepoints need more than the memory cap: release some";
+            return Err(Error::at(ErrorKind::TooLarge, self.turn.writer.pager.path(), problem));
+        }
+        Ok(())
+    }
+
+    /// Applies sorted updates, which include any in the buffer.
+    fn load(&mut self, updates: impl Source<W>) -> Result<()> {
+        self.go_private()?;
+        let base = self.turn.writer.apply_sorted(&self.draft.base, updates)?;
+        self.replace_base(base);
+        Ok(())
+    }
+
+    /// Whether the buffer can go through the log within the memory cap. Until the commit is
+    /// published, merging frees none of what it adds.
+    fn fits_the_tails(&self) -> bool {
+        let Draft { base, buffer, commit } = &self.draft;
+        let shares = self.turn.writer.shares(commit.entries);
+        if shares.can_log(buffer.bytes(), buffer.len().min(base.directory.len())) {
+            return true;
+        }
+        let current = self.turn.writer.current.contents();
+        let sets = buffer.rows().map(|row| current.directory.find(row, base.schema()));
+        let mut last = None;
+        let fresh = sets.filter(|(set, before)| {
+            last.replace(before.sets) != Some(before.sets) && set.tail().is_none()
+        });
+        shares.can_log(buffer.bytes(), fresh.count())
+    }
+}
+
+impl<W: Word> UntypedTransaction for Transaction<W> {
+    fn reader(&self) -> &dyn Reader {
+        &self.draft
+    }
+
+    fn snapshot(&self) -> Arc<dyn Reader> {
+        Arc::new(self.draft.clone())
+    }
+
+    fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()> {
+        if self.draft.buffer.bytes() + self.undo.bytes() >= self.limit {
+            self.spill()?;
+        }
+        let Draft { base, buffer, commit } = &mut self.draft;
+        self.undo.put(buffer, Change::new(row.cast(), is_live, base.schema()));
+        commit.entries = (commit.entries + u64::from(is_live)).saturating_sub(existed.into());
+        Ok(())
+    }
+
+    fn clear(&mut self) -> Result<()> {
+        self.go_private()?;
+        self.replace_base(self.draft.base.emptied());
+        Ok(())
+    }
+
+    fn savepoint(&mut self) -> u64 {
+        self.undo.open(&self.draft)
+    }
+
+    fn roll_back(&mut self, savepoint: u64) -> Result<()> {
+        self.undo.roll_back(savepoint, &mut self.draft).ok_or_else(no_savepoint)
+    }
+
+    fn release(&mut self, savepoint: u64) -> Result<()> {
+        self.undo.release(savepoint).ok_or_else(no_savepoint)
+    }
+
+    fn set_position(&mut self, position: u64) {
+        self.draft.commit.host_position = Some(position);
+    }
+
+    fn commit(mut self: Box<Self>, is_durable: bool) -> Result<()> {
+        self.undo = Undo::new();
+        if self.turn.is_private || !self.fits_the_tails() {
+            self.spill()?;
+            let Draft { base, commit, .. } = self.draft;
+            return self.turn.writer.commit_contents(Contents { commit, ..base });
+        }
+        let Draft { base, buffer, commit } = self.draft;
+        if buffer.is_empty() && commit.host_position == base.commit.host_position {
+            return if is_durable { self.turn.writer.sync() } else { Ok(()) };
+        }
+        drop(base);
+        let mut record = Vec::new();
+        rotrie_format::log::begin_record(&commit, &mut record);
+        buffer.into_record(&mut record);
+        self.turn.writer.commit_record(commit, &record, is_durable)
+    }
+}
+
+fn no_savepoint() -> Error {
+    Error::new(ErrorKind::InvalidInput, "the savepoint is not open in this transaction")
+}
