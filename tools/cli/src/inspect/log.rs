@@ -1,17 +1,20 @@
 //! `inspect log`: the chain of frames, followed as recovery would follow it.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
 
 use anyhow::Result;
+use rotrie_format::Malformed;
 use rotrie_format::header::{Commit, Header};
 use rotrie_format::log::{
-    self, FRAME_HEADER_BYTES, Frame, LogHeader, Position, SEGMENT_BYTES, SegmentNo, Updates,
+    self, FRAME_HEADER_BYTES, Frame, LogHeader, NOT_A_LOG, Position, SEGMENT_BYTES, SegmentNo,
+    Updates,
 };
 use serde_json::{Value, json};
 
 use super::entry;
 use super::image::{Image, log_path, read_at_most};
+use crate::console::note;
 use crate::output::json;
 
 /// One commit in the log.
@@ -23,29 +26,46 @@ pub struct Record<'a> {
     bytes: usize,
 }
 
-/// The log file beside an index.
+/// Whatever has the name of an index's log.
 pub struct Log {
-    file: File,
+    /// `None` unless it is a regular file: opening a pipe would wait for its other end.
+    file: Option<File>,
     file_bytes: u64,
-    header: Result<LogHeader, String>,
+    header: Result<LogHeader, Malformed>,
 }
 
 impl Log {
     /// Opens the log, if there is one.
     pub fn open(image: &Image) -> io::Result<Option<Self>> {
-        let file = match File::open(log_path(&image.path)) {
+        let path = log_path(&image.path);
+        let open = |found: Metadata| found.is_file().then(|| File::open(&path)).transpose();
+        let file = match path.metadata().and_then(open) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             opened => opened?,
         };
+        let file_bytes = file.as_ref().map_or(Ok(0), |file| file.metadata().map(|it| it.len()))?;
+        let mut log = Self { file, file_bytes, header: Err(NOT_A_LOG) };
         let mut bytes = [0; log::HEADER_BYTES];
-        let length = read_at_most(&file, &mut bytes, 0)?;
-        let header = LogHeader::decode(&bytes[..length]).map_err(|error| error.to_string());
-        Ok(Some(Self { file_bytes: file.metadata()?.len(), file, header }))
+        let length = log.read(&mut bytes, 0)?;
+        log.header = LogHeader::decode(&bytes[..length]);
+        Ok(Some(log))
+    }
+
+    fn read(&self, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.file.as_ref().map_or(Ok(0), |file| read_at_most(file, bytes, offset))
+    }
+
+    /// Whether this is no log at all. Where one is needed, it may be one whose start was lost.
+    fn is_stray(&self, index: &Header) -> bool {
+        !index.log.open && self.header == Err(NOT_A_LOG)
     }
 
     /// Why recovery would not replay this log.
     pub fn problem(&self, index: &Header) -> Option<String> {
         match &self.header {
+            _ if self.is_stray(index) => {
+                Some(format!("it is {NOT_A_LOG}, and the index needs none"))
+            }
             Err(problem) => Some(format!("its header is damaged: {problem}")),
             Ok(log) if log.file_id != index.identity.file_id => {
                 Some("it belongs to another index".into())
@@ -117,6 +137,20 @@ impl Log {
     }
 }
 
+/// Whether the index is closed, and something that is no log has the name for its log.
+pub fn has_stray_log(image: &Image) -> bool {
+    let log = Log::open(image).ok().flatten();
+    log.zip(image.header).is_some_and(|(log, index)| log.is_stray(&index))
+}
+
+/// Tells of such a file, which stops other commands.
+pub fn note_stray_log(image: &Image) {
+    if has_stray_log(image) {
+        let path = log_path(&image.path);
+        note(format_args!("{}: {NOT_A_LOG}; move it away to open the index", path.display()));
+    }
+}
+
 /// The segment that was read last.
 struct Segment<'a> {
     log: &'a Log,
@@ -130,7 +164,7 @@ impl Segment<'_> {
         let number = SegmentNo::containing(offset);
         if self.number.replace(number) != Some(number) {
             self.bytes.resize(SEGMENT_BYTES, 0);
-            let length = read_at_most(&self.log.file, &mut self.bytes, number.offset())?;
+            let length = self.log.read(&mut self.bytes, number.offset())?;
             self.bytes.truncate(length);
         }
         let within = offset.checked_sub(number.offset()).and_then(|at| usize::try_from(at).ok());

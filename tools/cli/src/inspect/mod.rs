@@ -17,6 +17,7 @@ pub use self::body::{Body, parts};
 pub use self::entry::fence;
 pub use self::findings::{Finding, findings, is_damage};
 pub use self::image::{Image, log_path};
+pub use self::log::{has_stray_log, note_stray_log};
 pub use self::overview::{checkpoint_stats, schema_members};
 pub use self::regions::{Kind, Region, regions};
 use crate::args::{Inspect, Part};
@@ -28,6 +29,7 @@ pub fn run(args: &Inspect) -> Result<()> {
         Part::Page { .. } => Image::open_raw(&args.file)?,
         _ => Image::open(&args.file)?,
     };
+    note_stray_log(&image);
     let report = match &args.part {
         Part::Header => overview::header(&image),
         Part::Directory => overview::directory(&image)?,

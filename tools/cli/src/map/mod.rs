@@ -12,11 +12,14 @@ use anyhow::{Context, Result, ensure};
 
 use self::atlas::Atlas;
 use crate::args::Map;
-use crate::inspect::Image;
+use crate::inspect::{Image, note_stray_log};
 use crate::{console, output};
 
 pub fn run(args: &Map) -> Result<()> {
-    let atlas = Atlas::survey(&Image::open(&args.file)?);
+    let image = Image::open(&args.file)?;
+    note_stray_log(&image);
+    let atlas = Atlas::survey(&image);
+    drop(image);
     match args.svg.as_deref() {
         None => output::print(terminal::draw(&atlas, console::wants_color())),
         Some(path) if path == Path::new("-") => output::print(svg::draw(&atlas)),

@@ -84,6 +84,37 @@ fn a_broken_or_missing_log_is_named() {
 }
 
 #[test]
+fn what_is_no_log_is_named_so_and_left_alone() {
+    let sandbox = Sandbox::with("", scattered(1000));
+    let makers: [fn(&Sandbox); 3] = [
+        |sandbox| {
+            sandbox.write("i-wal", "Notes on the index, and longer than a log's header is.\n")
+        },
+        |sandbox| std::fs::create_dir(sandbox.path("i-wal")).unwrap(),
+        |sandbox| assert!(sandbox.program("mkfifo", "i-wal").status().unwrap().success()),
+    ];
+    for (number, make) in makers.into_iter().enumerate() {
+        make(&sandbox);
+        let looks = ["inspect i log", "inspect i header", "inspect i key 1", "map i", "stats i"];
+        let uses = ["get i 1", "put i 1 1", "dump i", "load i", "backup i copy", "compact i"];
+        for (commands, code) in [(&looks[..], 0), (&["check i"], 1), (&uses, 2)] {
+            for run in commands.iter().map(|command| sandbox.run(command)) {
+                let said = run.exits(code) + &run.stderr;
+                assert_has(&said, &["i-wal: not a rotrie log"]);
+                assert!(!said.contains("damaged") && !said.contains("salvage"), "{said}");
+            }
+        }
+        assert_has(&sandbox.json("inspect i log")["state"].to_string(), &["not a rotrie log"]);
+        std::fs::rename(sandbox.path("i-wal"), sandbox.path(&number.to_string())).unwrap();
+        sandbox.run("check i").ok();
+    }
+    // Where a log is needed, it may be the log with its start lost.
+    sandbox.writer("1\t1\n").signal(Signal::KILL);
+    sandbox.flip("i-wal", 0);
+    assert_has(&sandbox.run("check i").exits(1), &["damaged log", "salvage"]);
+}
+
+#[test]
 fn no_damage_makes_a_command_panic() {
     let rows: String = (0..400).map(|n| format!("key {n}\t{}\n", scatter(n))).collect();
     let sandbox = Sandbox::with("--key bytes", rows);
