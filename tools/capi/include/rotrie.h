@@ -16,7 +16,11 @@
  *
  * Threads. Any number of threads may use a handle at once through functions that take it as const.
  * A function that takes it without const needs it to itself. Any handle may move to another
- * thread. Do not use or free a handle in the child of a fork().
+ * thread.
+ *
+ * Forks. An index and its snapshots, cursors, transactions and loaders serve the process that opened
+ * it. In a child, a function that only closes, aborts or frees one gives ROTRIE_OK and leaves the
+ * parent unaffected, and any other gives ROTRIE_INHERITED. The child may open any index itself.
  *
  * Compatibility. Functions, constants and the layout of rotrie_datum never change.
  */
@@ -222,7 +226,7 @@ typedef int32_t rotrie_status;
 #define ROTRIE_MISSING_LOG -13
 
 /**
- * The log beside the index belongs to another index.
+ * The log beside the index belongs to another index, or is no log at all.
  */
 #define ROTRIE_FOREIGN_LOG -14
 
@@ -245,6 +249,11 @@ typedef int32_t rotrie_status;
  * A bug in the library. Free the handles and reopen the index.
  */
 #define ROTRIE_INTERNAL -18
+
+/**
+ * The handle belongs to the process that forked this one. Open the index again.
+ */
+#define ROTRIE_INHERITED -19
 
 /**
  * The value of an index without values, or the open end of a range.

@@ -1,11 +1,15 @@
 //! Opaque handles. Each starts with a tag, so that one of another kind is an error.
 
+use rotrie::guest::{Process, ProcessBound};
+
 use crate::arguments::null;
-use crate::status::{Failure, ROTRIE_INTERNAL, Result, Status, attempt, invalid};
+use crate::status::{Failure, ROTRIE_INHERITED, ROTRIE_INTERNAL, Result, Status, attempt, invalid};
 
 pub(crate) trait Handle: Sized + Send {
     const TAG: [u8; 8];
     const NAME: &str;
+    /// Whether it is plain data, which a forked child may go on using.
+    const SERVES_CHILDREN: bool = false;
 }
 
 #[repr(C)]
@@ -13,11 +17,18 @@ struct Tagged<T> {
     tag: [u8; 8],
     /// Set while the value changes. After a panic it stays set, so half a change is never committed.
     is_changing: bool,
+    /// The Rust interface has calls that cannot fail, and so cannot refuse a child. Here all can.
+    owner: Option<ProcessBound<()>>,
     value: T,
 }
 
 impl<T: Handle> Tagged<T> {
-    fn check_whole(&self) -> Result<()> {
+    fn check_owner(&self) -> Result<()> {
+        Ok(self.owner.as_ref().map_or(Ok(()), |owner| owner.get().copied())?)
+    }
+
+    fn check_usable(&self) -> Result<()> {
+        self.check_owner()?;
         if self.is_changing {
             let message = format!("{} failed in an earlier call, and can only be freed", T::NAME);
             return Err(Failure { status: ROTRIE_INTERNAL, message });
@@ -27,7 +38,10 @@ impl<T: Handle> Tagged<T> {
 }
 
 pub(crate) fn new<T: Handle>(value: T) -> *mut T {
-    Box::into_raw(Box::new(Tagged { tag: T::TAG, is_changing: false, value })).cast()
+    // It cannot fail in a process that has opened an index.
+    let process = if T::SERVES_CHILDREN { None } else { Process::current().ok() };
+    let owner = process.map(|process| ProcessBound::new(process, ()));
+    Box::into_raw(Box::new(Tagged { tag: T::TAG, is_changing: false, owner, value })).cast()
 }
 
 /// # Safety
@@ -48,7 +62,7 @@ unsafe fn tagged<T: Handle>(handle: *const T) -> Result<*mut Tagged<T>> {
 pub(crate) unsafe fn shared<'a, T: Handle + Sync>(handle: *const T) -> Result<&'a T> {
     // SAFETY: the caller's contract, and the tag is `T`'s.
     let tagged = unsafe { &*tagged(handle)? };
-    tagged.check_whole().map(|()| &tagged.value)
+    tagged.check_usable().map(|()| &tagged.value)
 }
 
 /// # Safety
@@ -59,7 +73,7 @@ pub(crate) unsafe fn change<T: Handle, R>(
 ) -> Result<R> {
     // SAFETY: the caller's contract, and the tag is `T`'s.
     let tagged = unsafe { &mut *tagged(handle)? };
-    tagged.check_whole()?;
+    tagged.check_usable()?;
     tagged.is_changing = true;
     let result = change(&mut tagged.value);
     tagged.is_changing = false;
@@ -73,7 +87,27 @@ pub(crate) unsafe fn change<T: Handle, R>(
 pub(crate) unsafe fn take<T: Handle>(handle: *mut T) -> Result<T> {
     // SAFETY: the caller's contract, and `new` made this box.
     let tagged = unsafe { Box::from_raw(tagged(handle)?) };
-    tagged.check_whole().map(|()| tagged.value)
+    if let Err(inherited) = tagged.check_owner() {
+        // The fork may have caught another thread halfway through a change.
+        std::mem::forget(tagged.value);
+        return Err(inherited);
+    }
+    tagged.check_usable().map(|()| tagged.value)
+}
+
+/// Frees the handle and gives its value to `end`, unless it is null or inherited.
+///
+/// # Safety
+/// As for [`take`].
+pub(crate) unsafe fn finish<T: Handle>(
+    handle: *mut T,
+    end: impl FnOnce(T) -> Result<()>,
+) -> Status {
+    // SAFETY: the caller's contract.
+    attempt(|| match (!handle.is_null()).then(|| unsafe { take(handle) }) {
+        None | Some(Err(Failure { status: ROTRIE_INHERITED, .. })) => Ok(()),
+        Some(taken) => end(taken?),
+    })
 }
 
 /// As C's `free`, this accepts null.
@@ -82,7 +116,7 @@ pub(crate) unsafe fn take<T: Handle>(handle: *mut T) -> Result<T> {
 /// As for [`take`].
 pub(crate) unsafe fn free<T: Handle>(handle: *mut T) -> Status {
     // SAFETY: the caller's contract.
-    attempt(|| if handle.is_null() { Ok(()) } else { unsafe { take(handle) }.map(drop) })
+    unsafe { finish(handle, |_| Ok(())) }
 }
 
 #[cfg(test)]

@@ -73,9 +73,7 @@ pub unsafe extern "C" fn rotrie_open(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_close(index: *mut Index) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe {
-        if index.is_null() { Ok(()) } else { Ok(handle::take(index)?.0.close()?) }
-    })
+    unsafe { handle::finish(index, |index| Ok(index.0.close()?)) }
 }
 
 /// The index's types, and whether a key may have many values. Each output may be NULL.

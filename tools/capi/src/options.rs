@@ -71,6 +71,7 @@ pub struct Options {
 impl Handle for Options {
     const TAG: [u8; 8] = *b"rt:optns";
     const NAME: &str = "the options";
+    const SERVES_CHILDREN: bool = true;
 }
 
 impl Options {

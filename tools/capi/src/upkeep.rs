@@ -16,6 +16,7 @@ pub struct Stats(Vec<(CString, u64)>);
 impl Handle for Stats {
     const TAG: [u8; 8] = *b"rt:stats";
     const NAME: &str = "the statistics";
+    const SERVES_CHILDREN: bool = true;
 }
 
 /// The figures of the last commit, for rotrie_stats_free(). It reads no page.

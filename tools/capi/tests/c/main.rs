@@ -68,3 +68,25 @@ fn files_survive_kills_and_show_damage() {
 fn misuse_is_an_error() {
     check_program("tests/c/misuse.c", Linking::Shared, "");
 }
+
+/// Not under valgrind, which has limits of its own, and counts what a child inherits as leaked.
+#[cfg(target_os = "linux")]
+fn check_host(source: &str) {
+    if has(&["cc", "pkg-config"]) {
+        let prefix = Prefix::install();
+        prefix.build(source, Linking::Shared);
+        assert_eq!(prefix.run(), "");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn children_and_parents_leave_each_other_alone() {
+    check_host("tests/c/forks.c");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_daemon_loses_nothing() {
+    check_host("tests/c/daemon.c");
+}
