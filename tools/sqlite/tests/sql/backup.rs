@@ -4,7 +4,8 @@ use std::fs;
 use std::os::unix::fs::symlink;
 
 use rusqlite::ffi::{
-    SQLITE_BUSY, SQLITE_CORRUPT_VTAB, SQLITE_ERROR, SQLITE_IOERR, SQLITE_MISMATCH, SQLITE_NOTADB,
+    SQLITE_BUSY, SQLITE_CANTOPEN, SQLITE_CORRUPT_VTAB, SQLITE_ERROR, SQLITE_IOERR, SQLITE_MISMATCH,
+    SQLITE_NOTADB,
 };
 
 use crate::process::{alone, in_child, kill_when, limit_file_size};
@@ -214,6 +215,7 @@ fn survives_a_kill_at_each_step(mode: &str) {
     let (folder, backups) = (Folder::in_memory(), Folder::in_memory());
     let backup = back_up(&backups, "copy");
     folder.create(mode, SETUP).ok(&backup);
+    fs::copy(folder.path("db"), folder.path("alone")).unwrap();
     let directory = backups.path("");
     // A draft is thrown away whatever it holds, so its growth is no step.
     let sizes = || {
@@ -234,9 +236,12 @@ fn survives_a_kill_at_each_step(mode: &str) {
         if !kill_when(|| drop(folder.open("db").ok(&backup)), is_due) {
             break;
         }
-        kills_that_left[(version(&backups) - step) as usize] += 1;
+        let left = version(&backups);
+        kills_that_left[(left - step) as usize] += 1;
+        // This one tidies up, and then fails.
+        folder.open("alone").fails(&backup, SQLITE_CANTOPEN, "is missing");
+        assert_eq!((backups.names().len(), version(&backups)), (3, left));
         folder.open("db").ok(&backup);
-        assert_eq!((backups.names().len(), version(&backups)), (3, step + 1));
     }
     let [old, new] = kills_that_left;
     assert!(old >= 10 && new >= 3, "{kills_that_left:?}");

@@ -91,15 +91,19 @@ fn more_readers_than_the_wal_has_slots_each_get_their_own_version() {
 
 #[test]
 fn the_log_is_kept_only_for_readers_that_are_behind() {
+    let program = Program::bundled();
     let folder = two_rows(EAGER_TABLE);
-    let (reader, writer) = (folder.open("db"), folder.open("db"));
-    let waiting = || writer.ok("SELECT rotrie_checkpoint('t')") + &writer.stat("shadow_updates");
-    assert_eq!(waiting(), "0");
+    let reader = folder.open("db");
+    // In this process, the reader would share the writer's older states of the index.
+    let mut writer = program.start(&folder.path("db"));
+    let waiting = "SELECT rotrie_checkpoint('t'); SELECT rotrie_stats('t') ->> 'shadow_updates'";
+    assert_eq!(writer.run(waiting), "\n0");
     reader.ok(BEGIN);
-    writer.ok("INSERT INTO t VALUES (3, 0); INSERT INTO t VALUES (4, 0)");
-    assert_eq!((waiting(), writer.stat("entries")), ("2".into(), "4".into()));
-    reader.ok(&format!("COMMIT; {BEGIN}"));
-    assert_eq!(waiting(), "0");
+    writer.run("INSERT INTO t VALUES (3, 0); INSERT INTO t VALUES (4, 0)");
+    assert_eq!(writer.run(waiting), "\n2");
+    assert_eq!(reader.ok(&format!("SELECT count(*) FROM t; COMMIT; {BEGIN}")), "2");
+    assert_eq!(writer.run(waiting), "\n0");
+    reader.ok("COMMIT");
     assert_eq!(reader.ok("SELECT count(*) FROM t"), "4");
 }
 
