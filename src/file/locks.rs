@@ -79,3 +79,96 @@ pub(crate) fn pinned_part(
         Extent { first: PageNo((start - PAGES) as u32), pages: (end - start) as u32 }
     }))
 }
+
+#[cfg(test)]
+pub(super) mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::disk::{Disk, OsDisk};
+
+    /// One real file, opened twice.
+    pub fn two_handles() -> [Arc<dyn File>; 2] {
+        let named = tempfile::NamedTempFile::new().unwrap();
+        let folder = OsDisk.folder(named.path(), true).unwrap();
+        [(); 2].map(|()| folder.open(named.path(), true).unwrap())
+    }
+
+    pub fn pages(range: Range<u32>) -> Extent {
+        Extent { first: PageNo(range.start), pages: range.end - range.start }
+    }
+
+    fn pinned(file: &dyn File, range: Range<u32>, from: u64, until: u64) -> Option<Extent> {
+        pinned_part(file, pages(range), &(Generation(from)..=Generation(until))).unwrap()
+    }
+
+    /// Other releases look for the locks at these offsets, which `format/README.md` gives.
+    #[test]
+    fn each_lock_is_where_the_format_says() {
+        let [own, other] = two_handles();
+        let held = |from: u64| other.lock_in_the_way(from..END, Lock::Exclusive).unwrap();
+        pin(&*own, Generation(5)).unwrap();
+        assert_eq!(held(0), Some((1 << 61) + 5..(1 << 61) + 6));
+        pin_pages(&*own, &[pages(3..7)]).unwrap();
+        assert_eq!((held(0), held(1 << 61)), (Some((1 << 60) + 3..(1 << 60) + 7), None));
+        assert!(claim_writer(&*own).unwrap());
+        acknowledge(&*own, Seq(8)).unwrap();
+        assert_eq!(held(1 << 61), Some((1 << 62) + 9..END));
+    }
+
+    #[test]
+    fn a_writer_shows_what_it_has_acknowledged_until_it_leaves() {
+        let [writer, other] = two_handles();
+        assert!(claim_writer(&*writer).unwrap());
+        assert_eq!(acknowledged(&*other).unwrap(), None);
+        for seq in [0, 1, 7].map(Seq) {
+            acknowledge(&*writer, seq).unwrap();
+            assert_eq!(acknowledged(&*other).unwrap(), Some(seq));
+            assert!(!claim_writer(&*other).unwrap());
+        }
+        release_writer(&*writer).unwrap();
+        assert_eq!(acknowledged(&*other).unwrap(), None);
+        assert!(claim_writer(&*other).unwrap());
+    }
+
+    #[test]
+    fn a_generation_pins_what_it_names_and_no_more() {
+        let [reader, writer] = two_handles();
+        pin(&*reader, Generation(5)).unwrap();
+        for (from, until) in [(5, 5), (0, 5), (5, 9)] {
+            assert_eq!(pinned(&*writer, 2..9, from, until), Some(pages(2..9)));
+        }
+        assert_eq!([pinned(&*writer, 2..9, 0, 4), pinned(&*writer, 2..9, 6, 9)], [None; 2]);
+    }
+
+    #[test]
+    fn pinned_pages_are_found_to_the_page() {
+        let [reader, writer] = two_handles();
+        pin_pages(&*reader, &[pages(10..20), pages(21..30)]).unwrap();
+        for (asked, found) in
+            [(5..11, 10..11), (19..21, 19..20), (12..15, 12..15), (20..40, 21..30)]
+        {
+            assert_eq!(pinned(&*writer, asked, 0, 9), Some(pages(found)));
+        }
+        assert_eq!([5..10, 20..21, 30..40].map(|free| pinned(&*writer, free, 0, 9)), [None; 3]);
+    }
+
+    #[test]
+    fn only_the_widest_gaps_between_many_pieces_stay_free() {
+        let [reader, writer] = two_handles();
+        let pieces: Vec<_> = (2..300).map(|root| pages(root * root..root * root + 3)).collect();
+        pin_pages(&*reader, &pieces).unwrap();
+        for (wider, pair) in pieces.windows(2).rev().enumerate() {
+            let gap = pinned(&*writer, pair[0].end().0..pair[1].first.0, 0, 9);
+            assert_eq!(gap.is_none(), wider < MOST_PAGE_LOCKS);
+        }
+    }
+
+    #[test]
+    fn another_programs_lock_is_an_error() {
+        let [reader, other] = two_handles();
+        assert!(other.try_lock(0..END, Lock::Exclusive).unwrap());
+        assert!(pin(&*reader, Generation(5)).is_err());
+        assert!(pin_pages(&*reader, &[pages(2..3)]).is_err());
+    }
+}

@@ -220,3 +220,104 @@ fn gaps(extents: &[Extent], end: PageNo) -> impl Iterator<Item = Extent> {
         .filter(|(first, end)| first < end)
         .map(|(first, end)| Extent { first, pages: end.0 - first.0 })
 }
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::locks::tests::{pages, two_handles};
+    use super::*;
+
+    /// Every page before `end` is in use.
+    fn full(end: u32) -> Space {
+        let space = Space::new();
+        space.take(end - 2).unwrap();
+        space
+    }
+
+    fn retire(space: &Space, range: Range<u32>, from: u64, until: u64) {
+        let named = Some(Generation(from)..=Generation(until));
+        space.release(Released { extent: pages(range), named });
+    }
+
+    /// The free, the waiting and the pinned pages after a whole pass.
+    fn reclaim(space: &Space, file: &dyn File, durable: u64) -> [u64; 3] {
+        let mut cursor = None;
+        assert!((0..20).any(|_| space.reclaim(file, Generation(durable), &mut cursor).unwrap()));
+        let Usage { free, waiting, pinned, .. } = space.usage();
+        [free, waiting, pinned]
+    }
+
+    #[test]
+    fn pages_wait_until_both_slots_are_past_every_generation_that_names_them() {
+        let (space, [file, _]) = (full(100), two_handles());
+        retire(&space, 10..13, 2, 5);
+        retire(&space, 20..27, 4, 6);
+        assert_eq!(reclaim(&space, &*file, 5), [0, 10, 0]);
+        assert_eq!((space.lowest_hole(), space.lowest_fit(3)), (None, PageNo(100)));
+        assert_eq!(reclaim(&space, &*file, 6), [3, 7, 0]);
+        assert_eq!((space.lowest_hole(), space.lowest_fit(3)), (Some(PageNo(10)), PageNo(10)));
+        assert_eq!(reclaim(&space, &*file, 7), [10, 0, 0]);
+        assert_eq!((space.take(7), space.usage().retired), (Some(pages(20..27)), 10));
+    }
+
+    #[test]
+    fn pages_that_no_checkpoint_named_are_free_at_once() {
+        let space = full(100);
+        space.release(Released { extent: pages(10..13), named: None });
+        assert_eq!(space.leased(), [pages(2..10), pages(13..100)]);
+        assert_eq!(space.take(3), Some(pages(10..13)));
+    }
+
+    #[test]
+    fn the_gaps_of_a_file_that_was_found_wait_for_the_older_slot() {
+        let (space, [file, _]) = (Space::new(), two_handles());
+        let used = [pages(2..4), pages(4..6), pages(9..20)];
+        space.adopt(&used, 25, Generation(5));
+        assert_eq!(reclaim(&space, &*file, 4), [0, 8, 0]);
+        assert_eq!(space.leased(), [pages(2..6), pages(9..20)]);
+        assert_eq!(reclaim(&space, &*file, 5), [3, 0, 0]);
+        assert_eq!((space.usage().end, space.usage().file), (20, 25));
+    }
+
+    #[test]
+    fn a_reader_keeps_exactly_its_own_pages() {
+        let (space, [file, reader]) = (full(100), two_handles());
+        retire(&space, 10..30, 2, 5);
+        retire(&space, 40..45, 4, 5);
+        locks::pin(&*reader, Generation(3)).unwrap();
+        assert_eq!(reclaim(&space, &*file, 6), [5, 20, 20]);
+        locks::pin_pages(&*reader, &[pages(8..12), pages(15..18), pages(29..33)]).unwrap();
+        assert_eq!(reclaim(&space, &*file, 6), [19, 6, 6]);
+        assert_eq!([space.take(11), space.take(3)], [18..29, 12..15].map(|it| Some(pages(it))));
+        drop(reader);
+        assert_eq!(reclaim(&space, &*file, 6), [11, 0, 0]);
+    }
+
+    #[test]
+    fn more_releases_than_one_step_handles_are_all_counted_and_freed() {
+        let many = || {
+            let space = full(1000);
+            (1..=200).rev().for_each(|half| retire(&space, 2 * half..2 * half + 1, 1, 1));
+            space
+        };
+        assert_eq!(many().exact_usage().waiting, 200);
+        assert_eq!(reclaim(&many(), &*two_handles()[0], 2), [200, 0, 0]);
+    }
+
+    #[test]
+    fn trimming_cuts_off_only_a_free_end_worth_it_and_never_lengthens() {
+        let (space, [file, _]) = (full(30), two_handles());
+        let trim = |spare, most| {
+            space.trim(&*file, spare, most).unwrap();
+            (space.usage().file, file.size().unwrap() / PageNo(1).offset())
+        };
+        // The write of the last three pages has failed.
+        file.truncate(PageNo(27).offset()).unwrap();
+        space.release(Released { extent: pages(20..30), named: None });
+        assert_eq!(trim(10, 99), (30, 27));
+        assert_eq!(trim(9, 2), (28, 27));
+        assert_eq!(trim(0, 3), (25, 25));
+        assert_eq!(trim(0, 99), (20, 20));
+    }
+}
