@@ -85,7 +85,7 @@ pub(super) mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::disk::{Disk, OsDisk};
+    use crate::file::{Disk, OsDisk};
 
     /// One real file, opened twice.
     pub fn two_handles() -> [Arc<dyn File>; 2] {
@@ -156,9 +156,10 @@ pub(super) mod tests {
     #[test]
     fn only_the_widest_gaps_between_many_pieces_stay_free() {
         let [reader, writer] = two_handles();
-        let pieces: Vec<_> = (2..300).map(|root| pages(root * root..root * root + 3)).collect();
+        let pieces: Vec<_> =
+            (2..300).rev().map(|root| pages(90_000 - root * root..90_003 - root * root)).collect();
         pin_pages(&*reader, &pieces).unwrap();
-        for (wider, pair) in pieces.windows(2).rev().enumerate() {
+        for (wider, pair) in pieces.windows(2).enumerate() {
             let gap = pinned(&*writer, pair[0].end().0..pair[1].first.0, 0, 9);
             assert_eq!(gap.is_none(), wider < MOST_PAGE_LOCKS);
         }

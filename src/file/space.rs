@@ -295,6 +295,15 @@ mod tests {
     }
 
     #[test]
+    fn splitting_off_a_readers_pages_loses_no_neighbour() {
+        let (space, [file, reader]) = (full(100), two_handles());
+        retire(&space, 10..20, 2, 5);
+        retire(&space, 20..25, 2, 5);
+        locks::pin_pages(&*reader, &[pages(17..20)]).unwrap();
+        assert_eq!(reclaim(&space, &*file, 6), [12, 3, 3]);
+    }
+
+    #[test]
     fn more_releases_than_one_step_handles_are_all_counted_and_freed() {
         let many = || {
             let space = full(1000);

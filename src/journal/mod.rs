@@ -9,6 +9,8 @@ mod log;
 mod protocol;
 mod recover;
 mod schedule;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use checkpoint::Purpose;
 pub(crate) use follower::Follower;

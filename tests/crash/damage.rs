@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
+use rotrie::testing::Folder;
 use rotrie::{AnyIndex, Error, ErrorKind, Region, SalvageOptions, Salvaged};
 use rotrie_format::PAGE_BYTES;
 
@@ -11,7 +12,7 @@ use crate::sim::entries::{SCHEMAS, State, key, value};
 use crate::sim::forge::{self, bodies_of, header_of, seal_file, seal_frames};
 use crate::sim::random::Random;
 use crate::sim::samples::{Ending, Recipe, Sample};
-use crate::support::{check, open, salvage};
+use crate::support::{CRASHED, check, open, salvage};
 
 /// Flips, zeroes, swaps, misplaces or cuts off bytes, from a place in one of `targets`.
 fn harm(bytes: &mut Vec<u8>, targets: &[Range<usize>], random: &mut Random) {
@@ -140,6 +141,23 @@ fn a_damaged_log_loses_only_commits_not_known_to_be_synced() {
         }
     }
     assert!(refused > 100 && shortened > 100, "{refused} refused, {shortened} shortened");
+}
+
+#[test]
+fn a_reader_refuses_a_log_that_lacks_what_a_live_writer_has_acknowledged() {
+    let mut sample = CRASHED.build(0);
+    let last = seal_frames(&header_of(&sample.file), sample.log.as_mut().unwrap()).pop().unwrap();
+    let disk = sample.on_disk();
+    let _writer = open(&disk, false).unwrap();
+    disk.open(LOG.as_ref(), true).unwrap().write_at(&[0; 8], last.start as u64).unwrap();
+    assert_eq!(open(&disk, true).unwrap_err().damage().unwrap().offset, last.start as u64);
+}
+
+#[test]
+fn two_bad_slots_are_damage_while_either_has_its_magic_number() {
+    let mut sample = CRASHED.build(0);
+    [0, PAGE_BYTES + 100].into_iter().for_each(|at| sample.file[at] ^= 1);
+    assert_eq!(open(&sample.on_disk(), true).unwrap_err().damage().unwrap().region, Region::Header);
 }
 
 const PAIRS: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Closed, loaded: 3000 };

@@ -1,7 +1,9 @@
 //! The evidence for `docs/durability.md`: crashes, damage, full disks and old files.
 
 mod chain;
+mod checkpoints;
 mod damage;
+mod each_call;
 mod faults;
 #[path = "../support/files.rs"]
 mod files;

@@ -4,11 +4,11 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use rotrie::AnyIndex;
-use rotrie::testing::SyncPoint;
+use rotrie::testing::{Folder, Lock, SyncPoint};
 
-use crate::sim::disk::SimDisk;
+use crate::sim::disk::{INDEX, SimDisk};
 use crate::sim::pause::{Moment, pausing};
-use crate::support::{CRASHED, after_power_losses, check, open, state};
+use crate::support::{CLOSED, CRASHED, after_power_losses, check, kill, open, state};
 
 /// Does `work`, and `other` at the first of its moments that `is_due`, if there is one.
 fn overlap<T, U: 'static>(
@@ -95,4 +95,58 @@ fn a_reader_never_keeps_pages_that_were_freed_before_it_pinned_them() {
             return assert!(spared > 10);
         }
     }
+}
+
+#[test]
+fn a_reader_waits_for_a_checkpoint_that_is_not_acknowledged_yet() {
+    let disk = CLOSED.build(0).on_disk();
+    // The lock of a writer that has acknowledged commit zero.
+    let writer = disk.open(INDEX.as_ref(), true).unwrap();
+    assert!(writer.try_lock((1 << 62) + 1..i64::MAX as u64, Lock::Exclusive).unwrap());
+    let (reader, left) = overlap(|| open(&disk, true).unwrap(), after(100), || drop(writer));
+    assert!(left.is_some() && state(&reader) == CLOSED.last_state());
+}
+
+/// That writer reuses the segment that the reader is replaying.
+#[test]
+fn a_refresh_misses_no_commit_of_a_writer_that_comes_and_goes_meanwhile() {
+    let sample = CRASHED.build(0);
+    for spared in 0.. {
+        let disk = sample.on_disk();
+        let reader = open(&disk, true).unwrap();
+        let index = open(&disk, false).unwrap();
+        CRASHED.commit(&index, 7).unwrap();
+        kill(&disk, index);
+        let own = disk.clone();
+        let reuse_the_log = move || {
+            let index = open(&own, false).unwrap();
+            for _ in 0..3 {
+                (0..1100).for_each(|_| defer(&index, 700));
+                index.compact().unwrap();
+            }
+            index.close().unwrap();
+        };
+        let (is_new, reused) = overlap(|| reader.refresh().unwrap(), after(spared), reuse_the_log);
+        assert!(is_new && state(&reader) == CRASHED.state(7));
+        if reused.is_none() {
+            return assert!(!reader.refresh().unwrap() && spared > 5);
+        }
+    }
+}
+
+#[test]
+fn a_refresh_under_the_same_checkpoint_does_not_open_the_index_again() {
+    let disk = CRASHED.build(0).on_disk();
+    let (index, reader) = (open(&disk, false).unwrap(), open(&disk, true).unwrap());
+    let calls = |work: &dyn Fn()| {
+        let count = Rc::new(Cell::new(0));
+        let own = count.clone();
+        pausing(move |_| own.set(own.get() + 1), work);
+        count.get()
+    };
+    let opening = calls(&|| drop(open(&disk, true)));
+    CRASHED.commit(&index, 7).unwrap();
+    assert!(calls(&|| assert!(reader.refresh().unwrap())) < opening / 2);
+    kill(&disk, index);
+    assert!(calls(&|| assert!(!reader.refresh().unwrap())) < opening);
 }

@@ -188,6 +188,13 @@ fn the_writers_lock_outlives_other_descriptors() {
     require_passes(child(&[], &path));
 }
 
+#[test]
+fn a_folder_in_the_place_of_a_new_index_exists_already() {
+    let (_folder, path) = scratch();
+    fs::create_dir(&path).unwrap();
+    assert_eq!(Index::<u64, u64>::create(&path).unwrap_err().kind(), ErrorKind::AlreadyExists);
+}
+
 fn loaded(path: &Path) -> Index {
     let index = Index::create_with(path, &small()).unwrap();
     index.bulk_load((0..50_000).map(|number| (scatter(number), number))).unwrap();

@@ -8,6 +8,7 @@ use crate::sim::entries::{SCHEMAS, State};
 use crate::sim::samples::{Ending, Recipe, SET_ENTRIES};
 
 pub const CRASHED: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Crashed, loaded: 240 };
+pub const CLOSED: Recipe = Recipe { ending: Ending::Closed, ..CRASHED };
 
 /// A number from the environment.
 pub fn setting(name: &str, default: usize) -> usize {

@@ -6,7 +6,7 @@ use crate::sim::disk::{INDEX, LOG, SimDisk};
 use crate::sim::entries::{SCHEMAS, State};
 use crate::sim::forge::{header_of, seal_frames};
 use crate::sim::samples::{SET_ENTRIES, Sample};
-use crate::support::{CRASHED, check, open, salvage};
+use crate::support::{CLOSED, CRASHED, check, open, salvage};
 
 fn require_refused(file: &[u8], log: &Option<Vec<u8>>, kind: ErrorKind) -> SimDisk {
     let disk = Sample { file: file.into(), log: log.clone() }.on_disk();
@@ -89,4 +89,23 @@ fn old_records_and_zeros_after_the_end_are_not_replayed() {
         let index = open(&second.on_disk(), true).unwrap();
         assert!(State::read(&index.snapshot()).unwrap() == CRASHED.state(7));
     }
+}
+
+#[test]
+fn an_earlier_copy_of_the_log_is_refused_after_a_close() {
+    let first = CRASHED.build(0);
+    let disk = first.on_disk();
+    let index = open(&disk, false).unwrap();
+    CRASHED.commit(&index, 7).unwrap();
+    index.close().unwrap();
+    require_refused(&Sample::of(&disk).file, &first.log, ErrorKind::StaleLog);
+}
+
+#[test]
+fn a_writer_leaves_alone_another_indexs_log_that_comes_after_opening() {
+    let (disk, other) = (CLOSED.build(0).on_disk(), CRASHED.build(1).log);
+    let index = open(&disk, false).unwrap();
+    disk.put(LOG, other.as_ref().unwrap());
+    assert_eq!(CLOSED.commit(&index, 2).unwrap_err().kind(), ErrorKind::AlreadyExists);
+    assert!(disk.get(LOG) == other);
 }

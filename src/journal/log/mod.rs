@@ -2,6 +2,8 @@
 
 mod find;
 mod reader;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::collections::VecDeque;
