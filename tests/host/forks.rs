@@ -256,7 +256,7 @@ fn none_of_a_thousand_children_hangs() {
         let (folder, path) = scratch();
         let (mut idle, is_over) = (Some(write_four(folder.path())), AtomicBool::new(false));
         thread::scope(|scope| {
-            // So some forks come while a descriptor is being opened, or a helper is starting.
+            // So some forks come while a file is being opened or mapped, or a helper is starting.
             scope.spawn(|| {
                 while !is_over.load(Relaxed) {
                     write_one(&path).close().unwrap();
@@ -266,6 +266,7 @@ fn none_of_a_thousand_children_hangs() {
             let forks = scope.spawn(|| {
                 for _ in 0..1000 {
                     Fork::Library.run(|| {
+                        assert_eq!(maps_in(folder.path()), []);
                         let (own, _) = scratch();
                         write_four(own.path()).into_iter().for_each(|it| it.close().unwrap());
                         drop(idle.take());
