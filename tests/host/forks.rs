@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 use std::fs::{self, File};
+use std::hint::black_box;
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -244,6 +245,19 @@ fn a_child_keeps_the_hosts_descriptors_and_none_of_an_indexs() {
     });
 }
 
+/// Returns once every other thread of this process sleeps.
+fn await_idle_helpers() {
+    let is_asleep = |task: &Path| fs::read_to_string(task.join("stat")).unwrap().contains(") S ");
+    let own = fs::canonicalize("/proc/thread-self").unwrap();
+    for task in fs::read_dir(own.parent().unwrap()).unwrap().map(|task| task.unwrap().path()) {
+        while task != own && !is_asleep(&task) {
+            thread::yield_now();
+        }
+    }
+}
+
+/// A table of sleeping threads, by the address that each waits on, would still list the parent's.
+/// So each child's helpers sleep, and each child's heap is laid out differently.
 #[test]
 fn none_of_a_thousand_children_hangs() {
     let write_one = |path: &Path| {
@@ -255,6 +269,7 @@ fn none_of_a_thousand_children_hangs() {
     alone(|| {
         let (folder, path) = scratch();
         let (mut idle, is_over) = (Some(write_four(folder.path())), AtomicBool::new(false));
+        await_idle_helpers();
         thread::scope(|scope| {
             // So some forks come while a file is being opened or mapped, or a helper is starting.
             scope.spawn(|| {
@@ -264,11 +279,14 @@ fn none_of_a_thousand_children_hangs() {
                 }
             });
             let forks = scope.spawn(|| {
-                for _ in 0..1000 {
+                for number in 0..1000 {
                     Fork::Library.run(|| {
                         assert_eq!(maps_in(folder.path()), []);
                         let (own, _) = scratch();
-                        write_four(own.path()).into_iter().for_each(|it| it.close().unwrap());
+                        let _padding = black_box(vec![[0_u8; 48]; number]);
+                        let writers = write_four(own.path());
+                        await_idle_helpers();
+                        writers.into_iter().for_each(|index| index.close().unwrap());
                         drop(idle.take());
                     });
                 }

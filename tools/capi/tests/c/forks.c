@@ -1,6 +1,9 @@
 /* A child can do nothing to its parent's indexes, and the parent's state does not hinder its own. */
 #include "processes.h"
 
+#include <glob.h>
+#include <sched.h>
+
 #define REFUSED(call) FAILS(call, ROTRIE_INHERITED, "fork")
 
 enum { KEYS = 20000, CHILDREN = 1000, WRITERS = 4 };
@@ -135,12 +138,27 @@ static void options_and_statistics_serve_a_child(void) {
     OK(rotrie_close(index));
 }
 
+/* Returns once every thread but the main one sleeps. */
+static void await_idle_helpers(void) {
+    glob_t tasks;
+    CHECK(!glob("/proc/self/task/*/stat", 0, NULL, &tasks));
+    for (size_t at = 0; at < tasks.gl_pathc; sched_yield()) {
+        int id;
+        char state;
+        FILE *file = fopen(tasks.gl_pathv[at], "r");
+        CHECK(file && fscanf(file, "%d %*s %c", &id, &state) == 2 && !fclose(file));
+        if (id == getpid() || state == 'S') at++;
+    }
+    globfree(&tasks);
+}
+
 /* In memory, where a helper is started and joined as it is for a file, and no sync is waited for. */
 static void start_writers(rotrie_index *writers[WRITERS]) {
     for (int at = 0; at < WRITERS; at++) {
         OK(rotrie_create_in_memory(NULL, &writers[at]));
         OK(commit(writers[at], 0, 10));
     }
+    await_idle_helpers();
 }
 
 static void close_writers(rotrie_index *writers[WRITERS]) {
@@ -151,6 +169,8 @@ static void no_child_hangs(void) {
     rotrie_index *idle[WRITERS], *own[WRITERS];
     start_writers(idle);
     for (int count = 0; count < CHILDREN; count++) IN_CHILD(fork, 0, {
+        /* So each child's helpers wait on other addresses. */
+        CHECK(malloc(48 * (size_t)count + 1));
         start_writers(own);
         close_writers(own);
     });
