@@ -105,7 +105,7 @@ fn write_and_die(path: &Path, writer: Option<User>, umask: u32, expected: &Acces
         rotrie::salvage(path, &copies[1], &SalvageOptions::new()).unwrap();
         kill_this_process();
     });
-    writer.is_killed();
+    writer.dies_of_a_kill();
     for file in copies.iter().chain([&log_of(path)]) {
         assert_eq!(Access::of(file), *expected, "{}", file.display());
     }

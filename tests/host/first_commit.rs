@@ -38,7 +38,7 @@ fn a_lack_of_descriptors_passes() {
                 with_spare_descriptors(0, || commit(&index, 10..20)).unwrap();
                 kill_this_process();
             });
-            writer.is_killed();
+            writer.dies_of_a_kill();
             assert_stored(&path, 20);
         }
     });

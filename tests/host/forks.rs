@@ -70,7 +70,7 @@ fn a_child_that_drops_or_closes_a_writer_loses_no_commit() {
                 (1..13).for_each(|ten| commit(&index, ten * 10..ten * 10 + 10).unwrap());
                 kill_this_process();
             });
-            writer.is_killed();
+            writer.dies_of_a_kill();
             assert_stored(&path, 130);
         }
     });
@@ -340,7 +340,7 @@ fn orphan(fork: Fork, driver: SweepDriver, path: &Path) -> Worker {
         worker.start(fork);
         kill_this_process();
     });
-    parent.is_killed();
+    parent.dies_of_a_kill();
     worker
 }
 

@@ -92,7 +92,7 @@ impl Child {
     }
 
     #[track_caller]
-    pub fn is_killed(self) {
+    pub fn dies_of_a_kill(self) {
         assert_eq!(self.status(), libc::SIGKILL, "the child's wait status");
     }
 }

@@ -50,7 +50,10 @@ impl Access {
         let mode = match (has_list, has_group, &self.list) {
             (true, true, _) => self.mode,
             // A member of either group may be an outsider to the other.
-            (true, false, None) => self.mode & OWNER | (self.mode >> 3 & self.mode & 0o6) * 0o11,
+            (true, false, None) => {
+                let group_and_others = (self.mode >> 3) & self.mode & 0o6;
+                (self.mode & OWNER) | (group_and_others * 0o11)
+            }
             _ => self.mode & OWNER,
         };
         set_mode(mode);

@@ -27,7 +27,8 @@ static void no_file_takes_the_place_of_a_closed_stream(void) {
         CHECK(!close(0) && !close(1) && !close(2));
         OK(commit(writer_of("streams"), 10, 20));
         open_read_only("streams");
-        for (int stream = 0; stream < 3; stream++) CHECK(write(stream, noise, sizeof noise) < 0 && fcntl(stream, F_GETFD) < 0);
+        for (int stream = 0; stream < 3; stream++)
+            CHECK(write(stream, noise, sizeof noise) < 0 && fcntl(stream, F_GETFD) < 0);
     });
     check_stored("streams", 20);
 }
@@ -156,7 +157,8 @@ static void a_text_file_is_named_as_no_log(void) {
     rotrie_index *index;
     store("noted", 10, 0);
     FILE *notes = fopen("noted-wal", "w");
-    CHECK(notes && fputs("Notes on the index, and longer than a log's header is.\n", notes) >= 0 && !fclose(notes));
+    CHECK(notes && fputs("Notes on the index, and longer than a log's header is.\n", notes) >= 0);
+    CHECK(!fclose(notes));
     FAILS(rotrie_open("noted", NULL, &index), ROTRIE_FOREIGN_LOG, "noted-wal: not a rotrie log");
     FAILS(rotrie_check_file("noted"), ROTRIE_DAMAGED, "noted-wal: not a rotrie log");
     CHECK(!unlink("noted-wal"));

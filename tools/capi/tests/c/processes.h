@@ -54,7 +54,8 @@ static inline void store(const char *path, uint64_t count, uint64_t round) {
     rotrie_index *index = writer_of(path);
     rotrie_loader *loader;
     OK(rotrie_loader_begin(index, &loader));
-    for (uint64_t key = 0; key < count; key++) OK(rotrie_loader_push(loader, rotrie_u64(key), value_of(key, round)));
+    for (uint64_t key = 0; key < count; key++)
+        OK(rotrie_loader_push(loader, rotrie_u64(key), value_of(key, round)));
     OK(rotrie_loader_commit(loader));
     OK(rotrie_close(index));
 }
