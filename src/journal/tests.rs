@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rotrie_format::header::{Commit, Identity};
-use rotrie_format::log::FRAME_HEADER_BYTES;
+use rotrie_format::log::{FRAME_HEADER_BYTES, SegmentNo};
 use rotrie_format::{KeyType, PAGE_BYTES, Schema, Seq, ValueType};
 use tempfile::TempDir;
 
@@ -81,6 +81,7 @@ fn half_as_much_log_makes_a_checkpoint_due() {
     log(1, 25 * PAGE_BYTES - 50);
     assert!(!index.is_due());
     log(2, 50);
+    assert_eq!(index.journal.log_bytes(), SegmentNo(2).offset());
     assert!(index.is_due());
 }
 

@@ -145,12 +145,15 @@ fn a_damaged_log_loses_only_commits_not_known_to_be_synced() {
 
 #[test]
 fn a_reader_refuses_a_log_that_lacks_what_a_live_writer_has_acknowledged() {
-    let mut sample = CRASHED.build(0);
-    let last = seal_frames(&header_of(&sample.file), sample.log.as_mut().unwrap()).pop().unwrap();
-    let disk = sample.on_disk();
-    let _writer = open(&disk, false).unwrap();
-    disk.open(LOG.as_ref(), true).unwrap().write_at(&[0; 8], last.start as u64).unwrap();
-    assert_eq!(open(&disk, true).unwrap_err().damage().unwrap().offset, last.start as u64);
+    let disk = CRASHED.build(0).on_disk();
+    let (writer, reader) = (open(&disk, false).unwrap(), open(&disk, true).unwrap());
+    CRASHED.commit(&writer, 7).unwrap();
+    let Sample { file, log } = Sample::of(&disk);
+    let last = seal_frames(&header_of(&file), &mut log.unwrap()).pop().unwrap().start as u64;
+    disk.open(LOG.as_ref(), true).unwrap().write_at(&[0; 8], last).unwrap();
+    for error in [open(&disk, true).unwrap_err(), reader.refresh().unwrap_err()] {
+        assert_eq!(error.damage().unwrap().offset, last);
+    }
 }
 
 #[test]
