@@ -55,9 +55,9 @@ mod api;
 #[doc(hidden)]
 pub use api::testing;
 pub use api::{
-    Any, AnyIndex, BytesIndex, Datum, Index, Iter, Key, Loader, LostRange, Multi, MultiIndex,
-    Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged, Savepoint, Snapshot, Stored,
-    Transaction, Unique, Value, check, salvage,
+    Any, AnyIndex, BytesIndex, Cursor, Datum, Index, Iter, Key, Loader, LostRange, Multi,
+    MultiIndex, Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged, Savepoint, Snapshot,
+    Stored, Transaction, Unique, Value, check, salvage,
 };
 pub use audit::Stats;
 pub use base::error::{Damage, Error, ErrorKind, Region, Result};

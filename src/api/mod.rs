@@ -3,6 +3,7 @@
 //! It may use every other layer. Start at `index`; `codec` turns keys and values into rows.
 
 mod codec;
+mod cursor;
 mod files;
 mod index;
 mod iter;
@@ -17,6 +18,7 @@ mod types;
 mod untyped;
 
 pub use codec::{Datum, word_of};
+pub use cursor::Cursor;
 pub use files::{LostRange, SalvageOptions, Salvaged, check, salvage};
 pub use index::{AnyIndex, BytesIndex, Index, MultiIndex};
 pub use iter::Iter;

@@ -2,14 +2,16 @@
 
 use std::ops::{Bound, RangeBounds};
 
-use rotrie_format::{Row, Schema};
+use rotrie_format::{KeyType, Row, Schema};
 
+use super::codec::{Codec, Datum, decode_key, decode_value};
 use super::types::{Key, OrderedKey, Value};
-use crate::api::codec::{Codec, Datum, decode_key, decode_value};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::rows::{Batch, Direction, OwnedRow, Seek};
-use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::{Reader, greatest_word, value_of_word};
+use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
+use crate::dictionary::{Reader, value_of_word};
+
+/// An entry as a call gives it.
+pub(super) type Entry<K, V> = (<K as super::Stored>::Owned, <V as super::Stored>::Owned);
 
 #[inline(always)]
 pub(super) fn key_of<K: Key + ?Sized>(row: Row<'_>, schema: Schema) -> K::Owned {
@@ -26,96 +28,69 @@ pub(super) fn integer_value<V: Value + ?Sized>(value: u64, schema: Schema) -> V:
     value_of::<V>(Row { value, ..Row::default() }, schema)
 }
 
-/// The rows at or above `lower` and below `upper`.
-#[derive(Clone, Default)]
-pub(super) struct Span {
-    pub lower: OwnedRow,
-    pub upper: Option<OwnedRow>,
+#[inline(always)]
+pub(super) fn entry_of<K: Key + ?Sized, V: Value + ?Sized>(
+    row: Row<'_>,
+    schema: Schema,
+) -> Entry<K, V> {
+    (key_of::<K>(row, schema), value_of::<V>(row, schema))
 }
 
-impl Span {
-    fn of_words(lower: u128, upper: Option<u128>) -> Self {
-        let least_row = |word| OwnedRow { word, ..OwnedRow::default() };
-        Self { lower: least_row(lower), upper: upper.map(least_row) }
-    }
+#[inline(always)]
+pub(super) fn span_of_range<K: OrderedKey + ?Sized>(
+    range: impl RangeBounds<K::Owned>,
+    codec: &Codec,
+) -> Result<Span> {
+    span_of_bounds(range.start_bound().map(K::bound), range.end_bound().map(K::bound), codec)
+}
 
-    fn word_after(word: u128, schema: Schema) -> Option<u128> {
-        (word < greatest_word(schema)).then(|| word + 1)
+/// What a reader who starts at `key` has before it.
+#[inline(always)]
+pub(super) fn span_from(key: Datum<'_>, direction: Direction, codec: &Codec) -> Result<Span> {
+    match direction {
+        Direction::Forward => span_of_bounds(Bound::Included(key), Bound::Unbounded, codec),
+        Direction::Backward => span_of_bounds(Bound::Unbounded, Bound::Included(key), codec),
     }
+}
 
-    /// The rows that have the key of `least`, which is the least of them.
-    pub fn of_key(least: Row<'_>, schema: Schema) -> Self {
-        if !schema.has_bytes() {
-            return Self::of_words(least.word, Self::word_after(least.word, schema));
-        }
-        // The next key of this word is this one with a zero after it.
-        let value = least.value + u64::from(schema.value() == rotrie_format::ValueType::Bytes);
-        let upper =
-            OwnedRow { word: least.word, value, bytes: [least.bytes, &[0]].concat().into() };
-        Self { lower: least.into(), upper: Some(upper) }
+#[inline(always)]
+pub(super) fn span_of_bounds(
+    start: Bound<Datum<'_>>,
+    end: Bound<Datum<'_>>,
+    codec: &Codec,
+) -> Result<Span> {
+    if codec.schema.key() == KeyType::Bytes {
+        return Err(Error::new(
+            ErrorKind::InvalidInput,
+            "byte keys have no order, and so no ranges",
+        ));
     }
+    let at = |key| codec.key(&key).map(|row| Some(OwnedRow::least_of(row.word)));
+    let after = |key| codec.key(&key).map(|row| OwnedRow::after_word(row.word, codec.schema));
+    let lower = match start {
+        Bound::Included(key) => at(key)?,
+        Bound::Excluded(key) => after(key)?,
+        Bound::Unbounded => Some(OwnedRow::default()),
+    };
+    let upper = match end {
+        Bound::Included(key) => after(key)?,
+        Bound::Excluded(key) => at(key)?,
+        Bound::Unbounded => None,
+    };
+    Ok(lower.map_or_else(Span::empty, |lower| Span { lower, upper }))
+}
 
-    pub fn of_range<K: OrderedKey + ?Sized>(
-        range: impl RangeBounds<K::Owned>,
-        codec: &Codec,
-    ) -> Result<Self> {
-        Self::of_bounds(range.start_bound().map(K::bound), range.end_bound().map(K::bound), codec)
-    }
-
-    pub fn of_bounds(
-        start: Bound<Datum<'_>>,
-        end: Bound<Datum<'_>>,
-        codec: &Codec,
-    ) -> Result<Self> {
-        if codec.schema.has_bytes() {
-            return Err(Error::new(
-                ErrorKind::InvalidInput,
-                "byte keys have no order, and so no ranges",
-            ));
-        }
-        let at = |key| codec.key(&key).map(|row| Some(row.word));
-        let after = |key| codec.key(&key).map(|row| Self::word_after(row.word, codec.schema));
-        let lower = match start {
-            Bound::Included(key) => at(key)?,
-            Bound::Excluded(key) => after(key)?,
-            Bound::Unbounded => Some(0),
-        };
-        let upper = match end {
-            Bound::Included(key) => after(key)?,
-            Bound::Excluded(key) => at(key)?,
-            Bound::Unbounded => None,
-        };
-        Ok(lower.map_or(Self::of_words(0, Some(0)), |lower| Self::of_words(lower, upper)))
-    }
-
-    pub fn upper(&self) -> Option<Row<'_>> {
-        self.upper.as_ref().map(OwnedRow::row)
-    }
-
-    pub fn is_empty(&self, schema: Schema) -> bool {
-        self.upper().is_some_and(|upper| upper.compare(self.lower.row(), schema).is_le())
-    }
-
-    /// Replaces `batch` with the span's first rows, of about `weight`. None means that it is empty.
-    pub fn read_first(
-        &self,
-        reader: &dyn Reader,
-        weight: usize,
-        batch: &mut Batch<u128>,
-    ) -> Result<()> {
-        batch.clear();
-        let mut has_more = !self.is_empty(batch.schema);
-        let mut rows = reader.scan(Seek {
-            from: Some(self.lower.row()),
-            stop: self.upper(),
-            direction: Direction::Forward,
-        });
-        while has_more && batch.is_empty() {
-            has_more = rows.fill(batch, weight)?;
-        }
-        batch.truncate(batch.end_below(0..batch.len(), self.upper()));
-        Ok(())
-    }
+/// What `decode` makes of the first entry of `span` going in `direction`.
+#[inline]
+pub(super) fn first_of<T>(
+    reader: &dyn Reader,
+    mut span: Span,
+    direction: Direction,
+    decode: impl FnOnce(Row<'_>) -> T,
+) -> Result<Option<T>> {
+    let mut excerpt = Excerpt::default();
+    reader.read(&mut span, direction, &mut excerpt)?;
+    Ok(excerpt.take_first().map(decode))
 }
 
 /// The value of the entry that `probe` identifies.
@@ -141,13 +116,9 @@ pub(super) fn get_least<V: Value + ?Sized>(
     if !schema.is_multi() {
         return get_entry::<V>(reader, least, schema);
     }
-    Ok(least_row(reader, least, schema)?.map(|found| value_of::<V>(found.row(), schema)))
-}
-
-fn least_row(reader: &dyn Reader, least: Row<'_>, schema: Schema) -> Result<Option<OwnedRow>> {
-    let mut batch = Batch::new(schema);
-    Span::of_key(least, schema).read_first(reader, 2 * ROW_WEIGHT, &mut batch)?;
-    Ok((!batch.is_empty()).then(|| batch.row(0).into()))
+    first_of(reader, Span::of_key(least, schema), Direction::Forward, |row| {
+        value_of::<V>(row, schema)
+    })
 }
 
 /// Whether the index has exactly this row.

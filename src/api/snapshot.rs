@@ -2,15 +2,17 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::{Bound, RangeBounds};
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
+use super::cursor::Cursor;
 use super::iter::Iter;
-use super::reads::{self, Span};
+use super::reads::{self, span_from, span_of_range};
 use super::types::{Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
+use crate::base::rows::{Direction, Span};
 use crate::dictionary::Reader;
 
 /// The keys of a batch that are encoded, or prefetched, at a time.
@@ -129,12 +131,14 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
         reads::contains(&**self.reader.get()?, row, self.codec.schema)
     }
 
+    #[inline(always)]
     fn iter_over(&self, span: Result<Span>) -> Iter<K, V> {
         Iter::new(self.reader.clone(), self.codec.schema, span)
     }
 
     /// The key's entries, by ascending value. [`Iter`] gives the cost, and
     /// [`contains`](Self::contains) an example.
+    #[inline]
     pub fn values(&self, key: K::Arg<'_>) -> Iter<K, V> {
         self.iter_over(
             self.codec.key(&K::to_datum(key)).map(|least| Span::of_key(least, self.codec.schema)),
@@ -144,6 +148,11 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// All the entries. [`Iter`] gives the cost and an example.
     pub fn iter(&self) -> Iter<K, V> {
         self.iter_over(Ok(Span::default()))
+    }
+
+    /// A cursor over the entries, which is nowhere yet.
+    pub fn cursor(&self) -> Cursor<K, V> {
+        Cursor::new(self.reader.clone(), self.codec)
     }
 
     /// The exact number of entries, in constant time.
@@ -170,8 +179,19 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
 impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// The entries whose keys are in `range`. A range that ends before it starts is empty. [`Iter`]
     /// gives the cost.
+    #[inline]
     pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
-        self.iter_over(Span::of_range::<K>(range, &self.codec))
+        self.iter_over(span_of_range::<K>(range, &self.codec))
+    }
+
+    #[inline]
+    fn first_of(
+        &self,
+        span: Result<Span>,
+        direction: Direction,
+    ) -> Result<Option<(K::Owned, V::Owned)>> {
+        let decode = |row: rotrie_format::Row<'_>| reads::entry_of::<K, V>(row, self.codec.schema);
+        reads::first_of(&**self.reader.get()?, span?, direction, decode)
     }
 
     /// The entry with the least key. It costs the start of an [`Iter`].
@@ -185,28 +205,30 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.range(..).next().transpose()
+        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Forward)
     }
 
     /// The entry with the greatest key. See [`first`](Self::first) for the cost and an example.
     pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.range(..).next_back().transpose()
+        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Backward)
     }
 
     /// The last entry whose key is at or below `key`. See [`first`](Self::first) for the cost and
     /// an example.
     pub fn floor(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
-        let span =
-            Span::of_bounds(Bound::Unbounded, Bound::Included(K::to_datum(key)), &self.codec);
-        self.iter_over(span).next_back().transpose()
+        self.first_of(
+            span_from(K::to_datum(key), Direction::Backward, &self.codec),
+            Direction::Backward,
+        )
     }
 
     /// The first entry whose key is at or above `key`. See [`first`](Self::first) for the cost and
     /// an example.
     pub fn ceiling(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
-        let span =
-            Span::of_bounds(Bound::Included(K::to_datum(key)), Bound::Unbounded, &self.codec);
-        self.iter_over(span).next().transpose()
+        self.first_of(
+            span_from(K::to_datum(key), Direction::Forward, &self.codec),
+            Direction::Forward,
+        )
     }
 
     /// About how many entries `range` has, for a planner. It looks into two sets at most. It is
@@ -219,7 +241,7 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn estimate_count(&self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
-        let span = Span::of_range::<K>(range, &self.codec)?;
+        let span = span_of_range::<K>(range, &self.codec)?;
         match span.is_empty(self.codec.schema) {
             true => Ok(0),
             false => self.reader.get()?.base().estimate(span.lower.row(), span.upper()),

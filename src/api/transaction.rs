@@ -4,21 +4,19 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
+use super::cursor::Cursor;
 use super::iter::Iter;
-use super::reads::{self, Span};
+use super::reads::{self, span_from, span_of_range};
 use super::snapshot::Snapshot;
 use super::types::{Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
-use crate::base::rows::Batch;
-use crate::base::tuning::ROW_WEIGHT;
+use crate::base::rows::{Direction, Span};
 use crate::writer::UntypedTransaction;
 
 /// The inserts whose lookups are prefetched at a time.
 const INSERT_GROUP: usize = 128;
-/// What a removal of many entries reads at a time.
-const REMOVAL_WEIGHT: usize = 256 * ROW_WEIGHT;
 
 /// The one open transaction of an index. It reads its own writes, and nobody else sees them before
 /// the commit. Dropping it aborts it.
@@ -98,7 +96,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     }
 
     /// All the entries as they are now. The transaction may go on writing, which the iterator does
-    /// not see; the first such write copies the transaction's buffer.
+    /// not see.
     ///
     /// ```
     /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
@@ -113,6 +111,11 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// ```
     pub fn iter(&self) -> Iter<K, V> {
         self.now().iter()
+    }
+
+    /// As [`Snapshot::cursor`]. Like an [`iter`](Self::iter), it does not see later writes.
+    pub fn cursor(&self) -> Cursor<K, V> {
+        self.now().cursor()
     }
 
     /// The exact number of entries, in constant time.
@@ -201,7 +204,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         let least = self.codec.key(&key)?;
         let before = reads::get_least::<V>(self.changes.get()?.reader(), least, schema)?;
         match before {
-            Some(_) if schema.is_multi() => drop(self.remove_span(Span::of_key(least, schema))?),
+            Some(_) if schema.is_multi() => {
+                _ = self.changes.get_mut()?.remove_span(Span::of_key(least, schema))?
+            }
             Some(_) => self.changes.get_mut()?.write(least, false, true)?,
             None => {}
         }
@@ -226,23 +231,6 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
             self.changes.get_mut()?.write(row, false, true)?;
         }
         Ok(is_present)
-    }
-
-    fn remove_span(&mut self, mut span: Span) -> Result<u64> {
-        let (before, mut batch) = (self.len(), Batch::new(self.codec.schema));
-        let mut is_lower_removed = false;
-        loop {
-            span.read_first(self.changes.get()?.reader(), REMOVAL_WEIGHT, &mut batch)?;
-            let Some(last) = batch.last() else { return Ok(before - self.len()) };
-            // Only a forged file can have rows out of order, and must not make this go round.
-            let order = last.compare(span.lower.row(), batch.schema);
-            if order.is_lt() || order.is_eq() && is_lower_removed {
-                return Ok(before - self.len());
-            }
-            (0..batch.len())
-                .try_for_each(|at| self.changes.get_mut()?.write(batch.row(at), false, true))?;
-            (span.lower, is_lower_removed) = (last.into(), true);
-        }
     }
 
     /// Removes every entry, at a cost that does not depend on their number. The commit is then made
@@ -347,8 +335,57 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         self.now().range(range)
     }
 
-    /// Removes the entries whose keys are in `range`, and returns how many. It costs an update for
-    /// each.
+    #[inline]
+    fn first_of(
+        &self,
+        span: Result<Span>,
+        direction: Direction,
+    ) -> Result<Option<(K::Owned, V::Owned)>> {
+        let decode = |row: rotrie_format::Row<'_>| reads::entry_of::<K, V>(row, self.codec.schema);
+        reads::first_of(self.changes.get()?.reader(), span?, direction, decode)
+    }
+
+    /// As [`Snapshot::first`], with the transaction's own updates. Removed entries are walked over
+    /// once, so emptying a queue takes linear time.
+    ///
+    /// ```
+    /// # let queue = rotrie::Index::<u64, u64>::in_memory()?;
+    /// queue.bulk_load([(10, 1), (20, 2), (30, 3)])?;
+    /// let mut tx = queue.write()?;
+    /// while let Some((due, _)) = tx.first()?.filter(|&(due, _)| due < 25) {
+    ///     tx.remove(due)?;
+    /// }
+    /// assert_eq!((tx.last()?, tx.floor(29)?, tx.ceiling(0)?), (Some((30, 3)), None, Some((30, 3))));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Forward)
+    }
+
+    /// As [`Snapshot::last`]. See [`first`](Self::first).
+    pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Backward)
+    }
+
+    /// As [`Snapshot::floor`]. See [`first`](Self::first).
+    pub fn floor(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.first_of(
+            span_from(K::to_datum(key), Direction::Backward, &self.codec),
+            Direction::Backward,
+        )
+    }
+
+    /// As [`Snapshot::ceiling`]. See [`first`](Self::first).
+    pub fn ceiling(&self, key: K::Arg<'_>) -> Result<Option<(K::Owned, V::Owned)>> {
+        self.first_of(
+            span_from(K::to_datum(key), Direction::Forward, &self.codec),
+            Direction::Forward,
+        )
+    }
+
+    /// Removes the entries whose keys are in `range`, and returns how many. A few thousand cost an
+    /// update each. More are dropped in bulk, mostly unread, and the commit may then be made by a
+    /// checkpoint, which syncs even if it is deferred.
     ///
     /// ```
     /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
@@ -363,7 +400,7 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// Those of any update, but some of the entries may be gone: abort, or roll back to a
     /// savepoint.
     pub fn remove_range(&mut self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
-        self.remove_span(Span::of_range::<K>(range, &self.codec)?)
+        self.changes.get_mut()?.remove_span(span_of_range::<K>(range, &self.codec)?)
     }
 }
 

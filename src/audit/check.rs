@@ -8,7 +8,7 @@ use rotrie_format::log::NOT_A_LOG;
 use rotrie_format::{PAGE_BYTES, Row};
 
 use crate::base::error::{Damage, Error, ErrorKind, Region, Result};
-use crate::base::rows::{Batch, Direction, Source, with_word};
+use crate::base::rows::{Batch, Source, with_word};
 use crate::base::tuning::Tuning;
 use crate::dictionary::{Body, BodySource, Contents, RowRules};
 use crate::file::Environment;
@@ -156,7 +156,7 @@ fn check_rows<W: Word>(
     rules: &RowRules,
 ) -> Result<()> {
     let (schema, mut rows) = (rules.schema, Batch::<W>::new(rules.schema));
-    let mut source = BodySource::of_rows(body.clone(), 0..body.rows(), Direction::Forward);
+    let mut source = BodySource::new(body.clone());
     while source.fill(&mut rows, Tuning::REAL.step_weight)? {
         require_plausible(body, &rows)?;
     }

@@ -10,9 +10,9 @@ use rotrie_format::{Row, Schema};
 use super::check::require_plausible;
 use crate::base::error::{Damage, Error, ErrorKind, Result};
 use crate::base::rows::{
-    Batch, BatchSource, Direction, Overlay, OwnedRow, Seek, Source, Tombstones, with_word,
+    Batch, BatchSource, Overlay, OwnedRow, Source, Tombstones, greatest_word, with_word,
 };
-use crate::dictionary::{Body, Contents, Set, Sight, greatest_word};
+use crate::dictionary::{Body, Contents, Set};
 use crate::file::Environment;
 use crate::journal::{Opened, Recovered};
 use crate::trie::frozen::Checked;
@@ -158,15 +158,9 @@ impl<W: Word> Survivors<'_, W> {
         let words = set.fence.word.widen()..=last;
         self.lost
             .extend(body_gaps.into_iter().chain(run_gaps).map(|gap| gap.report(&words, schema)));
-        let tail = set.tail_source(Sight::Commit(self.contents.commit.seq), Seek::ALL);
-        let updates = Overlay::new(schema, run, tail, Direction::Forward, Tombstones::Keep);
-        self.rows = Some(Box::new(Overlay::new(
-            schema,
-            body,
-            updates,
-            Direction::Forward,
-            Tombstones::Drop,
-        )));
+        let tail = set.tail_source(set.slots_at(self.contents.commit.seq));
+        let updates = Overlay::new(schema, run, tail, Tombstones::Keep);
+        self.rows = Some(Box::new(Overlay::new(schema, body, updates, Tombstones::Drop)));
         Ok(())
     }
 }

@@ -4,8 +4,10 @@
 
 mod body;
 mod contents;
+mod count;
 mod directory;
 mod many_sets;
+mod ordered;
 mod reader;
 mod rewrite;
 mod row_rules;
@@ -17,8 +19,8 @@ pub(crate) use body::{Body, BodySource, Freezer};
 pub(crate) use contents::Contents;
 pub(crate) use directory::Directory;
 pub use many_sets::Construction;
-pub(crate) use reader::{Committed, Reader, found_row, value_of_word, widened};
+pub(crate) use reader::{Committed, Reader, found_row, value_of_word};
 pub(crate) use rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite, entries_paid_for};
-pub(crate) use row_rules::{RowRules, greatest_word};
-pub(crate) use set::{Set, Sight};
-pub(crate) use working::{Arrived, CHUNK, Queue, SharedContents, Tails, Update, WorkingContents};
+pub(crate) use row_rules::RowRules;
+pub(crate) use set::Set;
+pub(crate) use working::{Arrived, CHUNK, Queue, SharedContents, Update, WorkingContents};

@@ -8,7 +8,7 @@ use rotrie_format::{Row, Schema, ValueType};
 use super::Contents;
 use crate::base::cpu::tuned;
 use crate::base::error::Result;
-use crate::base::rows::{Batch, BoxedSource, OwnedRow, Seek, Source};
+use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
 use crate::file::Pager;
 
 pub(crate) trait Reader: Send + Sync {
@@ -19,7 +19,8 @@ pub(crate) trait Reader: Send + Sync {
     fn get_word(&self, word: u128) -> Result<Option<u64>>;
     /// The value of the entry that `probe` identifies, with the row's bytes if values are bytes.
     fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>>;
-    fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128>;
+    /// As [`Excerpt::read`].
+    fn read(&self, span: &mut Span, direction: Direction, out: &mut Excerpt) -> Result<()>;
     /// The commit that the reads are based on.
     fn base(&self) -> &dyn Committed;
 }
@@ -36,28 +37,6 @@ pub(crate) trait Committed {
     /// Starts the misses of lookups of `words`.
     fn prefetch(&self, words: &[u128]);
     fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64>;
-}
-
-struct Widened<W, S> {
-    source: S,
-    narrow: Batch<W>,
-}
-
-impl<W: Word, S: Source<W>> Source<u128> for Widened<W, S> {
-    /// `out` is empty.
-    fn fill(&mut self, out: &mut Batch<u128>, weight: usize) -> Result<bool> {
-        let has_more = self.source.fill(&mut self.narrow, weight)?;
-        self.narrow.move_to(out);
-        Ok(has_more)
-    }
-}
-
-/// `source`, for [`Reader::scan`].
-pub(crate) fn widened<W: Word>(
-    source: impl Source<W> + 'static,
-    schema: Schema,
-) -> BoxedSource<'static, u128> {
-    Box::new(Widened { source, narrow: Batch::new(schema) })
 }
 
 /// `row`, for [`Reader::get`].
@@ -93,8 +72,8 @@ impl<W: Word> Reader for Contents<W> {
             .get(probe, self.commit.seq, |row| found_row(row, schema))
     }
 
-    fn scan(&self, seek: Seek<'_, u128>) -> BoxedSource<'static, u128> {
-        widened(self.entries(seek.cast()), self.schema())
+    fn read(&self, span: &mut Span, direction: Direction, out: &mut Excerpt) -> Result<()> {
+        out.read(span, direction, self.schema(), |reading| self.read_stretch(reading))
     }
 
     fn base(&self) -> &dyn Committed {

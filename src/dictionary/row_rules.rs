@@ -3,6 +3,7 @@
 use rotrie_format::header::Identity;
 use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, ValueType};
 
+use crate::base::rows::greatest_word;
 use crate::trie::reduce::Modulus;
 
 #[derive(Clone, Copy)]
@@ -40,9 +41,4 @@ impl RowRules {
         let mixed = residue.wrapping_mul(0x9e37_79b9_7f4b) & MASK;
         (mixed ^ mixed >> 24).wrapping_mul(0xbf58_476d_1ce5) & MASK
     }
-}
-
-/// The greatest word of any key of the schema.
-pub(crate) fn greatest_word(schema: Schema) -> u128 {
-    u128::MAX >> (128 - 8 * schema.word_bytes())
 }

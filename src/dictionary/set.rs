@@ -5,11 +5,13 @@ use std::sync::{Arc, OnceLock};
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
 
+use super::ordered::KnownGaps;
+use super::tail::{Tail, TailSource};
+use super::{Body, BodySource, Contents};
 use crate::base::cpu::{Avx512, tuned};
 use crate::base::error::Result;
-use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Seek, Tombstones};
-use crate::dictionary::tail::{Tail, TailSource};
-use crate::dictionary::{Body, BodySource, Contents};
+use crate::base::guest::Mutex;
+use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Tombstones};
 
 /// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
 ///
@@ -27,20 +29,20 @@ pub(crate) struct Set<W> {
     pub tail: OnceLock<Arc<Tail<W>>>,
     /// The size that the tail is likely to reach.
     pub expected_keys: usize,
-}
-
-/// Which versions a stream of a set's rows shows.
-#[derive(Clone, Copy)]
-pub(crate) enum Sight {
-    /// What a commit sees.
-    Commit(Seq),
-    /// This many of the tail's slots, over frozen layers that are verified afresh, for a copy.
-    Copy(u32),
+    /// Made by the first reader who walks over many tombstones.
+    pub(super) gaps: OnceLock<Box<Mutex<KnownGaps>>>,
 }
 
 impl<W: Word> Set<W> {
     pub fn new(fence: OwnedRow<W>, body: Option<Body>) -> Self {
-        Self { fence, body, run: None, tail: OnceLock::new(), expected_keys: 0 }
+        Self {
+            fence,
+            body,
+            run: None,
+            tail: OnceLock::new(),
+            expected_keys: 0,
+            gaps: OnceLock::new(),
+        }
     }
 
     #[inline(always)]
@@ -50,13 +52,26 @@ impl<W: Word> Set<W> {
 
     #[inline]
     pub fn tail_or_new(&self, contents: &Contents<W>) -> &Tail<W> {
-        self.tail.get_or_init(|| {
-            Arc::new(Tail::new(&contents.many_sets, contents.schema(), self.expected_keys))
-        })
+        self.tail.get_or_init(|| Arc::new(Tail::new(contents, self.expected_keys)))
     }
 
     pub fn tail_slots(&self) -> u32 {
         self.tail().map_or(0, Tail::len)
+    }
+
+    /// How many of the tail's slots commit `seq` sees.
+    pub fn slots_at(&self, seq: Seq) -> u32 {
+        self.tail().map_or(0, |tail| tail.visible_at(seq))
+    }
+
+    pub fn is_vacant(&self) -> bool {
+        self.frozen().next().is_none() && self.tail().is_none()
+    }
+
+    /// No row of any layer has a greater word.
+    pub fn word_bound(&self) -> W {
+        let frozen = self.frozen().map(|layer| W::truncate(layer.word_bound().min(W::MAX.widen())));
+        frozen.chain(self.tail().map(Tail::greatest_word)).fold(self.fence.word, W::max)
     }
 
     /// The run, then the body.
@@ -182,55 +197,33 @@ impl<W: Word> Set<W> {
         }
     }
 
-    fn layer(body: &Body, sight: Sight, seek: Seek<'_, W>) -> Result<BodySource> {
-        let body = if matches!(sight, Sight::Copy(_)) { body.unverified() } else { body.clone() };
-        BodySource::new(body, seek)
+    /// The tail's first `slots`, tombstones too.
+    pub fn tail_source(&self, slots: u32) -> Option<TailSource<W>> {
+        self.tail.get().filter(|_| slots > 0).map(|tail| TailSource::new(tail.clone(), slots))
     }
 
-    /// The tail alone, tombstones too.
-    pub fn tail_source(&self, sight: Sight, seek: Seek<'_, W>) -> Option<TailSource<W>> {
-        let tail = self
-            .tail
-            .get()
-            .filter(|tail| seek.only_word().is_none_or(|word| tail.may_hold(word)))?;
-        let slots = match sight {
-            Sight::Commit(seq) => tail.visible_at(seq),
-            Sight::Copy(slots) => slots,
-        };
-        (slots > 0).then(|| TailSource::new(tail.clone(), slots, seek))
-    }
-
-    /// The tail over the run, tombstones too.
-    pub fn updates(
-        &self,
-        schema: Schema,
-        sight: Sight,
-        seek: Seek<'_, W>,
-    ) -> Result<Option<BoxedSource<'static, W>>> {
-        let run = self.run.as_ref().map(|run| Self::layer(run, sight, seek)).transpose()?;
-        Ok(match (run, self.tail_source(sight, seek)) {
+    /// The tail's first `slots` over the run, tombstones too. As this is for copying, the run is
+    /// verified afresh.
+    pub fn updates(&self, schema: Schema, slots: u32) -> Option<BoxedSource<'static, W>> {
+        match (
+            self.run.as_ref().map(|run| BodySource::new(run.unverified())),
+            self.tail_source(slots),
+        ) {
             (None, None) => None,
             (Some(run), None) => Some(Box::new(run)),
             (None, Some(tail)) => Some(Box::new(tail)),
             (Some(run), Some(tail)) => {
-                Some(Box::new(Overlay::new(schema, run, tail, seek.direction, Tombstones::Keep)))
+                Some(Box::new(Overlay::new(schema, run, tail, Tombstones::Keep)))
             }
-        })
+        }
     }
 
-    /// The set's entries.
-    pub fn entries(
-        &self,
-        schema: Schema,
-        sight: Sight,
-        seek: Seek<'_, W>,
-    ) -> Result<BoxedSource<'static, W>> {
-        let body = self.body.as_ref().map(|body| Self::layer(body, sight, seek)).transpose()?;
-        Ok(match self.updates(schema, sight, seek)? {
+    /// Those [`updates`](Self::updates) over the body, which is verified afresh too.
+    pub fn entries(&self, schema: Schema, slots: u32) -> BoxedSource<'static, W> {
+        let body = self.body.as_ref().map(|body| BodySource::new(body.unverified()));
+        match self.updates(schema, slots) {
             None => Box::new(body),
-            Some(top) => {
-                Box::new(Overlay::new(schema, body, top, seek.direction, Tombstones::Drop))
-            }
-        })
+            Some(top) => Box::new(Overlay::new(schema, body, top, Tombstones::Drop)),
+        }
     }
 }

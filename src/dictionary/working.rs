@@ -19,6 +19,12 @@ pub(crate) const CHUNK: usize = crate::dictionary::tail::APPEND_GROUP;
 /// The replaced sets that one look at a queue skips.
 const SKIPPED: usize = 16;
 
+/// The sets that the sweep leaves to fill at one time.
+const MOST_FILLING: usize = 8;
+
+/// The sweep has no set to rebuild but those that are left to fill.
+pub(crate) struct Filling;
+
 /// A put of a row, or with `false` its removal.
 pub(crate) type Update<'a, W> = (Row<'a, W>, bool);
 
@@ -64,13 +70,34 @@ pub(crate) struct WorkingContents<W> {
     pub is_draining: bool,
     pub tails: Tails,
     /// A set that the sweep has replaced stays here until it comes to the front.
-    queues: [VecDeque<Weak<Set<W>>>; 2],
+    queues: [VecDeque<Waiting<W>>; 2],
+    /// The weight of all the updates so far: a clock that runs as the log grows.
+    arrived: usize,
+    /// No row has a greater word.
+    pub word_bound: W,
+    /// Whether the tails are near the memory cap, so that none may wait to fill.
+    pub is_short_of_memory: bool,
+}
+
+struct Waiting<W> {
+    set: Weak<Set<W>>,
+    /// What had arrived when it began to wait.
+    since: usize,
+}
+
+impl<W> Waiting<W> {
+    fn new(set: &Arc<Set<W>>, since: usize) -> Self {
+        Self { set: Arc::downgrade(set), since }
+    }
 }
 
 impl<W: Word> WorkingContents<W> {
     pub fn new(contents: Contents<W>) -> Self {
         let mut sets: Vec<_> = contents.directory.sets().cloned().enumerate().collect();
         let mut working = Self {
+            word_bound: contents.directory.find_word(W::MAX).word_bound(),
+            arrived: 0,
+            is_short_of_memory: false,
             contents,
             is_draining: false,
             tails: Tails::default(),
@@ -84,6 +111,11 @@ impl<W: Word> WorkingContents<W> {
         working
     }
 
+    /// With the backyard, which they share.
+    pub fn all_tails(&self) -> Tails {
+        Tails { bytes: self.tails.bytes + self.contents.many_sets.backyard_bytes(), ..self.tails }
+    }
+
     /// Whether a set should join its right neighbour.
     pub fn is_underfull(&self, set: &Set<W>, position: usize) -> bool {
         set.body_weight() < self.contents.pager.tuning.least_set_weight()
@@ -93,10 +125,10 @@ impl<W: Word> WorkingContents<W> {
     fn admit(&mut self, set: &Arc<Set<W>>, position: usize) {
         self.tails.replace(Tails::default(), Tails::of(set));
         if set.pending_weight() > 0 || self.is_underfull(set, position) {
-            self.queues[Queue::Oldest as usize].push_back(Arc::downgrade(set));
+            self.queues[Queue::Oldest as usize].push_back(Waiting::new(set, self.arrived));
         }
-        if set.tail_slots() >= self.contents.pager.tuning.hot_slots() {
-            self.queues[Queue::Hot as usize].push_back(Arc::downgrade(set));
+        if set.tail().map_or(0, Tail::scattered) >= self.contents.pager.tuning.hot_slots() {
+            self.queues[Queue::Hot as usize].push_back(Waiting::new(set, self.arrived));
         }
     }
 
@@ -108,18 +140,24 @@ impl<W: Word> WorkingContents<W> {
             schema => directory.find(*row, schema).0,
         };
         let sets: SmallVec<[_; CHUNK]> = updates.iter().map(find).collect();
-        let appends = sets.iter().zip(updates);
-        Tail::prefetch_appends(appends.filter_map(|(set, (row, _))| Some((set.tail()?, *row))));
+        // A tail that takes them all is in the cache anyway.
+        if sets.first().zip(sets.last()).is_some_and(|(first, last)| !Arc::ptr_eq(first, last)) {
+            let appends = sets.iter().zip(updates);
+            Tail::prefetch_appends(appends.filter_map(|(set, (row, _))| Some((set.tail()?, *row))));
+        }
         let mut arrived = Arrived::default();
         for (set, &(row, is_live)) in sets.into_iter().zip(updates) {
             let before = Tails::of(set);
             let tail = set.tail_or_new(&self.contents);
             tail.append(row, is_live, seq);
             self.tails.replace(before, Tails::of(set));
-            let (slots, hot_slots) = (tail.len(), pager.tuning.hot_slots());
-            for (queue, entry) in [(Queue::Oldest, 1), (Queue::Hot, hot_slots)] {
-                if slots == entry {
-                    self.queues[queue as usize].push_back(Arc::downgrade(set));
+            self.word_bound = self.word_bound.max(row.word);
+            let (slots, hot_slots) = (tail.scattered(), pager.tuning.hot_slots());
+            for (queue, is_due) in
+                [(Queue::Oldest, tail.len() == 1), (Queue::Hot, slots == hot_slots)]
+            {
+                if is_due {
+                    self.queues[queue as usize].push_back(Waiting::new(set, self.arrived));
                 }
             }
             *match slots {
@@ -128,7 +166,30 @@ impl<W: Word> WorkingContents<W> {
                 _ => &mut arrived.calm,
             } += ROW_WEIGHT + row.bytes.len();
         }
+        // Even a commit without updates adds to the log.
+        self.arrived += arrived.calm
+            + arrived.hot
+            + arrived.full
+            + usize::from(updates.is_empty()) * ROW_WEIGHT;
         arrived
+    }
+
+    /// Starts a fresh set for ascending `updates` that lie above every row and would overfill the
+    /// last one. So that one is frozen once, and never split.
+    pub fn make_room_for(&mut self, updates: &[Update<'_, W>]) {
+        let Some((first, _)) = updates.first().filter(|(first, _)| first.word > self.word_bound)
+        else {
+            return;
+        };
+        let Contents { directory, pager, .. } = &mut self.contents;
+        let last = directory.find_word(W::MAX);
+        let (weight, most) = (last.body_weight() + last.pending_weight(), pager.tuning.set_weight);
+        let added: usize = updates.iter().map(|(row, _)| ROW_WEIGHT + row.bytes.len()).sum();
+        if weight + added > most && weight >= most * 3 / 4 {
+            let fresh = Set::new(Row { word: first.word, ..Row::default() }.into(), None);
+            let sets = vec![last.clone(), Arc::new(fresh)];
+            *directory = directory.splice(directory.len() - 1..directory.len(), sets);
+        }
     }
 
     /// Puts `sets` in place of those at `positions`.
@@ -144,7 +205,7 @@ impl<W: Word> WorkingContents<W> {
     pub fn front(&mut self, queue: Queue) -> Option<usize> {
         let Self { contents, queues, .. } = self;
         for _ in 0..SKIPPED {
-            let set = queues[queue as usize].front()?.upgrade();
+            let set = queues[queue as usize].front()?.set.upgrade();
             let position =
                 set.and_then(|set| contents.directory.position_of(&set, contents.schema()));
             if position.is_some() {
@@ -153,6 +214,40 @@ impl<W: Word> WorkingContents<W> {
             queues[queue as usize].pop_front();
         }
         None
+    }
+
+    /// Whether a set's tail takes ascending rows, and is better left to fill: it needs no skeleton,
+    /// and holds back no more than a few sets' worth of log.
+    fn is_filling(&self, set: &Set<W>, since: usize) -> bool {
+        let tuning = &self.contents.pager.tuning;
+        let ascends = |tail: &Tail<W>| {
+            tail.scattered() == 0
+                && (tuning.step_weight / 8..tuning.set_weight).contains(&tail.weight())
+        };
+        !self.is_short_of_memory
+            && self.arrived - since < 2 * tuning.set_weight
+            && set.tail().is_some_and(ascends)
+    }
+
+    /// As [`front`](Self::front) of the oldest sets, but for those that are filling. `Err` if only
+    /// such are left.
+    pub fn oldest_due(&mut self) -> Result<Option<usize>, Filling> {
+        let mut at = 0;
+        for _ in 0..SKIPPED {
+            let Some(Waiting { set, since }) = self.queues[Queue::Oldest as usize].get(at) else {
+                return if at == 0 { Ok(None) } else { Err(Filling) };
+            };
+            let directory = &self.contents.directory;
+            let found = set
+                .upgrade()
+                .and_then(|set| Some((directory.position_of(&set, self.contents.schema())?, set)));
+            match found {
+                Some((_, set)) if at < MOST_FILLING && self.is_filling(&set, *since) => at += 1,
+                Some((position, _)) => return Ok(Some(position)),
+                None => drop(self.queues[Queue::Oldest as usize].remove(at)),
+            }
+        }
+        Ok(None)
     }
 
     pub fn is_idle(&self) -> bool {

@@ -11,8 +11,8 @@ use rotrie_format::header::SLOTS;
 use super::Writer;
 use super::stall::advise_salvage;
 use crate::base::error::{Doing, ErrorKind, Region, Result};
-use crate::base::rows::{Batch, Seek, Source};
-use crate::dictionary::{Body, Freezer, PASSES, Queue, Set, Sight, WorkingContents};
+use crate::base::rows::{Batch, Source};
+use crate::dictionary::{Body, Freezer, PASSES, Queue, Set, WorkingContents};
 use crate::file::locks;
 use crate::journal::{Journal, Purpose};
 use crate::trie::frozen::Checked;
@@ -133,7 +133,7 @@ impl<W: Word> Writer<W> {
 
     fn freeze_run(&self, set: &Set<W>) -> Result<Body> {
         let schema = self.pager.schema();
-        let mut updates = set.updates(schema, Sight::Copy(set.tail_slots()), Seek::ALL)?;
+        let mut updates = set.updates(schema, set.tail_slots());
         let mut rows = Batch::new(schema);
         while updates.fill(&mut rows, self.pager.tuning.step_weight)? {}
         if let Some(old) = set.run.as_ref().filter(|_| !rows.ascends_from(0)) {

@@ -8,9 +8,8 @@ use smallvec::SmallVec;
 use super::Writer;
 use super::stall::advise_salvage;
 use crate::base::error::Result;
-use crate::base::rows::Source;
 use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::{Arrived, CHUNK, Contents, Update};
+use crate::dictionary::{CHUNK, Contents, Rewrite, Update};
 use crate::file::SyncPoint;
 use crate::journal::Purpose;
 
@@ -26,20 +25,24 @@ impl<W: Word> Writer<W> {
         // The commit is made. If the sweep fails from here on, the tails take the rest all the same.
         let most_tail_bytes = self.shares(commit.entries).tails();
         let mut updates = updates.flatten().map(|(row, is_live)| (row.cast(), is_live));
-        // Even a commit without updates adds to the log, and so must pay towards a checkpoint.
-        let mut credit =
-            self.earn(Arrived { calm: ROW_WEIGHT / 4, ..Arrived::default() }, most_tail_bytes);
+        let mut credit = 0;
         loop {
             let chunk: SmallVec<[Update<'_, W>; CHUNK]> = updates.by_ref().take(CHUNK).collect();
             let mut working = self.current.working.lock();
-            let arrived = working.apply(&chunk, commit.seq);
+            working.make_room_for(&chunk);
+            let mut arrived = working.apply(&chunk, commit.seq);
+            let tails = working.all_tails();
+            working.is_short_of_memory = tails.bytes > most_tail_bytes / 4 * 3;
+            let pending = working.is_short_of_memory.then_some(tails.weight);
             working.is_draining = chunk.len() == CHUNK;
             if !working.is_draining {
                 working.contents.commit = commit;
                 self.current.publish(&working);
             }
             drop(working);
-            credit += self.earn(arrived, most_tail_bytes);
+            // Even a commit without updates adds to the log, and so must pay towards a checkpoint.
+            arrived.calm += usize::from(chunk.len() < CHUNK) * ROW_WEIGHT / 4;
+            credit += self.earn(arrived, pending);
             if chunk.len() < CHUNK {
                 break;
             }
@@ -60,19 +63,22 @@ impl<W: Word> Writer<W> {
         Ok(self.current.contents())
     }
 
+    /// The caller has dropped what it built and did not commit, whose pages go back at once.
     pub fn resume_sweep(&self) {
         self.sweep.lock().is_paused = false;
+        if let Some(file) = self.pager.file.as_ref().filter(|_| self.pager.check_poison().is_ok()) {
+            self.pager.space.exact_usage();
+            // The next checkpoint tries again.
+            let _ = self.pager.space.trim(&**file, 0, u64::MAX);
+        }
+        self.invite_tidying();
     }
 
-    /// `contents` with sorted `updates` in new bodies. The sweep is paused, and lends its buffers.
-    pub fn apply_sorted(
-        &self,
-        contents: &Contents<W>,
-        updates: impl Source<W>,
-    ) -> Result<Contents<W>> {
+    /// Builds new bodies with the buffers of the sweep, which is paused.
+    pub fn rewrite(&self, build: impl FnOnce(&mut Rewrite<W>) -> Result<()>) -> Result<()> {
         self.pager.check_poison()?;
-        crate::writer::load::apply(contents, updates, &mut self.sweep.lock().rewrite)
-            .map_err(advise_salvage)
+        let rewrite = &mut self.sweep.lock().rewrite;
+        build(rewrite).inspect_err(|_| rewrite.reset()).map_err(advise_salvage)
     }
 
     /// Makes `contents`, built while the sweep was paused, the next commit.

@@ -42,8 +42,9 @@ pub(crate) fn build_copy<W: Word, S: Source<W>>(
     let access = original.pager.file.as_ref().map(|file| file.access().map(Access::for_a_copy));
     let access = access.transpose().doing("read", original.pager.path())?;
     let identity = Identity { file_id, ..original.pager.identity };
-    let (file, empty) = unnamed(path, identity, access, environment)?;
-    let mut copy = load::apply(&empty, &mut *entries, &mut Rewrite::new(&empty))?;
+    let (file, mut copy) = unnamed(path, identity, access, environment)?;
+    let mut rewrite = Rewrite::new(&copy);
+    load::apply(&mut copy, &mut *entries, &mut rewrite)?;
     copy.commit.seq = original.commit.seq;
     copy.commit.host_position = original.commit.host_position.filter(|_| is_whole(entries));
     Journal::create(file, &copy).map(|_| copy.commit)

@@ -1,14 +1,16 @@
 //! Deamortization: each update earns the sweep some work, which a helper thread or the writer does.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use rotrie_format::bits::Word;
 
 use super::Writer;
+use super::reclaim::Shortening;
 use crate::base::error::Result;
 use crate::base::guest::{Condvar, Mutex};
 use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::{Arrived, PASSES, Tails, WorkingContents};
+use crate::dictionary::{Arrived, PASSES};
 
 /// An update pays for merging this many times its own weight.
 const RATE: usize = 16;
@@ -20,6 +22,8 @@ const FULL_FACTOR: usize = 16;
 const CHECKPOINT_STEP_WEIGHT: usize = 256 * ROW_WEIGHT;
 /// The helper may lag by this share of a pass before the writer joins in.
 const SLACK_SHARE: u64 = 8;
+/// After this long without a commit, the helper shortens a loose file without being paid.
+const QUIET: Duration = Duration::from_millis(250);
 
 /// Who does the merging and the checkpoints that updates pay for. See
 /// [`Options::sweep`](crate::Options::sweep).
@@ -41,6 +45,8 @@ pub(super) fn earned(weight: usize) -> usize {
 #[derive(Default)]
 pub(super) struct Signal {
     is_stopping: AtomicBool,
+    /// Whether pages may have been freed since the helper last looked at the file's length.
+    is_invited: AtomicBool,
     lock: Mutex<()>,
     wake: Condvar,
 }
@@ -104,26 +110,20 @@ impl<W: Word> Writer<W> {
         }
     }
 
-    fn tails(&self) -> Tails {
-        let WorkingContents { tails, contents, .. } = &*self.current.working.lock();
-        Tails { bytes: tails.bytes + contents.many_sets.backyard_bytes(), ..*tails }
-    }
-
     pub fn tail_bytes(&self) -> usize {
-        self.tails().bytes
+        self.current.working.lock().all_tails().bytes
     }
 
     /// Credits updates that have entered the tails, and does at once the work that cannot wait.
-    /// Returns the credit.
-    pub(super) fn earn(&self, arrived: Arrived, most_tail_bytes: usize) -> usize {
+    /// Returns the credit. `pending` is the weight of all the tails, if they are near the memory cap.
+    pub(super) fn earn(&self, arrived: Arrived, pending: Option<usize>) -> usize {
         let Arrived { calm, hot, full } = arrived;
         let mut credit = earned(calm + hot * HOT_FACTOR + full * FULL_FACTOR);
-        let tails = self.tails();
-        if tails.bytes > most_tail_bytes / 4 * 3 {
+        if let Some(pending) = pending {
             // At this rate a pass ends before half as much as is pending has come again.
             let all = self.current.published.load().directory.totals().weight as usize;
-            credit = credit
-                .max((calm + hot + full) * PASSES * (all / tails.weight.max(1)).max(2 * RATE));
+            credit =
+                credit.max((calm + hot + full) * PASSES * (all / pending.max(1)).max(2 * RATE));
         }
         let repaid = (credit as u64).min(self.saved_credit.load(Relaxed));
         self.saved_credit.fetch_sub(repaid, Relaxed);
@@ -168,12 +168,38 @@ impl<W: Word> Writer<W> {
         }
     }
 
+    /// Has the helper shorten the file once commits pause, if much of it is free by then.
+    pub(super) fn invite_tidying(&self) {
+        // A thread's first allocation can reserve 64 MiB of addresses, so it is not woken in vain.
+        if let Some(signal) = self.helper.as_ref().filter(|_| self.excess_pages().is_some()) {
+            signal.is_invited.store(true, Relaxed);
+            signal.notify();
+        }
+    }
+
     /// The helper thread's life.
     pub(super) fn help(&self) {
         let Some(signal) = &self.helper else { return };
         let is_stopping = || signal.is_stopping.load(Relaxed);
+        let has_work =
+            |(): &()| is_stopping() || signal.is_invited.load(Relaxed) || self.is_worth_waking();
+        let mut patience = None;
         while !is_stopping() {
-            drop(signal.wake.lock_when(&signal.lock, |()| is_stopping() || self.is_worth_waking()));
+            let commits = self.pager.counters.commits.get();
+            if signal.wake.wait_until(&signal.lock, patience, has_work) {
+                signal.is_invited.store(false, Relaxed);
+                patience = Some(QUIET);
+            } else if commits == self.pager.counters.commits.get() {
+                patience = match self.shorten_step() {
+                    Ok(Shortening::Progress) => Some(Duration::ZERO),
+                    Ok(Shortening::Pinned) => {
+                        patience.map(|waited| (waited * 2).clamp(QUIET, 256 * QUIET))
+                    }
+                    Ok(Shortening::Done) | Err(_) => None,
+                };
+            } else {
+                patience = Some(QUIET);
+            }
             while !is_stopping() && self.credit.load(Relaxed) > 0 {
                 if self.step(true).is_none() {
                     self.credit.fetch_min(0, Relaxed);

@@ -1,4 +1,4 @@
-//! Getting pages back at once, outside the sweep's pace: what compaction and closing share.
+//! Getting pages back at once, outside the sweep's pace: for compaction, closing and idle times.
 
 use std::sync::Arc;
 
@@ -8,9 +8,45 @@ use super::Writer;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::dictionary::{Set, WorkingContents};
 use crate::journal::Purpose;
-use crate::writer::sweep::{top_page, would_move_down};
+use crate::writer::sweep::{loose_pages, top_page, would_move_down};
+
+/// The sets that one step of shortening moves.
+const STEP_SETS: usize = 64;
+
+pub(super) enum Shortening {
+    Progress,
+    /// Snapshots of this process hold much of the file.
+    Pinned,
+    Done,
+}
 
 impl<W: Word> Writer<W> {
+    /// The file's pages beyond what the index needs and what is tolerated, if there are any.
+    pub(super) fn excess_pages(&self) -> Option<u64> {
+        let used = self.current.published.load().directory.totals().pages + self.metadata_pages();
+        self.pager.space.usage().file.checked_sub(used + loose_pages(used, &self.pager))
+    }
+
+    /// Moves some sets down and cuts the file off, if much of it is not in use.
+    pub(super) fn shorten_step(&self) -> Result<Shortening> {
+        let is_settled = self.journal.as_ref().is_some_and(|journal| journal.is_settled());
+        let may_write = is_settled && self.require_sound().is_ok() && !self.sweep.lock().is_paused;
+        let Some(excess) = self.excess_pages().filter(|_| may_write) else {
+            return Ok(Shortening::Done);
+        };
+        let (before, pinned) = (self.pager.space.exact_usage(), self.pinned_pages());
+        if excess > pinned {
+            let moved = self.lower(&mut self.sets_by_page(), STEP_SETS)?;
+            self.shrink()?;
+            let after = self.pager.space.usage();
+            if moved > 0 || after.file < before.file || after.waiting < before.waiting {
+                return Ok(Shortening::Progress);
+            }
+        }
+        // Only a checkpoint tells whether other handles have let go, so those are not waited for.
+        Ok(if pinned > before.pinned { Shortening::Pinned } else { Shortening::Done })
+    }
+
     /// The pages that are allocated, and are neither current nor about to be freed.
     pub fn pinned_pages(&self) -> u64 {
         let (usage, contents) = (self.pager.space.exact_usage(), self.current.published.load());

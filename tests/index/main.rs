@@ -2,6 +2,7 @@
 
 mod concurrency;
 mod files;
+mod growth;
 mod interface;
 mod model;
 mod space;

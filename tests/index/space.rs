@@ -181,3 +181,57 @@ fn a_load_in_memory_takes_larger_steps_as_the_index_grows() {
     // Steps of one size would write each entry over ten times.
     assert!(index.stats().merged_entries < 8 * ROWS, "{:?}", index.stats());
 }
+
+fn file_bytes(path: &std::path::Path) -> u64 {
+    fs::metadata(path).unwrap().len()
+}
+
+#[test]
+fn an_aborted_transaction_gives_its_pages_back_at_once() {
+    let (_folder, path) = scratch();
+    let index = Index::<u64, u64>::create_with(&path, &small(4096)).unwrap();
+    index.bulk_load((0..1000).map(|number| (scatter(number), number))).unwrap();
+    let (before, mut tx) = (file_bytes(&path), index.write().unwrap());
+    tx.insert_many((1000..ENTRIES).map(|number| (scatter(number), number))).unwrap();
+    assert!(file_bytes(&path) > 10 * before);
+    tx.abort();
+    assert!(file_bytes(&path) <= before && index.check().unwrap().is_empty());
+}
+
+#[test]
+fn overwriting_everything_in_one_transaction_takes_the_old_and_the_new() {
+    let (_folder, path) = scratch();
+    let index = loaded(&path);
+    let (before, mut tx) = (file_bytes(&path), index.write().unwrap());
+    tx.insert_many((0..ENTRIES).map(|number| (scatter(number), scatter(number)))).unwrap();
+    assert!(file_bytes(&path) < before * 11 / 5, "{} after {before}", file_bytes(&path));
+    tx.commit().unwrap();
+    assert!(
+        (0..ENTRIES).all(|number| index.get(scatter(number)).unwrap() == Some(scatter(number)))
+    );
+}
+
+#[test]
+fn an_idle_helper_shortens_the_file_once_no_snapshot_holds_it() {
+    for is_pinned in [false, true] {
+        let (_folder, path) = scratch();
+        let index =
+            Index::<u64, u64>::create_with(&path, &small(4096).sweep(rotrie::SweepDriver::Thread))
+                .unwrap();
+        index.bulk_load((0..4 * ENTRIES).map(|key| (key, scatter(key)))).unwrap();
+        let (before, old, mut tx) =
+            (file_bytes(&path), is_pinned.then(|| index.snapshot()), index.write().unwrap());
+        tx.remove_range(..4 * ENTRIES / 100 * 99).unwrap();
+        tx.commit().unwrap();
+        if let Some(old) = old {
+            std::thread::sleep(std::time::Duration::from_millis(600));
+            assert!(old.iter().map(|entry| entry.unwrap().1).eq((0..4 * ENTRIES).map(scatter)));
+        }
+        let mut pauses = 0..6000;
+        while file_bytes(&path) > before / 20 {
+            assert!(pauses.next().is_some(), "{:?}", index.stats());
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        assert!(index.len() == 4 * ENTRIES / 100 && index.check().unwrap().is_empty());
+    }
+}

@@ -70,12 +70,11 @@ mod x86 {
         macro_rules! has {
             ($($feature:tt),*) => { $(is_x86_feature_detected!($feature))&&* };
         }
-        // The project's tests set the variable to run everything on the portable twins too.
-        let is_limited =
-            cfg!(feature = "testing") && std::env::var_os("ROTRIE_TEST_PORTABLE").is_some();
-        let level = if is_limited || !has!("avx2", "bmi1", "bmi2", "popcnt") {
+        // So that tests and benchmarks can run each path. It never turns a feature on.
+        let limit = std::env::var("ROTRIE_CPU").unwrap_or_default();
+        let level = if limit == "portable" || !has!("avx2", "bmi1", "bmi2", "popcnt") {
             PORTABLE
-        } else if has!("avx512f", "avx512bw", "avx512vl", "avx512vbmi") {
+        } else if limit != "avx2" && has!("avx512f", "avx512bw", "avx512vl", "avx512vbmi") {
             AVX512
         } else {
             AVX2

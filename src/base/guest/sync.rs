@@ -5,6 +5,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{self, LockResult, PoisonError, TryLockError, TryLockResult};
 use std::sync::{MutexGuard, RwLockReadGuard, RwLockWriteGuard};
+use std::time::Duration;
 
 use super::scheduler;
 
@@ -104,6 +105,25 @@ impl Condvar {
             }
         }
         guard
+    }
+
+    /// Waits until `is_ready` holds, but no longer than any `patience`. Returns whether it holds.
+    /// Under a test's scheduler no time passes.
+    pub fn wait_until<T>(
+        &self,
+        mutex: &Mutex<T>,
+        patience: Option<Duration>,
+        is_ready: impl Fn(&T) -> bool,
+    ) -> bool {
+        let Some(patience) = patience.filter(|_| scheduler::of_this_thread().is_none()) else {
+            drop(self.lock_when(mutex, is_ready));
+            return true;
+        };
+        let guard = mutex.lock();
+        self.waiters.fetch_add(1, Relaxed);
+        let waited = self.wake.wait_timeout_while(guard, patience, |value| !is_ready(value));
+        self.waiters.fetch_sub(1, Relaxed);
+        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
 
     /// The caller has held the waiters' lock during or since its change.

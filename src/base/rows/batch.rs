@@ -157,29 +157,4 @@ impl<W: Word> Batch<W> {
             rows.for_each(|row| self.ends[row - cut] = self.ends[row] - heap_cut as u32);
         }
     }
-
-    /// Reverses the order of the rows from `start` on.
-    pub fn reverse_from(&mut self, start: usize) {
-        if self.schema.has_bytes() {
-            let forward = self.clone();
-            self.truncate(start);
-            (start..forward.len())
-                .rev()
-                .for_each(|at| self.push(forward.row(at), forward.live[at]));
-        } else {
-            self.words[start..].reverse();
-            self.values[start..].reverse();
-            self.live[start..].reverse();
-        }
-    }
-
-    /// Replaces the rows of `wide` with these, and is left empty.
-    pub fn move_to(&mut self, wide: &mut Batch<u128>) {
-        wide.clear();
-        wide.words.extend(self.words.drain(..).map(Word::widen));
-        std::mem::swap(&mut self.values, &mut wide.values);
-        std::mem::swap(&mut self.live, &mut wide.live);
-        std::mem::swap(&mut self.ends, &mut wide.ends);
-        std::mem::swap(&mut self.heap, &mut wide.heap);
-    }
 }

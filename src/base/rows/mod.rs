@@ -2,14 +2,22 @@
 
 mod batch;
 mod batch_source;
+mod excerpt;
+mod gaps;
 mod overlay;
+mod span;
+mod tree;
 
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
 
 pub(crate) use batch::Batch;
 pub(crate) use batch_source::BatchSource;
+pub(crate) use excerpt::{Excerpt, Reading};
+pub(crate) use gaps::Gaps;
 pub(crate) use overlay::{Feed, Overlay, Tombstones};
+pub(crate) use span::{Direction, Span, greatest_word};
+pub(crate) use tree::RowTree;
 
 use crate::base::error::Result;
 
@@ -47,58 +55,7 @@ impl<W> From<Row<'_, W>> for OwnedRow<W> {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Direction {
-    Forward,
-    Backward,
-}
-
-/// Where a stream starts: forward at the first row at or above `from`, backward at the last row
-/// below it, and without `from` at the end.
-#[derive(Clone, Copy)]
-pub(crate) struct Seek<'a, W> {
-    pub from: Option<Row<'a, W>>,
-    /// The other end, which likewise lies just below this row. Layers with tombstones end there,
-    /// so that none beyond it is walked over. Rows beyond it may come, and must not be used.
-    pub stop: Option<Row<'a, W>>,
-    pub direction: Direction,
-}
-
-impl<'a, W: Word> Seek<'a, W> {
-    pub const ALL: Self = Self { from: None, stop: None, direction: Direction::Forward };
-
-    pub fn cast<T: Word>(self) -> Seek<'a, T> {
-        Seek {
-            from: self.from.map(Row::cast),
-            stop: self.stop.map(Row::cast),
-            direction: self.direction,
-        }
-    }
-
-    /// The positions to visit among `len` sorted ones, given how many are below each end.
-    pub fn positions(
-        &self,
-        from: Option<usize>,
-        stop: Option<usize>,
-        len: usize,
-    ) -> std::ops::Range<usize> {
-        let (start, end) =
-            if self.direction == Direction::Forward { (from, stop) } else { (stop, from) };
-        let end = end.unwrap_or(len);
-        start.unwrap_or(0).min(end)..end
-    }
-
-    /// The word of every row between the ends, if there is only one.
-    pub fn only_word(&self) -> Option<W> {
-        let ends = (self.from?, self.stop?);
-        let (lower, upper) =
-            if self.direction == Direction::Forward { ends } else { (ends.1, ends.0) };
-        let after = Row { word: lower.word.plus(1.into()), ..Row::default() };
-        (upper.word == lower.word || upper == after).then_some(lower.word)
-    }
-}
-
-/// A sorted stream of rows, each entry at most once.
+/// An ascending stream of rows, each entry at most once.
 pub(crate) trait Source<W>: Send {
     /// Appends the next rows, of about `weight` and perhaps none, and returns false at the end.
     /// It appends nothing when it fails, so every row before an error is delivered.

@@ -1,11 +1,11 @@
-//! The one merge: newer rows laid over older ones. Scans, the sweep, loads and the sort all use it.
+//! The merge of whole streams: newer rows laid over older ones. The sweep, loads, copies and the sort use it.
 
 use std::ops::Range;
 
 use rotrie_format::Schema;
 use rotrie_format::bits::Word;
 
-use super::{Batch, Direction, Source};
+use super::{Batch, Source};
 use crate::base::cpu::tuned;
 use crate::base::error::Result;
 use crate::base::steps;
@@ -53,16 +53,15 @@ pub(crate) enum Tombstones {
 pub(crate) struct Overlay<W, B, T> {
     base: Feed<W, B>,
     top: Feed<W, T>,
-    direction: Direction,
     tombstones: Tombstones,
     /// The rows delivered, less the rows of the base that were used.
     pub gained: i64,
 }
 
 impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
-    pub fn new(schema: Schema, base: B, top: T, direction: Direction, rule: Tombstones) -> Self {
+    pub fn new(schema: Schema, base: B, top: T, rule: Tombstones) -> Self {
         let (base, top) = (Feed::new(schema, base), Feed::new(schema, top));
-        Self { base, top, direction, tombstones: rule, gained: 0 }
+        Self { base, top, tombstones: rule, gained: 0 }
     }
 
     fn push_top(&mut self, out: &mut Batch<W>) {
@@ -77,18 +76,14 @@ impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
     fn is_top_sparse(&self) -> bool {
         let (base, top) =
             (&self.base.batch.words[self.base.at..], &self.top.batch.words[self.top.at..]);
-        let is_forward = self.direction == Direction::Forward;
-        top.get(8).is_none_or(|top| (base[32.min(base.len() - 1)] < *top) == is_forward)
+        top.get(8).is_none_or(|top| base[32.min(base.len() - 1)] < *top)
     }
 
     /// Merges until one feed has no row at hand.
     fn merge(&mut self, out: &mut Batch<W>) {
         while !self.base.unused().is_empty() && !self.top.unused().is_empty() {
             let (base, top) = (self.base.batch.row(self.base.at), self.top.batch.row(self.top.at));
-            let order = match self.direction {
-                Direction::Forward => base.compare(top, out.schema),
-                Direction::Backward => top.compare(base, out.schema),
-            };
+            let order = base.compare(top, out.schema);
             if order.is_lt() {
                 out.push(base, self.base.batch.live[self.base.at]);
             } else {
@@ -103,7 +98,6 @@ impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
     /// row, and adds that row if it comes before the rest.
     #[inline(always)]
     fn merge_words<const N: usize>(&mut self, out: &mut Batch<W>) {
-        let flip = if self.direction == Direction::Forward { W::default() } else { W::MAX };
         let keep = self.tombstones == Tombstones::Keep;
         let (base, top) = (&self.base.batch, &self.top.batch);
         let (mut older, mut newer, mut filled) = (self.base.at, self.top.at, out.len());
@@ -119,8 +113,7 @@ impl<W: Word, B: Source<W>, T: Source<W>> Overlay<W, B, T> {
             (&top.words[..], &top.values[..top.len()], &top.live[..top.len()]);
         while older + N < old_words.len() && newer < new_words.len() && filled + N < room {
             let (word, window) = (new_words[newer], older..older + N);
-            let before =
-                old_words[window.clone()].iter().filter(|&&old| old ^ flip < word ^ flip).count();
+            let before = old_words[window.clone()].iter().filter(|&&old| old < word).count();
             words[filled..filled + N].copy_from_slice(&old_words[window.clone()]);
             values[filled..filled + N].copy_from_slice(&old_values[window.clone()]);
             live[filled..filled + N].copy_from_slice(&old_live[window]);

@@ -17,6 +17,9 @@ use crate::trie::frozen::Checked;
 /// would take long to come upon the last few, and are faster when none is left.
 const LAST_SHARE: usize = 16;
 
+/// How far a long scan verifies ahead, so that one system call serves many pages.
+const VERIFY_AHEAD_BYTES: usize = 8 * PAGE_BYTES;
+
 /// What has passed. The bytes never change, so the flags order nothing, and a race costs only a
 /// second check.
 pub(super) struct Verified {
@@ -30,6 +33,8 @@ pub(super) struct Verified {
 struct Passed {
     everything: AtomicBool,
     skeleton: AtomicBool,
+    /// Whether a long scan has asked for all the pages.
+    is_scanned: AtomicBool,
     pages: [AtomicU64; MAX_STORAGE_PAGES / 64],
 }
 
@@ -110,6 +115,16 @@ impl Checked for Body {
         if let Some(pages) = self.unverified_pages(&span) {
             self.bytes().read_ahead(self.bytes_of_pages(&pages));
         }
+    }
+
+    fn prepare_scan(&self, at: usize) {
+        if !self.guard.verified.shared.is_scanned.swap(true, Relaxed) {
+            self.read_ahead(Some(0..self.layout().storage_bytes()));
+        }
+        let start = at - at % VERIFY_AHEAD_BYTES;
+        // Damage here is reported when the scan comes to it.
+        let _ =
+            self.verify_storage(start..(start + VERIFY_AHEAD_BYTES).min(self.layout().heap_at()));
     }
 
     #[cold]

@@ -261,6 +261,11 @@ impl<W: Word> Directory<W> {
         let replace = |old: &Self, position, sets| {
             Self::above(old.root.replace(position, sets, old.fanout), old.fanout)
         };
+        if positions.len() > 2 && positions.len() * self.fanout > self.len() {
+            let kept = |positions: Range<usize>| positions.filter_map(|at| self.get(at).cloned());
+            let all = kept(0..positions.start).chain(sets).chain(kept(positions.end..self.len()));
+            return Self::new(all.collect(), self.fanout);
+        }
         let mut directory = self.clone();
         for position in (positions.start + 1..positions.end).rev() {
             directory = replace(&directory, position, Vec::new());

@@ -4,7 +4,6 @@ mod filter;
 mod order;
 mod storage_array;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use rotrie_format::bits::Word;
@@ -13,13 +12,16 @@ use smallvec::SmallVec;
 
 use filter::Filter;
 pub(crate) use order::TailSource;
+use order::{ORDER_BYTES, Order};
 use storage_array::StorageArray;
 
 use crate::base::cpu::{prefetch, prefetch_whole};
-use crate::base::guest::{Mutex, RwLock};
+use crate::base::guest::RwLock;
+use crate::base::rows::partition_point;
 use crate::base::steps;
 use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::many_sets::{ManySets, Skeleton, WholeKey};
+use crate::dictionary::Contents;
+use crate::dictionary::many_sets::{Skeleton, WholeKey};
 
 /// The appends whose cache misses are overlapped.
 pub(crate) const APPEND_GROUP: usize = 32;
@@ -30,10 +32,14 @@ pub(crate) struct Tail<W> {
     filter: Filter,
     schema: Schema,
     parts: RwLock<Parts<W>>,
-    /// The first slots, sorted by row and then by slot.
-    order: Mutex<Arc<Vec<u32>>>,
+    /// Locked before `parts`.
+    order: RwLock<Order<W>>,
+    /// The most that the ascending slots weigh.
+    most_ascending: usize,
     // Copies of what the lock guards, written with it held.
     len: AtomicU32,
+    /// The first slots, whose rows ascend. They are found by halving, and not by the skeleton.
+    ascending: AtomicU32,
     weight: AtomicUsize,
     bytes: AtomicUsize,
     oldest: AtomicU64,
@@ -42,6 +48,7 @@ pub(crate) struct Tail<W> {
 struct Parts<W> {
     slots: StorageArray<W>,
     skeleton: Skeleton,
+    greatest_word: W,
 }
 
 /// What identifies the entry that `row` is a version of.
@@ -53,14 +60,20 @@ fn whole_key<W: Word>(row: Row<'_, W>, schema: Schema) -> WholeKey<'_> {
 }
 
 impl<W: Word> Tail<W> {
-    pub fn new(many_sets: &Arc<ManySets>, schema: Schema, expected_keys: usize) -> Self {
-        let skeleton = Skeleton::new(many_sets, expected_keys);
+    pub fn new(contents: &Contents<W>, expected_keys: usize) -> Self {
+        let skeleton = Skeleton::new(&contents.many_sets, expected_keys);
         Self {
             filter: Filter::new(),
-            schema,
-            parts: RwLock::new(Parts { slots: StorageArray::new(), skeleton }),
-            order: Mutex::default(),
+            schema: contents.schema(),
+            parts: RwLock::new(Parts {
+                slots: StorageArray::new(),
+                skeleton,
+                greatest_word: W::default(),
+            }),
+            order: RwLock::new(Order::default()),
+            most_ascending: contents.pager.tuning.set_weight,
             len: 0.into(),
+            ascending: 0.into(),
             weight: 0.into(),
             bytes: 0.into(),
             oldest: u64::MAX.into(),
@@ -69,6 +82,24 @@ impl<W: Word> Tail<W> {
 
     pub fn len(&self) -> u32 {
         self.len.load(Relaxed)
+    }
+
+    /// The slots that the skeleton finds. Their number decides how urgent a merge is.
+    pub fn scattered(&self) -> u32 {
+        self.len().saturating_sub(self.ascending.load(Relaxed))
+    }
+
+    pub fn greatest_word(&self) -> W {
+        self.parts.read().greatest_word
+    }
+
+    /// The slot of `probe` among the ascending ones.
+    #[inline]
+    fn find_ascending(&self, slots: &StorageArray<W>, probe: Row<'_, W>) -> Option<u32> {
+        let len = self.ascending.load(Relaxed);
+        let order = |slot: usize| slots.row(slot as u32).compare(probe, self.schema);
+        let at = partition_point(0..len as usize, |slot| order(slot).is_lt());
+        (at < len as usize && order(at).is_eq()).then_some(at as u32)
     }
 
     pub fn weight(&self) -> usize {
@@ -87,13 +118,23 @@ impl<W: Word> Tail<W> {
 
     pub fn append(&self, row: Row<'_, W>, live: bool, seq: Seq) {
         steps::count(1);
+        let may_be_held = self.filter.may_hold(row.word);
         self.filter.insert(row.word);
-        let Parts { slots, skeleton } = &mut *self.parts.write();
+        let Parts { slots, skeleton, greatest_word } = &mut *self.parts.write();
         let slot = slots.push(row, live, seq);
-        let key_at = |slot| whole_key(slots.row(slot), self.schema);
-        let previous = skeleton.insert(whole_key(row, self.schema), slot, key_at);
-        slots.link(slot, previous);
-        let order_bytes = (slot as usize + 1) * size_of::<u32>();
+        *greatest_word = row.word.max(*greatest_word);
+        let ascends = || slot == 0 || slots.row(slot - 1).compare(row, self.schema).is_lt();
+        if self.scattered() == 0 && self.weight() < self.most_ascending && ascends() {
+            self.ascending.store(slot + 1, Relaxed);
+        } else {
+            let key_at = |slot| whole_key(slots.row(slot), self.schema);
+            let previous = skeleton.insert(whole_key(row, self.schema), slot, key_at);
+            slots.link(
+                slot,
+                previous.or_else(|| may_be_held.then(|| self.find_ascending(slots, row))?),
+            );
+        }
+        let order_bytes = (slot as usize + 1) * ORDER_BYTES;
         self.len.store(slot + 1, Relaxed);
         self.weight.store(self.weight() + ROW_WEIGHT + row.bytes.len(), Relaxed);
         self.bytes
@@ -138,9 +179,10 @@ impl<W: Word> Tail<W> {
         seq: Seq,
         read: impl FnOnce(Row<'_, W>, bool) -> T,
     ) -> Option<T> {
-        let Parts { slots, skeleton } = &*self.parts.read();
+        let Parts { slots, skeleton, .. } = &*self.parts.read();
         let key_at = |slot| whole_key(slots.row(slot), self.schema);
-        let mut slot = skeleton.get(whole_key(probe, self.schema), key_at)?;
+        let scattered = skeleton.get(whole_key(probe, self.schema), key_at);
+        let mut slot = scattered.or_else(|| self.find_ascending(slots, probe))?;
         while slots.seq(slot) > seq {
             steps::count(1);
             slot = slots.previous(slot)?;
@@ -161,7 +203,7 @@ impl<W: Word> Tail<W> {
         let is_visible = |slot| slots.seq(slot as u32) <= seq;
         match slots.len() as usize {
             len if len == 0 || is_visible(len - 1) => len as u32,
-            len => crate::base::rows::partition_point(0..len, is_visible) as u32,
+            len => partition_point(0..len, is_visible) as u32,
         }
     }
 }

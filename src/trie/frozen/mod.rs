@@ -5,6 +5,7 @@
 mod narrow;
 mod nodes;
 mod pack;
+mod read;
 mod scan;
 mod search;
 #[cfg(test)]
@@ -38,6 +39,8 @@ pub(crate) trait Checked {
     fn verify_storage(&self, span: Range<usize>) -> Result<()>;
     /// Hints that `span`, or else the skeleton, will be verified soon.
     fn read_ahead(&self, span: Option<Range<usize>>);
+    /// Hints that a long scan has come to this byte of the storage region.
+    fn prepare_scan(&self, at: usize);
     /// The error for the byte `at` of `region`.
     fn damage(&self, region: Region, at: usize, problem: impl ToString) -> Error;
 }
@@ -74,6 +77,13 @@ impl<B: Bytes, G> Frozen<B, G> {
 
     pub fn rows(&self) -> usize {
         self.layout.rows.into()
+    }
+
+    /// No row has a greater word. It is known without reading any.
+    pub fn word_bound(&self) -> u128 {
+        let Layout { least_word, root_balls, suffix_bits, .. } = self.layout;
+        let span = u128::from(root_balls).checked_mul(1 << suffix_bits);
+        span.map_or(u128::MAX, |span| least_word.saturating_add(span - 1))
     }
 
     pub fn weight(&self) -> usize {

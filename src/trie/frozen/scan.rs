@@ -1,148 +1,153 @@
-//! Reads a body's rows in order, either way.
+//! Unpacks adjacent rows, and streams a whole body.
 
 use std::ops::Range;
 
-use rotrie_format::PAGE_BYTES;
 use rotrie_format::bits::Word;
 
 use super::{Bytes, Checked, Frozen};
 use crate::base::cpu::{WINDOW_ROWS, tuned};
 use crate::base::error::Result;
-use crate::base::rows::{Batch, Direction, Seek, Source};
+use crate::base::rows::{Batch, Direction, Source};
 use crate::base::steps;
 use crate::base::tuning::ROW_WEIGHT;
 
 /// A scan that asks for this many rows at a time is a long one, and worth reading ahead for.
 const LONG_SCAN_ROWS: usize = 256;
-/// How far a long scan verifies ahead, so that one system call serves many pages.
-const VERIFY_AHEAD_BYTES: usize = 8 * PAGE_BYTES;
+/// The balls whose starts are marked without a test between them.
+const MARKED_BALLS: usize = 4;
 
-pub(crate) struct FrozenSource<B, G> {
-    body: Frozen<B, G>,
-    remaining: Range<usize>,
-    direction: Direction,
-    has_read_ahead: bool,
-    /// For each row of a batch, its digit if it starts a ball, else zero.
-    digits: Vec<u16>,
+/// Takes the words and values of up to a window's rows.
+pub(super) trait Sink<W> {
+    /// `word` is called once for each row, in order.
+    fn take(&mut self, rows: usize, word: impl FnMut(usize) -> W, value: impl Fn(usize) -> u64);
 }
 
-impl<B: Bytes, G> FrozenSource<B, G>
+impl<W: Word> Sink<W> for Batch<W> {
+    #[inline(always)]
+    fn take(&mut self, rows: usize, word: impl FnMut(usize) -> W, value: impl Fn(usize) -> u64) {
+        self.words.extend((0..rows).map(word));
+        self.values.extend((0..rows).map(value));
+    }
+}
+
+impl<B: Bytes, G> Frozen<B, G>
 where
-    Frozen<B, G>: Checked,
+    Self: Checked,
 {
-    pub fn new<W: Word>(body: Frozen<B, G>, seek: Seek<'_, W>) -> Result<Self> {
-        let below = seek.from.map(|from| body.rank(from)).transpose()?;
-        // Only a run's tombstones could keep a reader busy beyond the stop.
-        let stop = seek.stop.filter(|_| body.layout.is_run).and_then(|stop| body.rank(stop).ok());
-        let rows = seek.positions(below, stop, body.rows());
-        Ok(Self::of_rows(body, rows, seek.direction))
-    }
-
-    pub fn of_rows(body: Frozen<B, G>, remaining: Range<usize>, direction: Direction) -> Self {
-        Self { body, remaining, direction, has_read_ahead: false, digits: Vec::new() }
-    }
-
-    fn next_rows(&self, count: usize) -> Range<usize> {
-        let Range { start, end } = self.remaining;
-        let count = count.min(end - start);
-        if self.direction == Direction::Forward { start..start + count } else { end - count..end }
-    }
-
-    /// The next rows, up to `weight` and short of any that cannot be read.
-    fn readable_rows(&self, weight: usize) -> Result<Range<usize>> {
-        let body = &self.body;
-        let mut rows = self.next_rows((weight * body.rows() / body.weight()).max(1));
+    /// The first of `rows` going in `direction`, up to `weight` and short of any that cannot be
+    /// read. There is at least one.
+    pub(super) fn readable(
+        &self,
+        rows: Range<usize>,
+        direction: Direction,
+        weight: usize,
+    ) -> Result<Range<usize>> {
+        let first = |count: usize| match direction {
+            Direction::Forward => rows.start..rows.start + count.min(rows.len()),
+            Direction::Backward => rows.end - count.min(rows.len())..rows.end,
+        };
+        if weight >= LONG_SCAN_ROWS * ROW_WEIGHT && !self.is_verified() {
+            self.prepare_scan(self.storage().span(&first(1)).start);
+        }
+        let mut rows = first((weight * self.rows() / self.weight()).max(1));
         loop {
-            let verdict = body.verify_rows(&rows);
+            let verdict = self.verify_rows(&rows);
             // Rows that are far longer than the body's average would make too long a step.
-            let is_light = || body.storage().heap_span(&rows).len() <= 2 * weight;
+            let is_light = || self.storage().heap_span(&rows).len() <= 2 * weight;
             if rows.len() == 1 || verdict.is_ok() && is_light() {
                 return verdict.map(|()| rows);
             }
-            rows = self.next_rows(rows.len() / 2);
+            rows = first(rows.len() / 2);
         }
     }
 
-    fn prepare_long_scan(&mut self) {
-        let body = &self.body;
-        if !std::mem::replace(&mut self.has_read_ahead, true) {
-            body.read_ahead(Some(0..body.layout.storage_bytes()));
-        }
-        let next = body.storage().span(&self.next_rows(1)).start;
-        let start = next - next % VERIFY_AHEAD_BYTES;
-        // Damage here is reported when the scan comes to it.
-        let _ = body.verify_storage(start..(start + VERIFY_AHEAD_BYTES).min(body.layout.heap_at()));
-    }
-
-    /// Marks each ball's first row with its digit. A running maximum then gives every row's digit
-    /// without a branch at the balls' ends, which cannot be predicted.
-    fn mark_balls(&mut self, rows: &Range<usize>) {
-        let skeleton = self.body.skeleton();
-        let (first, last) = (skeleton.digit_of(rows.start), skeleton.digit_of(rows.end - 1));
-        self.digits.clear();
-        self.digits.resize(rows.len(), 0);
-        for digit in first..=last {
-            if let Some(mark) =
-                self.digits.get_mut(skeleton.first_row(digit).saturating_sub(rows.start))
-            {
-                *mark = digit as u16;
-            }
-        }
-        steps::count(rows.len() + (last - first) / 8);
-    }
-
-    /// Appends the words and values of `rows`, a window at a time where they allow it.
+    /// The digit of `row`, which is usually within a few balls of `near`.
     #[inline(always)]
-    fn unpack<W: Word>(&self, rows: Range<usize>, out: &mut Batch<W>) {
-        let (body, layout) = (&self.body, self.body.layout);
-        let (least, suffix_bits) = (W::truncate(layout.least_word), u32::from(layout.suffix_bits));
-        let mut digit = 0;
-        out.words.reserve(rows.len());
-        out.values.reserve(rows.len());
-        for (marks, first) in self.digits.chunks(WINDOW_ROWS).zip(rows.step_by(WINDOW_ROWS)) {
-            if let Some(narrow) = &body.narrow
-                && let Some(window) = narrow.window(first)
-                && let Ok(marks) = <&[u16; WINDOW_ROWS]>::try_from(marks)
-            {
-                let (mut words, mut values) = ([W::default(); WINDOW_ROWS], [0; WINDOW_ROWS]);
-                for row in 0..WINDOW_ROWS {
-                    let start = window.start_of(row);
-                    digit = digit.max(u64::from(marks[row]));
-                    let suffix = W::from(window.narrow(start) & narrow.suffix_mask);
-                    words[row] = least.plus(W::from(digit) << suffix_bits | suffix);
-                    values[row] = narrow.value(window, start);
-                }
-                out.words.extend_from_slice(&words);
-                out.values.extend_from_slice(&values);
-            } else {
-                let storage = body.storage();
-                for (&mark, row) in marks.iter().zip(first..) {
-                    digit = digit.max(mark.into());
-                    out.words.push(storage.word(row, digit as usize));
-                    out.values.push(storage.value(row));
-                }
+    pub(super) fn digit_near(&self, row: usize, near: usize) -> usize {
+        let skeleton = self.skeleton();
+        let mut digit = near.min(usize::from(self.layout.root_balls) - 1);
+        for _ in 0..MARKED_BALLS {
+            match skeleton.root_ball(digit) {
+                ball if row < ball.start => digit -= 1,
+                ball if row >= ball.end => digit += 1,
+                _ => return digit,
+            }
+        }
+        steps::count(self.layout.root_balls.ilog2() as usize);
+        skeleton.digit_of(row)
+    }
+
+    /// For a window's rows from `first` on, the digit of each that starts a ball after `digit`, and
+    /// zero for the others. A running maximum then gives every row's digit without a branch at
+    /// the balls' ends, which cannot be predicted.
+    #[inline(always)]
+    fn mark_balls(&self, first: usize, mut digit: usize) -> [u16; WINDOW_ROWS + 1] {
+        let (skeleton, balls) = (self.skeleton(), usize::from(self.layout.root_balls));
+        let place = |digit: usize| skeleton.first_row(digit).wrapping_sub(first).min(WINDOW_ROWS);
+        let mut marks = [0; WINDOW_ROWS + 1];
+        loop {
+            let before = place(digit);
+            for _ in 0..MARKED_BALLS {
+                digit = balls.min(digit + 1);
+                marks[place(digit)] = digit as u16;
+            }
+            if place(digit) == WINDOW_ROWS || digit == balls {
+                return marks;
+            }
+            // There may be thousands of empty balls in a row.
+            if place(digit) == before {
+                digit = self.digit_near(first + before, digit);
+                marks[before] = digit as u16;
             }
         }
     }
 
-    fn decode<W: Word>(&mut self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
-        self.mark_balls(&rows);
-        tuned(
-            #[inline(always)]
-            |_| self.unpack(rows.clone(), out),
-        );
-        let (layout, storage) = (&self.body.layout, self.body.storage());
-        if layout.is_run {
-            out.live.extend(rows.clone().map(|row| storage.is_live(row)));
-        } else {
-            out.live.resize(out.words.len(), true);
-        }
-        if out.schema.has_bytes() {
-            for row in rows {
-                out.push_bytes(self.body.row_bytes(row)?);
+    /// Gives `sink` the verified `rows`, a window at a time. The first has the digit `first_digit`.
+    #[inline(always)]
+    pub(super) fn unpack<W: Word>(
+        &self,
+        rows: Range<usize>,
+        first_digit: usize,
+        sink: &mut impl Sink<W>,
+    ) {
+        steps::count(rows.len());
+        let (least, suffix_bits) =
+            (W::truncate(self.layout.least_word), u32::from(self.layout.suffix_bits));
+        let (mut digit, mut first) = (first_digit as u64, rows.start);
+        while first < rows.end {
+            let marks = self.mark_balls(first, digit as usize);
+            let len = WINDOW_ROWS.min(rows.end - first);
+            let mut digit_at = |row: usize| {
+                digit = digit.max(marks[row % WINDOW_ROWS].into());
+                digit
+            };
+            if let Some(narrow) = &self.narrow
+                && let Some(window) = narrow.window(first)
+            {
+                let word = |row| {
+                    let suffix = W::from(window.narrow(window.start_of(row)) & narrow.suffix_mask);
+                    least.plus(W::from(digit_at(row)) << suffix_bits | suffix)
+                };
+                sink.take(len, word, |row| narrow.value(window, window.start_of(row)));
+            } else {
+                let storage = self.storage();
+                let word = |row| storage.word(first + row, digit_at(row) as usize);
+                sink.take(len, word, |row| storage.value(first + row));
             }
+            first += len;
         }
-        Ok(())
+    }
+}
+
+/// All the rows of a body or a run.
+pub(crate) struct FrozenSource<B, G> {
+    body: Frozen<B, G>,
+    next: usize,
+}
+
+impl<B, G> FrozenSource<B, G> {
+    pub fn new(body: Frozen<B, G>) -> Self {
+        Self { body, next: 0 }
     }
 }
 
@@ -151,21 +156,29 @@ where
     Frozen<B, G>: Checked,
 {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
-        if self.remaining.is_empty() {
+        let (body, before) = (&self.body, out.len());
+        if self.next == body.rows() {
             return Ok(false);
         }
-        self.body.verify_skeleton()?;
-        if weight >= LONG_SCAN_ROWS * ROW_WEIGHT && !self.body.is_verified() {
-            self.prepare_long_scan();
-        }
-        let (rows, before) = (self.readable_rows(weight)?, out.len());
-        self.decode(rows.clone(), out).inspect_err(|_| out.truncate(before))?;
-        if self.direction == Direction::Forward {
-            self.remaining.start = rows.end;
+        body.verify_skeleton()?;
+        let rows = body.readable(self.next..body.rows(), Direction::Forward, weight)?;
+        let digit = body.skeleton().digit_of(rows.start);
+        tuned(
+            #[inline(always)]
+            |_| body.unpack(rows.clone(), digit, out),
+        );
+        if body.layout.is_run {
+            out.live.extend(rows.clone().map(|row| body.storage().is_live(row)));
         } else {
-            self.remaining.end = rows.start;
-            out.reverse_from(before);
+            out.live.resize(out.words.len(), true);
         }
-        Ok(!self.remaining.is_empty())
+        if out.schema.has_bytes() {
+            let pushed = rows
+                .clone()
+                .try_for_each(|row| body.row_bytes(row).map(|bytes| out.push_bytes(bytes)));
+            pushed.inspect_err(|_| out.truncate(before))?;
+        }
+        self.next = rows.end;
+        Ok(self.next < body.rows())
     }
 }

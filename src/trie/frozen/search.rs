@@ -15,9 +15,9 @@ use crate::base::steps;
 
 /// A word as a body splits it.
 #[derive(Clone, Copy)]
-struct Digits<W> {
-    root: usize,
-    suffix: W,
+pub(super) struct Digits<W> {
+    pub root: usize,
+    pub suffix: W,
 }
 
 impl<B: Bytes, G> Frozen<B, G>
@@ -26,7 +26,7 @@ where
 {
     /// `None` if the word lies outside the root's range.
     #[inline(always)]
-    fn digits<W: Word>(&self, word: W) -> Option<Digits<W>> {
+    pub(super) fn digits<W: Word>(&self, word: W) -> Option<Digits<W>> {
         let least = W::truncate(self.layout.least_word);
         let (above, bits) = (word.minus(least), self.layout.suffix_bits.into());
         let root = (above >> bits).index();
@@ -180,7 +180,8 @@ where
         Ok((self.row(row, self.skeleton().digit_of(row))?, self.storage().is_live(row)))
     }
 
-    fn row<W: Word>(&self, row: usize, digit: usize) -> Result<Row<'_, W>> {
+    #[inline]
+    pub(super) fn row<W: Word>(&self, row: usize, digit: usize) -> Result<Row<'_, W>> {
         let storage = self.storage();
         self.verify_rows(&(row..row + 1))?;
         let bytes = self.row_bytes(row)?;

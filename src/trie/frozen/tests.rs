@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use rotrie_format::{KeyType, Row, ValueType};
 
 use super::*;
-use crate::base::rows::{Batch, Seek, Source};
+use crate::base::rows::{Batch, Source};
 
 impl Bytes for &[u8] {
     fn part(&self, range: Range<usize>) -> Self {
@@ -36,6 +36,8 @@ impl Checked for Frozen<&[u8], Trusted> {
 
     fn read_ahead(&self, _: Option<Range<usize>>) {}
 
+    fn prepare_scan(&self, _: usize) {}
+
     fn damage(&self, _: Region, _: usize, problem: impl ToString) -> Error {
         panic!("{}", problem.to_string())
     }
@@ -63,7 +65,7 @@ proptest! {
         for word in entries.keys().flat_map(|&word| [word, word.wrapping_add(1)]) {
             prop_assert_eq!(frozen.get_word(word).unwrap().flatten(), entries.get(&word).copied());
         }
-        let (mut source, mut read) = (FrozenSource::new(frozen, Seek::<u64>::ALL).unwrap(), Batch::<u64>::new(schema));
+        let (mut source, mut read) = (FrozenSource::new(frozen), Batch::<u64>::new(schema));
         while source.fill(&mut read, 1000).unwrap() {}
         prop_assert_eq!((read.words, read.values), (rows.words, rows.values));
     }

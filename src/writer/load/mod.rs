@@ -3,7 +3,7 @@
 mod runs;
 mod sorter;
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use rotrie_format::Row;
@@ -12,25 +12,23 @@ use rotrie_format::bits::Word;
 pub(crate) use sorter::Sorter;
 
 use crate::base::error::Result;
-use crate::base::rows::{Batch, Direction, Feed, Overlay, Seek, Source, Tombstones};
-use crate::dictionary::{Contents, Rewrite, Sight};
+use crate::base::rows::{Batch, BoxedSource, Feed, Overlay, Source, Span, Tombstones};
+use crate::dictionary::{Contents, Rewrite, Set};
 
-/// `contents` with `updates` applied, in new bodies that nothing else names. Sets that get no update
-/// are shared. Nothing may append to the tails meanwhile.
+/// Applies `updates` in new bodies that nothing else names, a set at a time, so that each old one
+/// can go at once. A failure leaves the first sets done. Nothing may append to the tails meanwhile.
 pub(crate) fn apply<W: Word>(
-    contents: &Contents<W>,
+    contents: &mut Contents<W>,
     updates: impl Source<W>,
     rewrite: &mut Rewrite<W>,
-) -> Result<Contents<W>> {
-    let mut contents = contents.clone();
+) -> Result<()> {
     let mut feed = Feed::new(contents.schema(), updates);
     while !feed.is_done() {
         if feed.prime(contents.pager.tuning.step_weight)? && !feed.is_done() {
-            apply_to_next_set(&mut contents, &mut feed, rewrite)
-                .inspect_err(|_| rewrite.reset())?;
+            apply_to_next_set(contents, &mut feed, rewrite)?;
         }
     }
-    Ok(contents)
+    Ok(())
 }
 
 fn apply_to_next_set<W: Word, S: Source<W>>(
@@ -41,19 +39,82 @@ fn apply_to_next_set<W: Word, S: Source<W>>(
     let (directory, schema) = (&contents.directory, contents.schema());
     let (set, before) = directory.find(feed.batch.row(feed.at), schema);
     let upper = directory.get(before.sets + 1).map(|next| next.fence.row());
-    let old = set.entries(schema, Sight::Copy(set.tail_slots()), Seek::ALL)?;
-    let mut rows =
-        Overlay::new(schema, old, Below { feed, upper }, Direction::Forward, Tombstones::Drop);
+    let old = set.entries(schema, set.tail_slots());
+    let mut rows = Overlay::new(schema, old, Below { feed, upper }, Tombstones::Drop);
     rewrite.begin(set);
     while rewrite.feed(&mut rows)?.1 {}
-    let sets = loop {
+    let gained = rows.gained;
+    install(contents, before.sets..before.sets + 1, gained, rewrite)
+}
+
+/// Removes the entries of `span`. It rewrites the two sets at its ends as one, and drops those
+/// between unread. A failure changes nothing.
+pub(crate) fn remove<W: Word>(
+    contents: &mut Contents<W>,
+    span: &Span,
+    rewrite: &mut Rewrite<W>,
+) -> Result<()> {
+    let (removed, directory, schema) =
+        (contents.count(span)?, &contents.directory, contents.schema());
+    let (lower, upper) = (span.lower.row().cast(), span.upper().map(Row::cast));
+    let (first, before_first) = directory.find(lower, schema);
+    let last = upper.map(|upper| (upper, directory.find(upper, schema)));
+    let entries = |set: &Set<W>| Feed::new(schema, set.entries(schema, set.tail_slots()));
+    rewrite.begin(first);
+    if first.fence.row().compare(lower, schema).is_lt() {
+        let mut kept = Below { feed: &mut entries(first), upper: Some(lower) };
+        while rewrite.feed(&mut kept)?.1 {}
+    }
+    if let Some((upper, (last, _))) = last {
+        let mut kept = AtOrAbove { feed: entries(last), lower: upper };
+        while rewrite.feed(&mut kept)?.1 {}
+    }
+    let end = last.map_or(directory.len(), |(_, (_, before))| before.sets + 1);
+    install(contents, before_first.sets..end, -(removed as i64), rewrite)
+}
+
+/// Puts what `rewrite` has been fed in place of the sets at `positions`.
+fn install<W: Word>(
+    contents: &mut Contents<W>,
+    mut positions: Range<usize>,
+    gained: i64,
+    rewrite: &mut Rewrite<W>,
+) -> Result<()> {
+    let directory = &contents.directory;
+    let upper = directory.get(positions.end).map(|next| next.fence.row());
+    let mut sets = loop {
         if let ControlFlow::Break(sets) = rewrite.finish(upper)? {
-            break sets.into_iter().map(Arc::new).collect();
+            break sets;
         }
     };
-    contents.commit.entries = contents.commit.entries.saturating_add_signed(rows.gained);
-    contents.directory = directory.splice(before.sets..before.sets + 1, sets);
+    // Empty neighbours become one. A set with a tail cannot take over a range, since the log would
+    // be replayed into it from an earlier commit.
+    let left = positions.start.checked_sub(1).and_then(|left| directory.get(left));
+    if let Some(left) = left.filter(|left| left.is_vacant() && sets[0].is_vacant()) {
+        (sets[0].fence, positions.start) = (left.fence.clone(), positions.start - 1);
+    }
+    if sets[0].is_vacant() && directory.get(positions.end).is_some_and(|right| right.is_vacant()) {
+        positions.end += 1;
+    }
+    contents.commit.entries = contents.commit.entries.saturating_add_signed(gained);
+    contents.directory = directory.splice(positions, sets.into_iter().map(Arc::new).collect());
     Ok(())
+}
+
+/// The rows of a feed from `lower` on.
+struct AtOrAbove<'a, W> {
+    feed: Feed<W, BoxedSource<'static, W>>,
+    lower: Row<'a, W>,
+}
+
+impl<W: Word> Source<W> for AtOrAbove<'_, W> {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        self.feed.prime(weight)?;
+        let (batch, unused) = (&self.feed.batch, self.feed.unused());
+        out.extend_from(batch, batch.end_below(unused.clone(), Some(self.lower))..unused.end);
+        self.feed.at = unused.end;
+        Ok(!self.feed.is_done())
+    }
 }
 
 /// The rows of a feed that are below `upper`. The rest stay in it.

@@ -9,7 +9,7 @@ use rotrie_format::{Row, Schema};
 use super::runs::{BLOCK_WEIGHT, RunFile};
 use crate::base::cpu::prefetch;
 use crate::base::error::Result;
-use crate::base::rows::{Batch, BatchSource, BoxedSource, Direction, Overlay, Source, Tombstones};
+use crate::base::rows::{Batch, BatchSource, BoxedSource, Overlay, Source, Tombstones};
 use crate::file::Pager;
 
 /// The memory that a merge needs for each run.
@@ -132,7 +132,7 @@ fn merge<W: Word>(
         return runs.remove(0);
     }
     let newer = merge(runs.split_off(runs.len() / 2), schema);
-    Box::new(Overlay::new(schema, merge(runs, schema), newer, Direction::Forward, Tombstones::Keep))
+    Box::new(Overlay::new(schema, merge(runs, schema), newer, Tombstones::Keep))
 }
 
 /// Fills `order` with the word and position of each entry's last version, in the rows' order.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use rotrie_format::bits::Word;
 
 use crate::base::error::Result;
-use crate::base::rows::{BoxedSource, Seek, partition_point};
+use crate::base::rows::{BoxedSource, partition_point};
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::{
-    Contents, LEAST_STEP_WEIGHT, PASSES, Rewrite, Set, SharedContents, Sight, WorkingContents,
+    Contents, LEAST_STEP_WEIGHT, PASSES, Rewrite, Set, SharedContents, WorkingContents,
 };
 use crate::file::Pager;
 
@@ -73,12 +73,8 @@ impl<W: Word> Job<W> {
             Phase::Sort => {
                 let Input { set, taken } = &self.inputs[self.inputs.len() - 1];
                 let most = pager.tuning.step_rows() as u32 / 2;
-                if set.tail().is_none_or(|tail| tail.sort(*taken, most).is_some()) {
-                    self.phase = Phase::Merge(set.entries(
-                        pager.schema(),
-                        Sight::Copy(*taken),
-                        Seek::ALL,
-                    )?);
+                if set.tail().is_none_or(|tail| tail.sort(*taken, most)) {
+                    self.phase = Phase::Merge(set.entries(pager.schema(), *taken));
                 }
                 pager.tuning.step_weight / 2
             }
@@ -96,17 +92,25 @@ impl<W: Word> Job<W> {
                 }
                 weight
             }
-            Phase::Freeze => match rewrite
-                .finish(self.next.as_ref().map(|next| next.fence.row()))?
-            {
-                ControlFlow::Continue(weight) => weight,
-                ControlFlow::Break(sets) => {
-                    let expected_keys = self.inputs[0].taken as usize / sets.len();
-                    let sets = sets.into_iter().map(|set| Arc::new(Set { expected_keys, ..set }));
-                    self.phase = Phase::Carry(sets.collect());
-                    LEAST_STEP_WEIGHT
+            Phase::Freeze => {
+                match rewrite.finish(self.next.as_ref().map(|next| next.fence.row()))? {
+                    ControlFlow::Continue(weight) => weight,
+                    ControlFlow::Break(sets) => {
+                        let expected_keys = self.inputs[0]
+                            .set
+                            .tail()
+                            .map_or(0, |tail| tail.scattered().min(self.inputs[0].taken))
+                            as usize
+                            / sets.len();
+                        let sets = sets.into_iter().map(|mut set| {
+                            set.expected_keys = expected_keys;
+                            Arc::new(set)
+                        });
+                        self.phase = Phase::Carry(sets.collect());
+                        LEAST_STEP_WEIGHT
+                    }
                 }
-            },
+            }
             Phase::Carry(sets) => {
                 let working = &mut *current.working.lock();
                 if !self.inputs.iter_mut().all(|input| input.carry(sets, &working.contents)) {

@@ -63,11 +63,12 @@ impl<W: Word> Sweep<W> {
         let high = self.high_set(current);
         let working = &mut *current.working.lock();
         let ahead = working.front(Queue::Hot).or(high).map(|position| (position, true));
-        let oldest = working.front(Queue::Oldest).map(|position| (position, false));
+        let due = working.oldest_due();
+        let oldest = due.as_ref().ok().copied().flatten().map(|position| (position, false));
         let Some((position, is_ahead)) =
             (if self.lead > 0 { oldest.or(ahead) } else { ahead.or(oldest) })
         else {
-            return (!working.is_idle()).then_some(LEAST_STEP_WEIGHT);
+            return (due.is_ok() && !working.is_idle()).then_some(LEAST_STEP_WEIGHT);
         };
         if oldest.is_none() {
             self.lead = 0;
@@ -80,7 +81,7 @@ impl<W: Word> Sweep<W> {
     fn high_set(&mut self, current: &SharedContents<W>) -> Option<usize> {
         let usage = self.pager.space.usage();
         let used = usage.end - usage.free;
-        if usage.free <= used / 6 + self.pager.tuning.checkpoint_bytes / PAGE_BYTES as u64 {
+        if usage.free <= loose_pages(used, &self.pager) {
             return None;
         }
         let directory = current.contents().directory;
@@ -128,6 +129,11 @@ impl<W: Word> Sweep<W> {
         self.job = job.map(|job| (job, false));
         self.is_busy().then(|| self.finish(current)).transpose()
     }
+}
+
+/// The free pages that are tolerated beside `used` ones.
+pub(crate) fn loose_pages(used: u64, pager: &Pager) -> u64 {
+    used / 6 + pager.tuning.checkpoint_bytes / PAGE_BYTES as u64
 }
 
 /// The page after a set's highest.

@@ -1,150 +1,91 @@
 //! A transaction's private updates, in order.
 
-use std::cmp::Ordering;
-use std::collections::BTreeSet;
-use std::ops::Bound;
-use std::sync::Arc;
-
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema};
 
 use crate::base::error::Result;
-use crate::base::rows::{Batch, Direction, OwnedRow, Seek, Source};
+use crate::base::rows::{Batch, Direction, OwnedRow, RowTree, Source};
 
-/// The newest version of an entry. Versions of one entry are equal.
-#[derive(Clone)]
-pub(super) struct Change<W> {
-    pub row: OwnedRow<W>,
-    pub is_live: bool,
-    schema: Schema,
+/// The newest version of an entry, and whether it is live.
+pub(super) type Change<W> = (OwnedRow<W>, bool);
+
+/// The heap bytes of a change in a tree whose nodes are half full.
+pub(super) fn change_bytes<W>(row_bytes: usize) -> usize {
+    2 * size_of::<Change<W>>() + 8 + if row_bytes == 0 { 0 } else { row_bytes + 16 }
 }
 
-impl<W: Word> Change<W> {
-    pub fn new(row: Row<'_, W>, is_live: bool, schema: Schema) -> Self {
-        Self { row: row.into(), is_live, schema }
-    }
-
-    /// Its heap bytes in a tree whose nodes are half full.
-    pub fn bytes(&self) -> usize {
-        let own = if self.row.bytes.is_empty() { 0 } else { self.row.bytes.len() + 16 };
-        2 * size_of::<Self>() + 8 + own
-    }
-}
-
-impl<W: Word> Ord for Change<W> {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.row.row().compare(other.row.row(), self.schema)
-    }
-}
-
-impl<W: Word> PartialOrd for Change<W> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl<W: Word> PartialEq for Change<W> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl<W: Word> Eq for Change<W> {}
-
-/// A B-tree, which never moves more than a node. Iterators share it, and a write copies it only
-/// while one of them lives.
+/// Iterators share it: a clone takes constant time.
 #[derive(Clone)]
 pub(super) struct Buffer<W> {
-    changes: Arc<BTreeSet<Change<W>>>,
-    schema: Schema,
+    pub changes: RowTree<W, bool>,
     bytes: usize,
 }
 
 impl<W: Word> Buffer<W> {
     pub fn new(schema: Schema) -> Self {
-        Self { changes: Arc::default(), schema, bytes: 0 }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.changes.is_empty()
-    }
-
-    pub fn len(&self) -> usize {
-        self.changes.len()
+        Self { changes: RowTree::new(schema), bytes: 0 }
     }
 
     pub fn bytes(&self) -> usize {
         self.bytes
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = Row<'_, W>> {
-        self.changes.iter().map(|change| change.row.row())
-    }
-
-    #[inline]
-    pub fn get(&self, probe: Row<'_, W>) -> Option<&Change<W>> {
-        self.changes.get(&Change::new(probe, true, self.schema))
-    }
-
     /// Returns the version that it replaces.
     #[inline]
-    pub fn put(&mut self, change: Change<W>) -> Option<Change<W>> {
-        crate::base::steps::count(1);
-        self.bytes += change.bytes();
-        let replaced = Arc::make_mut(&mut self.changes).replace(change);
-        self.bytes -= replaced.as_ref().map_or(0, Change::bytes);
-        replaced
+    pub fn put(&mut self, (row, is_live): Change<W>) -> Option<Change<W>> {
+        self.bytes += change_bytes::<W>(row.bytes.len());
+        self.changes
+            .put(row, is_live)
+            .inspect(|(old, _)| self.bytes -= change_bytes::<W>(old.bytes.len()))
     }
 
-    pub fn forget(&mut self, change: &Change<W>) {
-        self.bytes -=
-            Arc::make_mut(&mut self.changes).take(change).as_ref().map_or(0, Change::bytes);
+    pub fn forget(&mut self, row: Row<'_, W>) -> Option<Change<W>> {
+        self.changes
+            .remove(row)
+            .inspect(|(old, _)| self.bytes -= change_bytes::<W>(old.bytes.len()))
     }
 
-    /// Appends the updates to a commit's record, and frees them as it goes.
+    pub fn for_each<'a>(&'a self, mut see: impl FnMut(Row<'a, W>, bool)) {
+        self.changes.visit(None, Direction::Forward, |row, &is_live| {
+            see(row, is_live);
+            true
+        });
+    }
+
+    /// Appends the updates to a commit's record.
     pub fn into_record(self, record: &mut Vec<u8>) {
-        let fixed = rotrie_format::log::update_bytes(self.schema);
-        let len: usize = self.changes.iter().map(|change| fixed + change.row.bytes.len()).sum();
-        record.reserve_exact(len + 32);
-        for change in Arc::unwrap_or_clone(self.changes) {
-            rotrie_format::log::put_update(self.schema, change.row.row(), change.is_live, record);
+        let schema = self.changes.schema();
+        let mut len = self.changes.len() * rotrie_format::log::update_bytes(schema);
+        if schema.has_bytes() {
+            self.for_each(|row, _| len += row.bytes.len());
         }
+        record.reserve_exact(len + 32);
+        self.for_each(|row, is_live| rotrie_format::log::put_update(schema, row, is_live, record));
     }
 
-    pub fn source(&self, seek: Seek<'_, W>) -> impl Source<W> + use<W> {
-        let from = seek.from.map(|from| Change::new(from, true, self.schema));
-        let next = match seek.direction {
-            Direction::Forward => from.map_or(Bound::Unbounded, Bound::Included),
-            Direction::Backward => from.map_or(Bound::Unbounded, Bound::Excluded),
-        };
-        let stop = seek.stop.map(|stop| Change::new(stop, true, self.schema));
-        BufferSource { changes: self.changes.clone(), next, stop, direction: seek.direction }
+    pub fn source(&self) -> impl Source<W> + use<W> {
+        BufferSource { changes: self.changes.clone(), next: Some(OwnedRow::default()) }
     }
 }
 
 struct BufferSource<W> {
-    changes: Arc<BTreeSet<Change<W>>>,
-    next: Bound<Change<W>>,
-    stop: Option<Change<W>>,
-    direction: Direction,
+    changes: RowTree<W, bool>,
+    next: Option<OwnedRow<W>>,
 }
 
 impl<W: Word> Source<W> for BufferSource<W> {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
-        let (is_forward, next) = (self.direction == Direction::Forward, self.next.as_ref());
-        let bounds = if is_forward { (next, Bound::Unbounded) } else { (Bound::Unbounded, next) };
-        let (mut rest, full) = (self.changes.range(bounds), out.weight() + weight);
-        while let Some(change) = if is_forward { rest.next() } else { rest.next_back() } {
-            if self.stop.as_ref().is_some_and(|stop| (change < stop) != is_forward) {
-                break;
+        let (Some(from), full) = (self.next.take(), out.weight() + weight) else {
+            return Ok(false);
+        };
+        self.changes.visit(Some(from.row()), Direction::Forward, |row, &is_live| {
+            if out.weight() < full {
+                out.push(row, is_live)
+            } else {
+                self.next = Some(row.into())
             }
-            out.push(change.row.row(), change.is_live);
-            if out.weight() >= full {
-                self.next = Bound::Excluded(change.clone());
-                return Ok(true);
-            }
-        }
-        Ok(false)
+            self.next.is_none()
+        });
+        Ok(self.next.is_some())
     }
 }

@@ -3,6 +3,7 @@
 mod buffer;
 mod draft;
 mod load;
+mod ranges;
 mod undo;
 
 use std::sync::Arc;
@@ -11,14 +12,13 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
-use buffer::{Buffer, Change};
 use draft::Draft;
 pub(crate) use load::{Load, UntypedLoader};
 use undo::Undo;
 
 use super::Turn;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::rows::{Seek, Source};
+use crate::base::rows::{Source, Span};
 use crate::dictionary::{Contents, Reader};
 
 /// A [`Transaction`] without the type of its words.
@@ -28,6 +28,8 @@ pub(crate) trait UntypedTransaction: Send + Sync {
     fn snapshot(&self) -> Arc<dyn Reader>;
     /// Puts or removes `row`, whose entry it holds if `existed`. A failure changes nothing.
     fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()>;
+    /// Returns how many entries it removed. A failure may leave some removed.
+    fn remove_span(&mut self, span: Span) -> Result<u64>;
     fn clear(&mut self) -> Result<()>;
     fn savepoint(&mut self) -> u64;
     fn roll_back(&mut self, savepoint: u64) -> Result<()>;
@@ -62,10 +64,13 @@ impl<W: Word> Drop for PausingTurn<W> {
 impl<W: Word> Transaction<W> {
     pub fn begin(writer: Turn<W>) -> Result<Self> {
         writer.require_sound()?;
-        let base = writer.current.contents();
+        let working = writer.current.working.lock();
+        let (base, word_bound, tail_bytes) =
+            (working.contents.clone(), working.word_bound, working.all_tails().bytes);
+        drop(working);
         let commit = Commit { seq: base.commit.seq.next(), ..base.commit };
-        let limit = writer.shares(commit.entries).buffer(writer.tail_bytes());
-        let draft = Draft { buffer: Buffer::new(base.schema()), base, commit };
+        let limit = writer.shares(commit.entries).buffer(tail_bytes);
+        let draft = Draft::new(base, commit, word_bound);
         Ok(Self {
             draft,
             undo: Undo::new(),
@@ -83,23 +88,30 @@ impl<W: Word> Transaction<W> {
         Ok(())
     }
 
-    fn replace_base(&mut self, base: Contents<W>) {
-        let (writer, draft) = (&self.turn.writer, self.draft.on(base));
-        self.limit = writer.shares(draft.commit.entries).buffer(writer.tail_bytes());
+    /// The draft has a new base. `old` is the one before, if a savepoint may need it.
+    fn note_rebase(&mut self, old: Option<Draft<W>>) {
+        let writer = &self.turn.writer;
+        self.limit = writer.shares(self.draft.commit.entries).buffer(writer.tail_bytes());
         let spill = |old: &Draft<W>| {
+            let mut spilled = old.clone();
             writer
-                .apply_sorted(&old.base, old.buffer.source(Seek::ALL))
+                .rewrite(|rewrite| spilled.rebase(old.buffer.source(), rewrite))
                 .ok()
-                .map(|base| old.on(base))
+                .map(|()| spilled)
         };
-        self.undo.replace(std::mem::replace(&mut self.draft, draft), self.limit / 4, spill);
+        old.into_iter().for_each(|old| self.undo.replace(old, self.limit / 4, spill));
+    }
+
+    #[inline]
+    fn make_room(&mut self) -> Result<()> {
+        if self.draft.bytes() + self.undo.bytes() >= self.limit { self.spill() } else { Ok(()) }
     }
 
     /// Moves the buffer into new bodies.
     #[cold]
     fn spill(&mut self) -> Result<()> {
-        if !self.draft.buffer.is_empty() || self.undo.bytes() > 0 {
-            self.load(self.draft.buffer.source(Seek::ALL))?;
+        if !self.draft.is_unchanged() || self.undo.bytes() > 0 {
+            self.load(self.draft.buffer.source())?;
         }
         // Only savepoints whose own spill has failed can hold this much.
         if self.undo.bytes() >= self.limit / 8 * 7 {
@@ -113,26 +125,33 @@ impl<W: Word> Transaction<W> {
     /// Applies sorted updates, which include any in the buffer.
     fn load(&mut self, updates: impl Source<W>) -> Result<()> {
         self.go_private()?;
-        let base = self.turn.writer.apply_sorted(&self.draft.base, updates)?;
-        self.replace_base(base);
+        // Without a savepoint each old body goes as soon as its successor is written.
+        let old = self.undo.is_recording().then(|| self.draft.clone());
+        if let Err(error) = self.turn.writer.rewrite(|rewrite| self.draft.rebase(updates, rewrite))
+        {
+            old.into_iter().for_each(|old| self.draft = old);
+            return Err(error);
+        }
+        self.note_rebase(old);
         Ok(())
     }
 
     /// Whether the buffer can go through the log within the memory cap. Until the commit is
     /// published, merging frees none of what it adds.
     fn fits_the_tails(&self) -> bool {
-        let Draft { base, buffer, commit } = &self.draft;
+        let Draft { base, buffer, commit, .. } = &self.draft;
         let shares = self.turn.writer.shares(commit.entries);
-        if shares.can_log(buffer.bytes(), buffer.len().min(base.directory.len())) {
+        if shares.can_log(buffer.bytes(), buffer.changes.len().min(base.directory.len())) {
             return true;
         }
         let current = self.turn.writer.current.contents();
-        let sets = buffer.rows().map(|row| current.directory.find(row, base.schema()));
-        let mut last = None;
-        let fresh = sets.filter(|(set, before)| {
-            last.replace(before.sets) != Some(before.sets) && set.tail().is_none()
+        let (mut last, mut fresh) = (None, 0);
+        buffer.for_each(|row, _| {
+            let (set, before) = current.directory.find(row, base.schema());
+            fresh +=
+                usize::from(last.replace(before.sets) != Some(before.sets) && set.tail().is_none());
         });
-        shares.can_log(buffer.bytes(), fresh.count())
+        shares.can_log(buffer.bytes(), fresh)
     }
 }
 
@@ -142,22 +161,29 @@ impl<W: Word> UntypedTransaction for Transaction<W> {
     }
 
     fn snapshot(&self) -> Arc<dyn Reader> {
-        Arc::new(self.draft.clone())
+        Arc::new(self.draft.share())
     }
 
     fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()> {
-        if self.draft.buffer.bytes() + self.undo.bytes() >= self.limit {
-            self.spill()?;
-        }
-        let Draft { base, buffer, commit } = &mut self.draft;
-        self.undo.put(buffer, Change::new(row.cast(), is_live, base.schema()));
+        self.make_room()?;
+        self.undo.put(&mut self.draft, (row.cast().into(), is_live));
+        let commit = &mut self.draft.commit;
         commit.entries = (commit.entries + u64::from(is_live)).saturating_sub(existed.into());
         Ok(())
     }
 
+    fn remove_span(&mut self, span: Span) -> Result<u64> {
+        let Some(few) = self.few_entries(&span)? else { return self.clear_span(span) };
+        (0..few.len())
+            .try_for_each(|at| self.write(few.row(at), false, true))
+            .map(|()| few.len() as u64)
+    }
+
     fn clear(&mut self) -> Result<()> {
         self.go_private()?;
-        self.replace_base(self.draft.base.emptied());
+        let emptied = self.draft.on(self.draft.base.emptied());
+        let old = std::mem::replace(&mut self.draft, emptied);
+        self.note_rebase(Some(old));
         Ok(())
     }
 
@@ -179,13 +205,13 @@ impl<W: Word> UntypedTransaction for Transaction<W> {
 
     fn commit(mut self: Box<Self>, is_durable: bool) -> Result<()> {
         self.undo = Undo::new();
-        if self.turn.is_private || !self.fits_the_tails() {
+        if self.turn.is_private || !self.spell_out_cleared()? || !self.fits_the_tails() {
             self.spill()?;
             let Draft { base, commit, .. } = self.draft;
             return self.turn.writer.commit_contents(Contents { commit, ..base });
         }
-        let Draft { base, buffer, commit } = self.draft;
-        if buffer.is_empty() && commit.host_position == base.commit.host_position {
+        let Draft { base, buffer, commit, .. } = self.draft;
+        if buffer.changes.is_empty() && commit.host_position == base.commit.host_position {
             return if is_durable { self.turn.writer.sync() } else { Ok(()) };
         }
         drop(base);

@@ -2,16 +2,23 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
 use super::Draft;
-use super::buffer::{Buffer, Change};
+use super::buffer::{Change, change_bytes};
+use crate::base::rows::{Gaps, OwnedRow, Span};
+
+/// About what the nodes take that adding a range has copied.
+const UNCLEAR_BYTES: usize = 8 << 10;
 
 enum Step<W> {
     /// The buffer had no version of this entry.
-    Forget(Change<W>),
+    Forget(OwnedRow<W>),
     Restore(Change<W>),
+    /// The ranges that were cleared before one more was.
+    Unclear(Gaps),
     /// The draft before it was spilled or cleared.
     Replace(Box<Draft<W>>),
 }
@@ -19,7 +26,8 @@ enum Step<W> {
 impl<W: Word> Step<W> {
     fn bytes(&self) -> usize {
         match self {
-            Self::Forget(change) | Self::Restore(change) => change.bytes(),
+            Self::Forget(row) | Self::Restore((row, _)) => change_bytes::<W>(row.bytes.len()),
+            Self::Unclear(_) => UNCLEAR_BYTES,
             Self::Replace(draft) => draft.buffer.bytes(),
         }
     }
@@ -69,14 +77,30 @@ impl<W: Word> Undo<W> {
         }
     }
 
+    /// Whether what is done now may have to be undone.
     #[inline]
-    pub fn put(&mut self, buffer: &mut Buffer<W>, change: Change<W>) {
-        if self.levels.is_empty() {
-            buffer.put(change);
-        } else {
-            let replaced = buffer.put(change.clone());
-            self.record(|| replaced.map_or(Step::Forget(change), Step::Restore));
+    pub fn is_recording(&self) -> bool {
+        self.levels.last().is_some_and(|level| !level.is_complete())
+    }
+
+    #[inline]
+    pub fn put(&mut self, draft: &mut Draft<W>, change: Change<W>) {
+        let row = self.is_recording().then(|| change.0.clone());
+        let replaced = draft.put(change);
+        if let Some(row) = row {
+            self.record(|| replaced.map_or(Step::Forget(row), Step::Restore));
         }
+    }
+
+    pub fn forget(&mut self, draft: &mut Draft<W>, row: Row<'_, W>) {
+        if let Some(change) = draft.forget(row) {
+            self.record(|| Step::Restore(change));
+        }
+    }
+
+    pub fn clear(&mut self, draft: &mut Draft<W>, span: Span) {
+        let before = draft.clear(span);
+        self.record(|| Step::Unclear(before));
     }
 
     /// Notes that `old` has been replaced as a whole, and keeps its state at the last savepoint.
@@ -108,8 +132,9 @@ impl<W: Word> Undo<W> {
         for step in std::mem::take(&mut level.steps).into_iter().rev() {
             self.bytes -= step.bytes();
             match step {
-                Step::Forget(change) => draft.buffer.forget(&change),
-                Step::Restore(change) => drop(draft.buffer.put(change)),
+                Step::Forget(row) => drop(draft.forget(row.row())),
+                Step::Restore(change) => drop(draft.put(change)),
+                Step::Unclear(cleared) => draft.restore_cleared(cleared),
                 Step::Replace(old) => *draft = *old,
             }
         }

@@ -3,6 +3,7 @@
 mod draw;
 mod naive;
 mod operations;
+mod walk;
 
 use rotrie::{AnyIndex, Construction, KeyType, Schema, SweepDriver, ValueType};
 

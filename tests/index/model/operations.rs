@@ -30,6 +30,7 @@ impl Run {
         assert_eq!((snapshot.len(), snapshot.position()), (model.len(), model.position));
         let entries = model.entries();
         assert!(draw.drain_all(snapshot.iter()) == entries);
+        draw.walk(snapshot.cursor(), &snapshot.iter().map(Result::unwrap).collect::<Vec<_>>());
         let keys: Vec<Owned> = (0..100).map(|_| draw.old_key()).collect();
         let expected: Vec<_> = keys.iter().map(|key| model.get(key)).collect();
         assert_eq!(snapshot.get_many(&keys).unwrap(), expected);
@@ -110,9 +111,54 @@ impl Run {
         }
     }
 
+    /// Takes entries off one end, as a queue's consumer does, and now and then puts one back.
+    fn consume(&mut self, tx: &mut Transaction<Any, Any>, model: &mut Model) {
+        let (is_forward, mut entries) =
+            (self.draw.random.below(2) == 0, tx.iter().map(Result::unwrap).collect::<Vec<_>>());
+        if is_forward {
+            entries.reverse();
+        }
+        let mut taken = Vec::new();
+        for _ in 0..self.draw.random.below(self.scale / 4) {
+            let end = if is_forward { tx.iter().next() } else { tx.iter().next_back() };
+            assert_eq!(end.transpose().unwrap().as_ref(), entries.last());
+            if self.draw.random.below(12) == 0 && !taken.is_empty() {
+                let entry: Entry =
+                    taken.drain(self.draw.random.below(taken.len())..).next().unwrap();
+                tx.insert(entry.0.clone(), entry.1.clone()).unwrap();
+                model.insert(entry.clone(), self.draw.schema);
+                // Those taken before it lie further out, so it is the end now.
+                entries.push(entry);
+            } else if let Some(entry) = entries.pop() {
+                assert!(
+                    tx.remove_entry(entry.0.clone(), entry.1.clone()).unwrap()
+                        && model.remove_entry(&entry)
+                );
+                taken.push(entry);
+            }
+        }
+    }
+
+    fn compare_ends(&mut self, tx: &Transaction<Any, Any>, model: &Model) {
+        let (entries, key) = (model.entries(), self.draw.old_key());
+        assert_eq!(
+            (tx.first().unwrap().as_ref(), tx.last().unwrap().as_ref()),
+            (entries.first(), entries.last())
+        );
+        assert_eq!(
+            tx.floor(key.clone()).unwrap().as_ref(),
+            entries.iter().rfind(|entry| entry.0 <= key)
+        );
+        assert_eq!(
+            tx.ceiling(key.clone()).unwrap().as_ref(),
+            entries.iter().find(|entry| entry.0 >= key)
+        );
+        self.draw.walk(tx.cursor(), &entries);
+    }
+
     pub fn transact(&mut self, index: &AnyIndex, is_shrinking: bool) {
         let (mut tx, mut model) = (index.write().unwrap(), self.model.clone());
-        let mut savepoints = Vec::new();
+        let (mut savepoints, mut iterators) = (Vec::new(), Vec::new());
         for _ in 0..1 + self.draw.random.below(6) {
             let most = self.draw.random.pick(&[
                 2,
@@ -136,11 +182,14 @@ impl Run {
                     tx.release(savepoints.split_off(depth).remove(0).0).unwrap()
                 }
                 64..72 => assert!(self.draw.drain_all(tx.iter()) == model.entries()),
-                72..80 if self.is_ordered() => {
+                89..95 => iterators.push((tx.iter(), model.entries())),
+                95..103 => self.consume(&mut tx, &mut model),
+                103..109 if self.is_ordered() => self.compare_ends(&tx, &model),
+                72..80 | 109..114 if self.is_ordered() => {
                     let range = self.draw.range();
                     let entries = model.range(&range);
                     assert!(self.draw.drain(tx.range(range.clone())) == entries);
-                    if is_shrinking {
+                    if is_shrinking || entries.len() < self.scale {
                         assert_eq!(tx.remove_range(range).unwrap(), entries.len() as u64);
                         entries.iter().for_each(|entry| assert!(model.remove_entry(entry)));
                     }
@@ -156,6 +205,9 @@ impl Run {
                 _ => {}
             }
             assert_eq!(tx.len(), model.len());
+        }
+        for (iterator, entries) in iterators {
+            assert!(self.draw.drain_all(iterator) == entries);
         }
         match self.draw.random.below(12) {
             0 => return tx.abort(),

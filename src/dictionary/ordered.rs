@@ -1,0 +1,160 @@
+//! Ordered reads of one commit: a stretch of one set at a time, past the gaps that are known.
+
+use rotrie_format::bits::Word;
+use rotrie_format::{Row, Seq};
+
+use super::{Contents, Set};
+use crate::base::cpu::tuned;
+use crate::base::error::Result;
+use crate::base::guest::Mutex;
+use crate::base::rows::{Direction, Gaps, OwnedRow, Reading};
+use crate::base::steps;
+
+/// With more gaps than this a set forgets them all. A full tail's tombstones make fewer.
+const MOST_GAPS: usize = 512;
+
+/// Where a set is known to have no entry.
+pub(super) struct KnownGaps {
+    gaps: Gaps,
+    /// The tail's first slots, whose puts have been taken out of the gaps.
+    checked: u32,
+}
+
+impl<W: Word> Set<W> {
+    /// The far end of the gap that `reading` starts in, if it starts in one.
+    #[inline(never)]
+    fn end_of_gap(
+        &self,
+        known: &Mutex<KnownGaps>,
+        reading: &Reading<'_>,
+        seq: Seq,
+    ) -> Option<Option<OwnedRow>> {
+        let KnownGaps { gaps, checked } = &mut *known.lock();
+        if let Some(tail) = self.tail() {
+            let slots = std::mem::replace(checked, tail.len())..*checked;
+            steps::count(slots.len());
+            tail.replay(slots, |row, is_live, _| {
+                if is_live {
+                    gaps.split_at(row.cast());
+                }
+                if gaps.len() > MOST_GAPS {
+                    *gaps = Gaps::new(reading.schema);
+                }
+            });
+        }
+        let gap = gaps.at(reading.span.start(reading.direction), reading.direction, seq)?;
+        Some(gap.end(reading.direction).map(Into::into))
+    }
+
+    #[cold]
+    fn remember_gap(&self, reading: &Reading<'_>, seq: Seq) {
+        let Reading { span, direction, schema, .. } = *reading;
+        let gap = reading.out.gap(span.start(direction), reading.end(), direction, schema);
+        let visible = self.slots_at(seq);
+        let fresh = || KnownGaps { gaps: Gaps::new(reading.schema), checked: visible };
+        let known = &mut *self.gaps.get_or_init(|| Box::new(Mutex::new(fresh()))).lock();
+        if known.gaps.len() > MOST_GAPS {
+            *known = fresh();
+        }
+        known.gaps.add(gap, seq);
+        known.checked = known.checked.min(visible);
+    }
+
+    /// Reads the set's layers as of commit `seq`.
+    #[inline(always)]
+    fn read(&self, reading: &mut Reading<'_>, seq: Seq) -> Result<()> {
+        let (span, direction) = (reading.span, reading.direction);
+        let past_gap = self.gaps.get().and_then(|known| self.end_of_gap(known, reading, seq));
+        let start =
+            past_gap.as_ref().map_or(span.start(direction), |end| end.as_ref().map(OwnedRow::row));
+        let start: Option<Row<'_, W>> = start.map(Row::cast);
+        if let Some(start) = start {
+            if let Some(body) = &self.body {
+                body.prefetch_read(start.word, reading.most, direction);
+            }
+            if let Some(run) = &self.run {
+                run.prefetch_read(start.word, 4, direction);
+            }
+        }
+        // This is found while the rows are on their way, and without holding a lock over their pages.
+        let nearest = self
+            .tail()
+            .and_then(|tail| Some((tail, tail.nearest(start.map(|start| start.word), direction)?)));
+        if let Some(body) = &self.body {
+            body.read(start, reading)?;
+        }
+        if let Some(run) = &self.run {
+            reading.correct(|put| {
+                run.visit(start, direction, |row, is_live| put(row.cast(), is_live))
+            })?;
+            run.require_progress(reading)?;
+        }
+        if let Some((tail, nearest)) = nearest
+            && nearest.may_precede(reading.end().map(|end| W::truncate(end.word)), direction)
+        {
+            reading.correct(|put| {
+                tail.visit(start, direction, seq, |row, is_live| put(row.cast(), is_live));
+                Ok(())
+            })?;
+        }
+        if reading.take_tombstones() >= Gaps::TOMBSTONES {
+            self.remember_gap(reading, seq);
+        }
+        Ok(())
+    }
+}
+
+impl<W: Word> Contents<W> {
+    /// The set that a reader enters at `start`, and its position.
+    fn set_entered(
+        &self,
+        start: Option<Row<'_, W>>,
+        direction: Direction,
+    ) -> Option<(&Set<W>, usize)> {
+        let (directory, schema) = (&self.directory, self.schema());
+        let position = match start.map(|start| (start, directory.find(start, schema))) {
+            None => directory.len() - 1,
+            Some((start, (set, before))) => {
+                if direction == Direction::Forward || set.fence.row().compare(start, schema).is_lt()
+                {
+                    return Some((set, before.sets));
+                }
+                before.sets.checked_sub(1)?
+            }
+        };
+        Some((directory.get(position)?, position))
+    }
+
+    /// Reads one stretch, which ends with its set at the latest.
+    pub fn read_stretch(&self, reading: &mut Reading<'_>) -> Result<()> {
+        let (span, direction) = (reading.span, reading.direction);
+        let start = span.start(direction).map(Row::cast);
+        // A word that is not a fence's tells the set.
+        let by_word =
+            start.map(|start: Row<'_, W>| (start.word, &**self.directory.find_word(start.word)));
+        let by_word = by_word.filter(|(word, set)| *word != set.fence.word).map(|(_, set)| set);
+        let Some(set) = by_word.or_else(|| Some(self.set_entered(start, direction)?.0)) else {
+            return Ok(());
+        };
+        tuned(
+            #[inline(always)]
+            |_| set.read(reading, self.commit.seq),
+        )?;
+        if reading.is_full {
+            return Ok(());
+        }
+        if !reading.is_forward() {
+            reading.stop_at(Some(set.fence.row().cast()));
+        } else if !reading.end().is_some_and(|end| self.ends_within(set, W::truncate(end.word))) {
+            let next =
+                self.set_entered(start, direction).and_then(|(_, at)| self.directory.get(at + 1));
+            reading.stop_at(next.map(|next| next.fence.row().cast()));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn ends_within(&self, set: &Set<W>, end: W) -> bool {
+        std::ptr::eq(&**self.directory.find_word(end), set)
+    }
+}
