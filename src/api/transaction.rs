@@ -118,10 +118,12 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         self.now().cursor()
     }
 
-    /// The exact number of entries, in constant time.
+    /// The exact number of entries, in constant time. It makes any lookups that
+    /// [`put`](Self::put) has put off.
     #[must_use]
     pub fn len(&self) -> u64 {
-        self.changes.in_any_process().reader().commit().entries
+        let inherited = |_| self.changes.in_any_process().rough_len();
+        self.changes.get().map_or_else(inherited, |changes| changes.reader().commit().entries)
     }
 
     /// Whether there is no entry, in constant time.
@@ -139,6 +141,28 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         let before = reads::get_entry::<V>(self.changes.get()?.reader(), row, schema)?;
         self.changes.get_mut()?.write(row, true, before.is_some())?;
         Ok(before)
+    }
+
+    /// [`insert`](Self::insert) without the old value. It is faster for unique integer keys, since
+    /// the lookups that keep the count of entries are then made many at a time.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.bulk_load([(1, 10), (3, 30)])?;
+    /// let mut tx = index.write()?;
+    /// tx.put(1, 11)?;
+    /// tx.put(2, 20)?;
+    /// assert_eq!((tx.len(), tx.get(1)?), (3, Some(11)));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    #[inline]
+    pub fn put(&mut self, key: K::Arg<'_>, value: V::Arg<'_>) -> Result<()> {
+        if !self.codec.schema.is_plain() {
+            return self.insert(key, value).map(drop);
+        }
+        let key = K::to_datum(key);
+        let row = self.codec.entry(&key, &V::to_datum(value), &mut self.joined)?;
+        self.changes.get_mut()?.put_word(row.word, row.value)
     }
 
     /// [`insert`](Self::insert) for each entry in turn, with the cache misses and page reads of
@@ -325,7 +349,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         self.changes.into_inner()?.commit(false)
     }
 
-    /// Discards the updates, as dropping does. It writes nothing.
+    /// Discards the updates, as dropping does. The pages of any that had spilled go back at once.
     pub fn abort(self) {}
 }
 

@@ -78,7 +78,14 @@ impl<W: Word> Contents<W> {
             is_inside
         };
         set.run.as_ref().map_or(Ok(()), |run| run.visit(start, Direction::Forward, &mut see))?;
-        set.tail().inspect(|tail| tail.visit(start, Direction::Forward, self.commit.seq, &mut see));
+        set.tail().inspect(|tail| {
+            tail.visit(
+                (start, upper.map(|upper| upper.word)),
+                Direction::Forward,
+                self.commit.seq,
+                &mut see,
+            )
+        });
         Ok((count.max(0) as u64).min(self.commit.entries))
     }
 }

@@ -6,6 +6,7 @@ mod body;
 mod contents;
 mod count;
 mod directory;
+mod known_gaps;
 mod many_sets;
 mod ordered;
 mod reader;

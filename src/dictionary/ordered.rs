@@ -6,65 +6,15 @@ use rotrie_format::{Row, Seq};
 use super::{Contents, Set};
 use crate::base::cpu::tuned;
 use crate::base::error::Result;
-use crate::base::guest::Mutex;
 use crate::base::rows::{Direction, Gaps, OwnedRow, Reading};
-use crate::base::steps;
-
-/// With more gaps than this a set forgets them all. A full tail's tombstones make fewer.
-const MOST_GAPS: usize = 512;
-
-/// Where a set is known to have no entry.
-pub(super) struct KnownGaps {
-    gaps: Gaps,
-    /// The tail's first slots, whose puts have been taken out of the gaps.
-    checked: u32,
-}
 
 impl<W: Word> Set<W> {
-    /// The far end of the gap that `reading` starts in, if it starts in one.
-    #[inline(never)]
-    fn end_of_gap(
-        &self,
-        known: &Mutex<KnownGaps>,
-        reading: &Reading<'_>,
-        seq: Seq,
-    ) -> Option<Option<OwnedRow>> {
-        let KnownGaps { gaps, checked } = &mut *known.lock();
-        if let Some(tail) = self.tail() {
-            let slots = std::mem::replace(checked, tail.len())..*checked;
-            steps::count(slots.len());
-            tail.replay(slots, |row, is_live, _| {
-                if is_live {
-                    gaps.split_at(row.cast());
-                }
-                if gaps.len() > MOST_GAPS {
-                    *gaps = Gaps::new(reading.schema);
-                }
-            });
-        }
-        let gap = gaps.at(reading.span.start(reading.direction), reading.direction, seq)?;
-        Some(gap.end(reading.direction).map(Into::into))
-    }
-
-    #[cold]
-    fn remember_gap(&self, reading: &Reading<'_>, seq: Seq) {
-        let Reading { span, direction, schema, .. } = *reading;
-        let gap = reading.out.gap(span.start(direction), reading.end(), direction, schema);
-        let visible = self.slots_at(seq);
-        let fresh = || KnownGaps { gaps: Gaps::new(reading.schema), checked: visible };
-        let known = &mut *self.gaps.get_or_init(|| Box::new(Mutex::new(fresh()))).lock();
-        if known.gaps.len() > MOST_GAPS {
-            *known = fresh();
-        }
-        known.gaps.add(gap, seq);
-        known.checked = known.checked.min(visible);
-    }
-
     /// Reads the set's layers as of commit `seq`.
     #[inline(always)]
     fn read(&self, reading: &mut Reading<'_>, seq: Seq) -> Result<()> {
         let (span, direction) = (reading.span, reading.direction);
-        let past_gap = self.gaps.get().and_then(|known| self.end_of_gap(known, reading, seq));
+        let past_gap =
+            self.gaps.get().and_then(|known| known.lock().end_of_gap(self, reading, seq));
         let start =
             past_gap.as_ref().map_or(span.start(direction), |end| end.as_ref().map(OwnedRow::row));
         let start: Option<Row<'_, W>> = start.map(Row::cast);
@@ -77,9 +27,8 @@ impl<W: Word> Set<W> {
             }
         }
         // This is found while the rows are on their way, and without holding a lock over their pages.
-        let nearest = self
-            .tail()
-            .and_then(|tail| Some((tail, tail.nearest(start.map(|start| start.word), direction)?)));
+        let tail = self.tail().filter(|tail| tail.oldest() <= seq);
+        let nearest = tail.and_then(|tail| tail.nearest(start.map(|start| start.word), direction));
         if let Some(body) = &self.body {
             body.read(start, reading)?;
         }
@@ -89,16 +38,17 @@ impl<W: Word> Set<W> {
             })?;
             run.require_progress(reading)?;
         }
-        if let Some((tail, nearest)) = nearest
-            && nearest.may_precede(reading.end().map(|end| W::truncate(end.word)), direction)
+        let end = reading.end().map(|end| W::truncate(end.word));
+        if let Some(tail) =
+            tail.filter(|_| nearest.is_some_and(|nearest| nearest.may_precede(end, direction)))
         {
             reading.correct(|put| {
-                tail.visit(start, direction, seq, |row, is_live| put(row.cast(), is_live));
+                tail.visit((start, end), direction, seq, |row, is_live| put(row.cast(), is_live));
                 Ok(())
             })?;
         }
         if reading.take_tombstones() >= Gaps::TOMBSTONES {
-            self.remember_gap(reading, seq);
+            self.gaps.get_or_init(Box::default).lock().learn(self, reading, seq);
         }
         Ok(())
     }

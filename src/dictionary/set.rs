@@ -5,13 +5,14 @@ use std::sync::{Arc, OnceLock};
 use rotrie_format::bits::Word;
 use rotrie_format::{Row, Schema, Seq};
 
-use super::ordered::KnownGaps;
+use super::known_gaps::KnownGaps;
 use super::tail::{Tail, TailSource};
 use super::{Body, BodySource, Contents};
 use crate::base::cpu::{Avx512, tuned};
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Tombstones};
+use crate::trie::frozen::Checked;
 
 /// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
 ///
@@ -62,6 +63,12 @@ impl<W: Word> Set<W> {
     /// How many of the tail's slots commit `seq` sees.
     pub fn slots_at(&self, seq: Seq) -> u32 {
         self.tail().map_or(0, |tail| tail.visible_at(seq))
+    }
+
+    /// Whether every page has passed, so that no lookup of a word can fail.
+    #[inline]
+    pub fn is_verified(&self) -> bool {
+        self.frozen().all(Checked::is_verified)
     }
 
     pub fn is_vacant(&self) -> bool {

@@ -108,6 +108,8 @@ impl<W: Word> WorkingContents<W> {
             (set.through(Seq(u64::MAX)), usize::MAX - set.pending_weight())
         });
         sets.iter().for_each(|(position, set)| working.admit(set, *position));
+        // How long these tails have waited is not known, so none is left to fill.
+        working.arrived = working.most_filling_weight();
         working
     }
 
@@ -216,6 +218,11 @@ impl<W: Word> WorkingContents<W> {
         None
     }
 
+    /// What may arrive while a tail is left to fill.
+    fn most_filling_weight(&self) -> usize {
+        2 * self.contents.pager.tuning.set_weight
+    }
+
     /// Whether a set's tail takes ascending rows, and is better left to fill: it needs no skeleton,
     /// and holds back no more than a few sets' worth of log.
     fn is_filling(&self, set: &Set<W>, since: usize) -> bool {
@@ -225,7 +232,7 @@ impl<W: Word> WorkingContents<W> {
                 && (tuning.step_weight / 8..tuning.set_weight).contains(&tail.weight())
         };
         !self.is_short_of_memory
-            && self.arrived - since < 2 * tuning.set_weight
+            && self.arrived - since < self.most_filling_weight()
             && set.tail().is_some_and(ascends)
     }
 

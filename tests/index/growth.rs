@@ -265,3 +265,50 @@ fn a_seek_among_pending_updates_costs_about_a_lookup() {
     let most = seeks.max().unwrap();
     assert!(most < 200, "{most}");
 }
+
+#[test]
+fn commits_by_checkpoint_do_not_let_a_filling_tail_keep_the_log() {
+    let (_folder, path) = scratch();
+    let index = Index::<u64, u64>::create_with(&path, &crate::support::small(1024)).unwrap();
+    index.bulk_load((0..5000).map(|key| (key * 2, key))).unwrap();
+    put(&index, (0..50).map(|key| (key * 2 + 1, key)));
+    for first in (100_000..200_000).step_by(1000) {
+        (first..first + 1000)
+            .step_by(100)
+            .for_each(|at| put(&index, (at..at + 100).map(|key| (key, 0))));
+        let mut tx = index.write().unwrap();
+        assert_eq!(tx.remove_range(first..).unwrap(), 1000);
+        tx.commit().unwrap();
+    }
+    assert!(index.stats().log_bytes < 400 << 10, "{:?}", index.stats());
+}
+
+#[test]
+fn an_old_snapshot_keeps_its_gaps_and_walks_no_later_update() {
+    let index = Index::<u64, u64>::in_memory_with(&options()).unwrap();
+    index.bulk_load((0..90_000).map(|key| (key, key))).unwrap();
+    let remove = |keys: std::ops::Range<u64>| {
+        let mut tx = index.write().unwrap();
+        keys.for_each(|key| assert_eq!(tx.remove(key).unwrap(), Some(key)));
+        tx.commit().unwrap();
+    };
+    remove(0..5000);
+    put(&index, (90_000..90_100).map(|key| (key, key)));
+    let old = index.snapshot();
+    let ends = || {
+        steps_of(|| {
+            assert_eq!(
+                (old.first().unwrap(), old.last().unwrap()),
+                (Some((5000, 5000)), Some((90_099, 90_099)))
+            )
+        })
+    };
+    for round in 0..3 {
+        remove(5000 + round * 10..5010 + round * 10);
+        put(&index, (0..2000).map(|key| (90_100 + round * 2000 + key, 0)));
+        let now = index.snapshot();
+        assert!(now.first().unwrap().unwrap().0 == 5010 + round * 10 && now.last().is_ok());
+        let steps = ends();
+        assert!(round == 0 && steps > 5000 || steps < 300, "{steps}");
+    }
+}

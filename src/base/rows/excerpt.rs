@@ -118,10 +118,20 @@ impl Excerpt {
         self.entries.push(Entry { word: row.word, value: row.value, start, end });
     }
 
-    /// Appends rows that have no bytes.
+    /// Appends the first `len` of `N` rows that have no bytes. Making all spares a branch for each.
     #[inline(always)]
-    pub fn extend(&mut self, rows: impl Iterator<Item = (u128, u64)>) {
-        self.entries.extend(rows.map(|(word, value)| Entry { word, value, start: 0, end: 0 }));
+    pub fn extend<const N: usize>(
+        &mut self,
+        len: usize,
+        mut row: impl FnMut(usize) -> (u128, u64),
+    ) {
+        self.entries.reserve(N);
+        for (at, place) in self.entries.spare_capacity_mut()[..N].iter_mut().enumerate() {
+            let (word, value) = row(at);
+            place.write(Entry { word, value, start: 0, end: 0 });
+        }
+        // SAFETY: the loop has initialized `N` entries after the last.
+        unsafe { self.entries.set_len(self.entries.len() + len.min(N)) }
     }
 
     /// Replaces the entries with the next of `span`, which loses them. `layers` reads one stretch,
@@ -276,17 +286,16 @@ impl Reading<'_> {
                 return false;
             }
             let (first, mut is_replaced) = (older.start, false);
-            while older.start < older.end {
-                let old = self.out.entries[older.start];
-                if old.word != row.word && (old.word < row.word) != self.is_forward() {
+            let flip = if self.is_forward() { 0 } else { u128::MAX };
+            let is_before = |old: &Entry| old.word ^ flip < row.word ^ flip;
+            older.start += self.out.entries[older.clone()].partition_point(is_before);
+            while let Some(&old) =
+                self.out.entries[older.clone()].first().filter(|old| old.word == row.word)
+            {
+                let order = self.direction.of(self.out.row(old).compare(row, self.schema));
+                is_replaced = order.is_eq();
+                if order.is_ge() {
                     break;
-                }
-                if old.word == row.word {
-                    let order = self.direction.of(self.out.row(old).compare(row, self.schema));
-                    is_replaced = order.is_eq();
-                    if order.is_ge() {
-                        break;
-                    }
                 }
                 older.start += 1;
             }

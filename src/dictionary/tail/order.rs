@@ -11,12 +11,18 @@ use rotrie_format::{Row, Schema, Seq};
 
 use super::Tail;
 use super::storage_array::StorageArray;
+use crate::base::cpu::prefetch;
 use crate::base::error::Result;
 use crate::base::rows::{Batch, Direction, OwnedRow, Source, partition_point};
 use crate::base::steps;
 
 /// The heap that a slot takes in the order, with the room to grow.
 pub(super) const ORDER_BYTES: usize = size_of::<Place>() + 1;
+
+/// Among a thousand even hints, a guess is rarely further off than this.
+const RADIUS: usize = 32;
+/// How early a slot is fetched. Slots lie in the order in which they came.
+const SLOTS_AHEAD: usize = 4;
 
 /// A word's hint is its distance from `origin`, less `shift` bits.
 #[derive(Clone, Copy, Default)]
@@ -69,7 +75,12 @@ impl<W: Word> Order<W> {
         let is_below = |place: &Place| i64::from(place.hint) < hint;
         let guess =
             ((hint - least) as f32 / (greatest - least) as f32 * places.len() as f32) as usize;
-        let mut radius = 32;
+        // Halving would wait for these cache lines one after another.
+        let first = places.as_ptr().wrapping_add(guess).wrapping_sub(RADIUS);
+        (0..=2 * RADIUS)
+            .step_by(64 / size_of::<Place>())
+            .for_each(|at| prefetch(first.wrapping_add(at)));
+        let mut radius = RADIUS;
         loop {
             steps::count(2);
             let near = guess.saturating_sub(radius).min(places.len() - 1)
@@ -193,55 +204,77 @@ impl<W: Word> Tail<W> {
                 Direction::Forward => order.below_hint(hint),
                 Direction::Backward => order.below_hint(hint + 1).wrapping_sub(1),
             };
-            order
-                .places
-                .get(at)
-                .map(|place| Nearest { scale: order.scale, hint: place.hint.into() })
+            let place = order.places.get(at)?;
+            self.parts.read().slots.prefetch(place.slot);
+            Some(Nearest { scale: order.scale, hint: place.hint.into() })
         })
     }
 
     /// Shows `see` each entry's newest slot that `is_visible`, from `start` on, while it returns
-    /// true. All those are among the first `covered`.
+    /// true and at least up to the word `end`. All those slots are among the first `covered`.
     #[inline]
     fn visit_slots(
         &self,
-        start: Option<Row<'_, W>>,
+        (start, end): (Option<Row<'_, W>>, Option<W>),
         direction: Direction,
         covered: u32,
         is_visible: impl Fn(&StorageArray<W>, u32) -> bool,
         mut see: impl FnMut(Row<'_, W>, bool) -> bool,
-    ) -> bool {
+    ) {
         self.with_order(covered, |order| {
             let slots = &self.parts.read().slots;
-            let below =
-                start.map_or(order.places.len(), |start| order.below(start, slots, self.schema));
-            let see = |place: &Place| {
+            // Ascending slots are their own order, so those that a reader cannot see come last.
+            let len = match order.places.len() {
+                len if self.scattered() > 0 || len == 0 || is_visible(slots, len as u32 - 1) => len,
+                len => partition_point(0..len, |slot| is_visible(slots, slot as u32)),
+            };
+            let below = start.map_or(len, |start| len.min(order.below(start, slots, self.schema)));
+            let end = end.map(|end| order.scale.hint(end));
+            let is_due = |place: &&Place| {
+                end.is_none_or(|end| direction.of(i64::from(place.hint).cmp(&end)).is_le())
+            };
+            let (mut at, stride) = match direction {
+                Direction::Forward => (below, 1),
+                Direction::Backward => (below.wrapping_sub(1), usize::MAX),
+            };
+            let prefetch = |at: usize, ahead: usize| {
+                let place = order.places.get(at.wrapping_add(stride.wrapping_mul(ahead)));
+                place.inspect(|place| slots.prefetch(place.slot));
+            };
+            (0..SLOTS_AHEAD).for_each(|ahead| prefetch(at, ahead));
+            while let Some(place) = order.places[..len].get(at).filter(is_due) {
+                prefetch(at, SLOTS_AHEAD);
                 let mut versions =
                     std::iter::successors(Some(place.slot), |&slot| slots.previous(slot));
                 let visible = versions.find(|&slot| {
                     steps::count(1);
                     is_visible(slots, slot)
                 });
-                visible.is_none_or(|slot| see(slots.row(slot), slots.is_live(slot)))
-            };
-            match direction {
-                Direction::Forward => order.places[below..].iter().all(see),
-                Direction::Backward => order.places[..below].iter().rev().all(see),
+                if visible.is_some_and(|slot| !see(slots.row(slot), slots.is_live(slot))) {
+                    return;
+                }
+                at = at.wrapping_add(stride);
             }
         })
     }
 
     /// Shows `see` the rows of commit `seq` from `start` on, each with whether it is live, while it
-    /// returns true.
+    /// returns true and at least up to the word `end`.
     #[inline]
     pub fn visit(
         &self,
-        start: Option<Row<'_, W>>,
+        (start, end): (Option<Row<'_, W>>, Option<W>),
         direction: Direction,
         seq: Seq,
         see: impl FnMut(Row<'_, W>, bool) -> bool,
     ) {
-        self.visit_slots(start, direction, self.len(), |slots, slot| slots.seq(slot) <= seq, see);
+        self.visit_slots(
+            (start, end),
+            direction,
+            self.len(),
+            |slots, slot| slots.seq(slot) <= seq,
+            see,
+        );
     }
 }
 
@@ -263,7 +296,7 @@ impl<W: Word> Source<W> for TailSource<W> {
         let (full, mut next) = (out.weight() + weight, None);
         let is_visible = |_: &StorageArray<W>, slot| slot < self.slots;
         self.tail.visit_slots(
-            Some(self.next.row()),
+            (Some(self.next.row()), None),
             Direction::Forward,
             self.slots,
             is_visible,

@@ -100,6 +100,11 @@ impl<W: Word> StorageArray<W> {
         Some(self.slot(slot).previous).filter(|&previous| previous != NO_SLOT)
     }
 
+    #[inline]
+    pub fn prefetch(&self, slot: u32) {
+        prefetch(self.slot(slot));
+    }
+
     pub fn prefetch_end(&self) {
         if let Some(last) = self.chunks.last() {
             prefetch(last.slots.as_ptr_range().end);

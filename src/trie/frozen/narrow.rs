@@ -13,13 +13,31 @@ use crate::base::steps;
 #[derive(Clone)]
 pub(super) struct Narrow<B> {
     least_word: u128,
+    pub columns: Columns,
+    row_bits: NonZeroU8,
+    root: B,
+    storage: B,
+}
+
+/// Where a row has its suffix and its value.
+#[derive(Clone, Copy)]
+pub(super) struct Columns {
     least_value: u64,
     pub suffix_mask: u64,
     value_mask: u64,
-    row_bits: NonZeroU8,
     suffix_bits: u8,
-    root: B,
-    storage: B,
+}
+
+impl Columns {
+    /// The suffix and the value of the row that starts at bit `start` of `window`.
+    #[inline(always)]
+    pub fn of(self, window: Window<'_>, start: usize) -> (u64, u64) {
+        let stored = window.wide(start + usize::from(self.suffix_bits));
+        (
+            window.narrow(start) & self.suffix_mask,
+            self.least_value.wrapping_add(stored & self.value_mask),
+        )
+    }
 }
 
 impl<B: Bytes> Narrow<B> {
@@ -30,10 +48,12 @@ impl<B: Bytes> Narrow<B> {
         Some(Self {
             row_bits: NonZeroU8::new(row_bits as u8).filter(|_| fits)?,
             least_word: layout.least_word,
-            least_value: layout.least_value,
-            suffix_mask: low_mask(suffix_bits),
-            value_mask: low_mask(layout.value_bits.into()),
-            suffix_bits: layout.suffix_bits,
+            columns: Columns {
+                least_value: layout.least_value,
+                suffix_mask: low_mask(suffix_bits),
+                value_mask: low_mask(layout.value_bits.into()),
+                suffix_bits: layout.suffix_bits,
+            },
             root: body.part(0..layout.checksums_at()),
             storage: body.part(layout.storage_at()..body.len()),
         })
@@ -44,13 +64,6 @@ impl<B: Bytes> Narrow<B> {
         Window::new(&self.storage, self.row_bits.get(), row as u16)
     }
 
-    /// The value of the row that starts at bit `start` of `window`.
-    #[inline(always)]
-    pub fn value(&self, window: Window<'_>, start: usize) -> u64 {
-        let stored = window.wide(start + usize::from(self.suffix_bits));
-        self.least_value.wrapping_add(stored & self.value_mask)
-    }
-
     /// The value in the row for `word`, or `None` if its ball fits no window. The whole body has
     /// been verified.
     #[inline(always)]
@@ -58,14 +71,15 @@ impl<B: Bytes> Narrow<B> {
         steps::count(1);
         // A word below the least wraps to one above the greatest, which no row has.
         let above = word.minus(W::truncate(self.least_word));
-        let digit = (above >> self.suffix_bits.into()).index();
+        let digit = (above >> self.columns.suffix_bits.into()).index();
         let Some([start, end, ..]) = self.root.as_chunks().0.get(digit..) else {
             return Some(None);
         };
         let [start, end] = [start, end].map(|&row| usize::from(u16::from_le_bytes(row)));
         let len = Some(end.wrapping_sub(start)).filter(|&len| len <= WINDOW_ROWS)?;
         let window = self.window(start)?;
-        let found = window.find(len, self.suffix_mask, above.low() & self.suffix_mask, avx512);
-        Some(found.map(|start| self.value(window, start)))
+        let mask = self.columns.suffix_mask;
+        let found = window.find(len, mask, above.low() & mask, avx512);
+        Some(found.map(|start| self.columns.of(window, start).1))
     }
 }

@@ -7,7 +7,7 @@ use rotrie_format::bits::{Word, peek_narrow};
 
 use super::scan::Sink;
 use super::{Bytes, Checked, Frozen};
-use crate::base::cpu::prefetch;
+use crate::base::cpu::{WINDOW_ROWS, prefetch};
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Direction, Excerpt, Reading};
 use crate::base::steps;
@@ -15,13 +15,15 @@ use crate::base::tuning::ROW_WEIGHT;
 
 impl<W: Word> Sink<W> for Excerpt {
     #[inline(always)]
-    fn take(
-        &mut self,
-        rows: usize,
-        mut word: impl FnMut(usize) -> W,
-        value: impl Fn(usize) -> u64,
-    ) {
-        self.extend((0..rows).map(|row| (word(row).widen(), value(row))));
+    fn take(&mut self, len: usize, mut row: impl FnMut(usize) -> (W, u64)) {
+        self.extend::<WINDOW_ROWS>(
+            len,
+            #[inline(always)]
+            |at| {
+                let (word, value) = row(at);
+                (word.widen(), value)
+            },
+        );
     }
 }
 
@@ -64,7 +66,7 @@ where
         let (ball, bits) = (self.skeleton().root_ball(digits.root), self.layout.row_bits());
         let storage = self.bytes.get(self.storage_at..).unwrap_or_default();
         let is_below = |row: usize| {
-            peek_narrow(storage, row * bits) & narrow.suffix_mask < digits.suffix.low()
+            peek_narrow(storage, row * bits) & narrow.columns.suffix_mask < digits.suffix.low()
         };
         // At least four halvings, so that their number is nearly always the same.
         let (mut below, mut stride) = (ball.start, 1 << (ball.len() | 8).ilog2());

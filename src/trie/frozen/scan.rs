@@ -16,17 +16,24 @@ const LONG_SCAN_ROWS: usize = 256;
 /// The balls whose starts are marked without a test between them.
 const MARKED_BALLS: usize = 4;
 
-/// Takes the words and values of up to a window's rows.
+/// Takes words and values, a window at a time.
 pub(super) trait Sink<W> {
-    /// `word` is called once for each row, in order.
-    fn take(&mut self, rows: usize, word: impl FnMut(usize) -> W, value: impl Fn(usize) -> u64);
+    /// `row` is called for each row of the window in turn. Only the first `len` count.
+    fn take(&mut self, len: usize, row: impl FnMut(usize) -> (W, u64));
 }
 
 impl<W: Word> Sink<W> for Batch<W> {
     #[inline(always)]
-    fn take(&mut self, rows: usize, word: impl FnMut(usize) -> W, value: impl Fn(usize) -> u64) {
-        self.words.extend((0..rows).map(word));
-        self.values.extend((0..rows).map(value));
+    fn take(&mut self, len: usize, mut row: impl FnMut(usize) -> (W, u64)) {
+        let (mut words, mut values) = ([W::default(); WINDOW_ROWS], [0; WINDOW_ROWS]);
+        for at in 0..WINDOW_ROWS {
+            (words[at], values[at]) = row(at);
+        }
+        let end = self.len() + len;
+        self.words.extend_from_slice(&words);
+        self.values.extend_from_slice(&values);
+        self.words.truncate(end);
+        self.values.truncate(end);
     }
 }
 
@@ -117,22 +124,28 @@ where
         while first < rows.end {
             let marks = self.mark_balls(first, digit as usize);
             let len = WINDOW_ROWS.min(rows.end - first);
-            let mut digit_at = |row: usize| {
-                digit = digit.max(marks[row % WINDOW_ROWS].into());
-                digit
-            };
             if let Some(narrow) = &self.narrow
+                && (len == WINDOW_ROWS || self.is_verified())
                 && let Some(window) = narrow.window(first)
             {
-                let word = |row| {
-                    let suffix = W::from(window.narrow(window.start_of(row)) & narrow.suffix_mask);
-                    least.plus(W::from(digit_at(row)) << suffix_bits | suffix)
-                };
-                sink.take(len, word, |row| narrow.value(window, window.start_of(row)));
+                let columns = narrow.columns;
+                sink.take(
+                    len,
+                    #[inline(always)]
+                    |row| {
+                        digit = digit.max(marks[row].into());
+                        let (suffix, value) = columns.of(window, window.start_of(row));
+                        (least.plus(W::from(digit) << suffix_bits | W::from(suffix)), value)
+                    },
+                );
             } else {
                 let storage = self.storage();
-                let word = |row| storage.word(first + row, digit_at(row) as usize);
-                sink.take(len, word, |row| storage.value(first + row));
+                sink.take(len, |row| {
+                    digit = digit.max(marks[row].into());
+                    // Rows beyond those asked for may lie in a page that cannot be read.
+                    let row = first + row.min(len - 1);
+                    (storage.word(row, digit as usize), storage.value(row))
+                });
             }
             first += len;
         }

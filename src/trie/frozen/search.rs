@@ -125,11 +125,11 @@ where
         let Some(narrow) = &self.narrow else { return self.get_any_word(word) };
         let Some(window) = narrow.window(rows.start) else { return self.get_any_word(word) };
         // Vector loads would reach further than `narrow_down` has verified.
-        let found = window.find(rows.len(), narrow.suffix_mask, digits.suffix.low(), None);
+        let found = window.find(rows.len(), narrow.columns.suffix_mask, digits.suffix.low(), None);
         let Some(start) = found else { return Ok(None) };
         let flag_at = usize::from(self.layout.suffix_bits) + usize::from(self.layout.value_bits);
         let is_live = !self.layout.is_run || window.narrow(start + flag_at) & 1 == 1;
-        Ok(Some(is_live.then_some(narrow.value(window, start))))
+        Ok(Some(is_live.then_some(narrow.columns.of(window, start).1)))
     }
 
     /// A window's worth of verified rows that has the word if any row does.

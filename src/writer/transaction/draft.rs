@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
+use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
-use rotrie_format::{Row, Seq};
 
 use super::buffer::{Buffer, Change};
 use crate::base::error::Result;
@@ -13,17 +13,16 @@ use crate::base::rows::{Direction, Excerpt, Gaps, OwnedRow, Reading, Source, Spa
 use crate::dictionary::{Committed, Contents, Reader, Rewrite, found_row};
 use crate::writer::load;
 
-/// A draft has one state, so its gaps hold from any commit on.
-const ALWAYS: Seq = Seq(0);
-
 #[derive(Clone)]
 pub(super) struct Draft<W> {
     pub base: Contents<W>,
     /// Where the entries of the base count for nothing.
     pub cleared: Gaps,
     pub buffer: Buffer<W>,
-    /// What committing it now would make.
+    /// What committing it now would make, if the base has none of the `uncounted`.
     pub commit: Commit,
+    /// The words of puts whose lookups wait to be made together. Those cannot fail.
+    pub uncounted: Vec<u128>,
     /// No row has a greater word, so an append needs no lookup.
     word_bound: W,
     /// What reads have found empty. Only clones in the same state share it.
@@ -33,7 +32,15 @@ pub(super) struct Draft<W> {
 impl<W: Word> Draft<W> {
     pub fn new(base: Contents<W>, commit: Commit, word_bound: W) -> Self {
         let (cleared, buffer) = (Gaps::new(base.schema()), Buffer::new(base.schema()));
-        Self { base, cleared, buffer, commit, word_bound, gaps: OnceLock::new() }
+        Self {
+            base,
+            cleared,
+            buffer,
+            commit,
+            uncounted: Vec::new(),
+            word_bound,
+            gaps: OnceLock::new(),
+        }
     }
 
     /// The same commit, of just what `base` holds.
@@ -51,6 +58,20 @@ impl<W: Word> Draft<W> {
 
     pub fn is_unchanged(&self) -> bool {
         self.buffer.changes.is_empty() && self.cleared.is_empty()
+    }
+
+    /// Whether only the base can tell if it has `word`, and will tell without fail.
+    #[inline]
+    pub fn may_count_later(&self, word: u128) -> bool {
+        let own = W::truncate(word);
+        own <= self.word_bound
+            && self.base.directory.find_word(own).is_verified()
+            && self.own_value(word).is_none()
+    }
+
+    pub fn count_now(&mut self) {
+        self.commit = self.commit();
+        self.uncounted.clear();
     }
 
     fn gaps(&self) -> &Mutex<Gaps> {
@@ -99,7 +120,7 @@ impl<W: Word> Draft<W> {
     pub fn clear(&mut self, span: Span) -> Gaps {
         self.unshare(None);
         let before = self.cleared.clone();
-        self.cleared.add(span, ALWAYS);
+        self.cleared.add(span);
         before
     }
 
@@ -125,7 +146,7 @@ impl<W: Word> Draft<W> {
         let (schema, mut rest, mut count) = (self.base.schema(), span.clone(), 0);
         while !rest.is_empty(schema) {
             let start = Some(rest.lower.row());
-            let reach = match self.cleared.at(start, Direction::Forward, ALWAYS) {
+            let reach = match self.cleared.at(start, Direction::Forward) {
                 Some(cleared) => cleared.upper.clone(),
                 None => {
                     let next =
@@ -176,7 +197,7 @@ impl<W: Word> Draft<W> {
     fn read_stretch(&self, reading: &mut Reading<'_>) -> Result<()> {
         let direction = reading.direction;
         let start = reading.span.start(direction);
-        if let Some(cleared) = self.cleared.at(start, direction, ALWAYS) {
+        if let Some(cleared) = self.cleared.at(start, direction) {
             reading.stop_at(cleared.end(direction));
         } else {
             if let Some(cleared) = self.cleared.ahead(start, direction) {
@@ -195,22 +216,29 @@ impl<W: Word> Draft<W> {
     /// The far end of the known gap that a reader of `span` starts in.
     fn end_of_gap(&self, span: &Span, direction: Direction) -> Option<Option<OwnedRow>> {
         let gaps = self.gaps.get()?.lock();
-        Some(gaps.at(span.start(direction), direction, ALWAYS)?.end(direction).map(Into::into))
+        Some(gaps.at(span.start(direction), direction)?.end(direction).map(Into::into))
     }
 }
 
 impl<W: Word> Reader for Draft<W> {
     fn commit(&self) -> Commit {
-        self.commit
+        let mut values = Vec::with_capacity(self.uncounted.len());
+        if !self.uncounted.is_empty() {
+            self.base.get_words(&self.uncounted, &mut values).expect("their pages have passed");
+        }
+        let replaced = values.iter().flatten().count() as u64;
+        Commit { entries: self.commit.entries.saturating_sub(replaced), ..self.commit }
     }
 
     fn get_at_once(&self, word: u128) -> Option<Option<u64>> {
         if W::truncate(word) > self.word_bound {
             return Some(None);
         }
-        // The base is asked first, so that its misses go on while the buffer is searched.
-        let older = self.base.get_at_once(word);
-        self.own_value(word).or(older)
+        // The base's misses go on while the buffer is searched.
+        let (own, set) = (W::truncate(word), self.base.directory.find_word(W::truncate(word)));
+        set.prefetch_balls(own);
+        set.prefetch_rows(own, None);
+        self.own_value(word).or_else(|| self.base.get_at_once(word))
     }
 
     fn get_word(&self, word: u128) -> Result<Option<u64>> {
@@ -246,7 +274,7 @@ impl<W: Word> Reader for Draft<W> {
         })?;
         if wasted >= Gaps::TOMBSTONES {
             let gap = out.gap(whole.start(direction), whole.end(direction), direction, schema);
-            self.gaps().lock().add(gap, ALWAYS);
+            self.gaps().lock().add(gap);
         }
         Ok(())
     }

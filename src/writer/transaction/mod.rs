@@ -19,15 +19,22 @@ use undo::Undo;
 use super::Turn;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::rows::{Source, Span};
-use crate::dictionary::{Contents, Reader};
+use crate::dictionary::{Contents, Reader, value_of_word};
+
+/// The puts whose lookups are made together, so that their cache misses overlap.
+const UNCOUNTED_PUTS: usize = 256;
 
 /// A [`Transaction`] without the type of its words.
 pub(crate) trait UntypedTransaction: Send + Sync {
     fn reader(&self) -> &dyn Reader;
+    /// The entries, if no put of the last few has replaced one. It reads no page.
+    fn rough_len(&self) -> u64;
     /// What it sees now, whatever it does later.
     fn snapshot(&self) -> Arc<dyn Reader>;
     /// Puts or removes `row`, whose entry it holds if `existed`. A failure changes nothing.
     fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()>;
+    /// Puts a row that its word identifies. A failure changes nothing.
+    fn put_word(&mut self, word: u128, value: u64) -> Result<()>;
     /// Returns how many entries it removed. A failure may leave some removed.
     fn remove_span(&mut self, span: Span) -> Result<u64>;
     fn clear(&mut self) -> Result<()>;
@@ -81,6 +88,7 @@ impl<W: Word> Transaction<W> {
 
     /// From here on the sweep leaves the directory alone, so that the base can be built on.
     fn go_private(&mut self) -> Result<()> {
+        self.draft.count_now();
         if !self.turn.is_private {
             self.draft.base = self.turn.writer.pause_sweep()?;
             self.turn.is_private = true;
@@ -105,6 +113,13 @@ impl<W: Word> Transaction<W> {
     #[inline]
     fn make_room(&mut self) -> Result<()> {
         if self.draft.bytes() + self.undo.bytes() >= self.limit { self.spill() } else { Ok(()) }
+    }
+
+    #[inline]
+    fn record(&mut self, row: Row<'_>, is_live: bool, existed: bool) {
+        self.undo.put(&mut self.draft, (row.cast().into(), is_live));
+        let commit = &mut self.draft.commit;
+        commit.entries = (commit.entries + u64::from(is_live)).saturating_sub(existed.into());
     }
 
     /// Moves the buffer into new bodies.
@@ -160,15 +175,32 @@ impl<W: Word> UntypedTransaction for Transaction<W> {
         &self.draft
     }
 
+    fn rough_len(&self) -> u64 {
+        self.draft.commit.entries
+    }
+
     fn snapshot(&self) -> Arc<dyn Reader> {
         Arc::new(self.draft.share())
     }
 
     fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()> {
         self.make_room()?;
-        self.undo.put(&mut self.draft, (row.cast().into(), is_live));
-        let commit = &mut self.draft.commit;
-        commit.entries = (commit.entries + u64::from(is_live)).saturating_sub(existed.into());
+        self.record(row, is_live, existed);
+        Ok(())
+    }
+
+    fn put_word(&mut self, word: u128, value: u64) -> Result<()> {
+        // A spill would change the base.
+        self.make_room()?;
+        let is_deferred = self.draft.may_count_later(word);
+        let existed = !is_deferred && value_of_word(&self.draft, word)?.is_some();
+        self.record(Row { word, value, bytes: &[] }, true, existed);
+        if is_deferred {
+            self.draft.uncounted.push(word);
+        }
+        if self.draft.uncounted.len() == UNCOUNTED_PUTS {
+            self.draft.count_now();
+        }
         Ok(())
     }
 
@@ -188,6 +220,7 @@ impl<W: Word> UntypedTransaction for Transaction<W> {
     }
 
     fn savepoint(&mut self) -> u64 {
+        self.draft.count_now();
         self.undo.open(&self.draft)
     }
 
@@ -205,6 +238,7 @@ impl<W: Word> UntypedTransaction for Transaction<W> {
 
     fn commit(mut self: Box<Self>, is_durable: bool) -> Result<()> {
         self.undo = Undo::new();
+        self.draft.count_now();
         if self.turn.is_private || !self.spell_out_cleared()? || !self.fits_the_tails() {
             self.spill()?;
             let Draft { base, commit, .. } = self.draft;

@@ -139,6 +139,7 @@ impl<W: Word> Undo<W> {
             }
         }
         draft.commit = level.commit;
+        draft.uncounted.clear();
     }
 
     fn depth_of(&self, id: u64) -> Option<usize> {

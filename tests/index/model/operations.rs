@@ -72,6 +72,11 @@ impl Run {
                 tx.insert_many(entries.clone()).unwrap();
                 entries.into_iter().for_each(|entry| drop(model.insert(entry, schema)));
             }
+            1..4 => {
+                let (key, value) = draw.entry();
+                tx.put(key.clone(), value.clone()).unwrap();
+                model.insert((key, value), schema);
+            }
             0..7 => {
                 let (key, value) = draw.entry();
                 assert_eq!(
