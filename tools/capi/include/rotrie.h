@@ -11,16 +11,18 @@
  *
  * Ownership. The library keeps no pointer that it is given. A handle is the caller's until it is
  * passed to a function that says it frees it, which it does even when it fails. Handles may be
- * freed in any order: a snapshot or a cursor may outlive what it came from. Each datum that the
- * library writes is the caller's too, for rotrie_datum_free(); one without bytes needs no freeing.
+ * freed in any order: a snapshot, a cursor or a seeker may outlive what it came from. Each datum
+ * that the library writes is the caller's too, for rotrie_datum_free(); one without bytes needs no
+ * freeing.
  *
  * Threads. Any number of threads may use a handle at once through functions that take it as const.
  * A function that takes it without const needs it to itself. Any handle may move to another
  * thread.
  *
- * Forks. An index and its snapshots, cursors, transactions and loaders serve the process that opened
- * it. In a child, a function that only closes, aborts or frees one gives ROTRIE_OK and leaves the
- * parent unaffected, and any other gives ROTRIE_INHERITED. The child may open any index itself.
+ * Forks. An index and its snapshots, cursors, seekers, transactions and loaders serve the process
+ * that opened it. In a child, a function that only closes, aborts or frees one gives ROTRIE_OK and
+ * leaves the parent unaffected, and any other gives ROTRIE_INHERITED. The child may open any index
+ * itself.
  *
  * Compatibility. Functions, constants and the layout of rotrie_datum never change.
  */
@@ -86,6 +88,16 @@ typedef struct rotrie_loader rotrie_loader;
  * How to create or open an index.
  */
 typedef struct rotrie_options rotrie_options;
+
+/**
+ * A place among the entries, in the order of a cursor. Unlike a cursor it can seek again and turn
+ * round, as a merge join needs. It sees one state of the index, and pins it as a snapshot does.
+ *
+ * Each move gives the entry that it comes to, or ROTRIE_ABSENT if it runs off an end. From there, a
+ * step back comes to the entry at that end. `key` and `value` may be NULL. A new seeker is nowhere.
+ * ROTRIE_INVALID leaves it where it was, and after a failed read it is nowhere.
+ */
+typedef struct rotrie_seeker rotrie_seeker;
 
 /**
  * The index as of one commit. It never blocks the writer, but its pages are not reused while it
@@ -398,9 +410,95 @@ rotrie_status rotrie_cursor_next_back(struct rotrie_cursor *cursor,
                                       struct rotrie_datum *value);
 
 /**
+ * As rotrie_cursor_next() up to `capacity` times, into two arrays of that length, which must not
+ * overlap. `count` gets the entries taken, which are fewer only if no more are left. It gives
+ * ROTRIE_ABSENT if it finds none. After an error no datum needs freeing.
+ */
+rotrie_status rotrie_cursor_next_many(struct rotrie_cursor *cursor,
+                                      struct rotrie_datum *keys,
+                                      struct rotrie_datum *values,
+                                      size_t capacity,
+                                      size_t *count);
+
+/**
+ * As rotrie_cursor_next_many(), but takes the greatest entries, in descending order.
+ */
+rotrie_status rotrie_cursor_next_back_many(struct rotrie_cursor *cursor,
+                                           struct rotrie_datum *keys,
+                                           struct rotrie_datum *values,
+                                           size_t capacity,
+                                           size_t *count);
+
+/**
  * Frees the cursor, which may be NULL.
  */
 rotrie_status rotrie_cursor_free(struct rotrie_cursor *cursor);
+
+/**
+ * Moves to the first entry.
+ */
+rotrie_status rotrie_seeker_first(struct rotrie_seeker *seeker,
+                                  struct rotrie_datum *key,
+                                  struct rotrie_datum *value);
+
+/**
+ * Moves to the last entry.
+ */
+rotrie_status rotrie_seeker_last(struct rotrie_seeker *seeker,
+                                 struct rotrie_datum *key,
+                                 struct rotrie_datum *value);
+
+/**
+ * Moves to the last entry whose integer key is at or below `target`, or else before the first.
+ */
+rotrie_status rotrie_seeker_floor(struct rotrie_seeker *seeker,
+                                  struct rotrie_datum target,
+                                  struct rotrie_datum *key,
+                                  struct rotrie_datum *value);
+
+/**
+ * Moves to the first entry whose integer key is at or above `target`, or else beyond the last.
+ */
+rotrie_status rotrie_seeker_ceiling(struct rotrie_seeker *seeker,
+                                    struct rotrie_datum target,
+                                    struct rotrie_datum *key,
+                                    struct rotrie_datum *value);
+
+/**
+ * Moves to the first entry that is at or above this one, by integer key and then by value. So it
+ * skips within the values of one key.
+ */
+rotrie_status rotrie_seeker_ceiling_entry(struct rotrie_seeker *seeker,
+                                          struct rotrie_datum target_key,
+                                          struct rotrie_datum target_value,
+                                          struct rotrie_datum *key,
+                                          struct rotrie_datum *value);
+
+/**
+ * Steps to the next entry, or from nowhere to the first.
+ */
+rotrie_status rotrie_seeker_next(struct rotrie_seeker *seeker,
+                                 struct rotrie_datum *key,
+                                 struct rotrie_datum *value);
+
+/**
+ * Steps to the entry before, or from nowhere to the last.
+ */
+rotrie_status rotrie_seeker_previous(struct rotrie_seeker *seeker,
+                                     struct rotrie_datum *key,
+                                     struct rotrie_datum *value);
+
+/**
+ * The entry that the last move came to, or ROTRIE_ABSENT.
+ */
+rotrie_status rotrie_seeker_current(struct rotrie_seeker *seeker,
+                                    struct rotrie_datum *key,
+                                    struct rotrie_datum *value);
+
+/**
+ * Frees the seeker, which may be NULL.
+ */
+rotrie_status rotrie_seeker_free(struct rotrie_seeker *seeker);
 
 /**
  * Frees the snapshot, which may be NULL.
@@ -460,6 +558,43 @@ rotrie_status rotrie_snapshot_values(const struct rotrie_snapshot *snapshot,
                                      struct rotrie_cursor **cursor);
 
 /**
+ * The entry with the least key, or ROTRIE_ABSENT. It needs integer keys, and costs little more
+ * than a lookup. `key` and `value` may be NULL.
+ */
+rotrie_status rotrie_snapshot_first(const struct rotrie_snapshot *snapshot,
+                                    struct rotrie_datum *key,
+                                    struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_first(), but the last entry.
+ */
+rotrie_status rotrie_snapshot_last(const struct rotrie_snapshot *snapshot,
+                                   struct rotrie_datum *key,
+                                   struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_first(), but the last entry whose key is at or below `target`.
+ */
+rotrie_status rotrie_snapshot_floor(const struct rotrie_snapshot *snapshot,
+                                    struct rotrie_datum target,
+                                    struct rotrie_datum *key,
+                                    struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_first(), but the first entry whose key is at or above `target`.
+ */
+rotrie_status rotrie_snapshot_ceiling(const struct rotrie_snapshot *snapshot,
+                                      struct rotrie_datum target,
+                                      struct rotrie_datum *key,
+                                      struct rotrie_datum *value);
+
+/**
+ * A seeker, for rotrie_seeker_free(), among all the entries.
+ */
+rotrie_status rotrie_snapshot_seeker(const struct rotrie_snapshot *snapshot,
+                                     struct rotrie_seeker **seeker);
+
+/**
  * About how many entries a range of integer keys has, for a planner, in the time of a few lookups.
  */
 rotrie_status rotrie_snapshot_estimate_count(const struct rotrie_snapshot *snapshot,
@@ -474,6 +609,16 @@ rotrie_status rotrie_snapshot_estimate_count(const struct rotrie_snapshot *snaps
 rotrie_status rotrie_txn_put(struct rotrie_txn *txn,
                              struct rotrie_datum key,
                              struct rotrie_datum value);
+
+/**
+ * As rotrie_txn_put() for each of `count` keys and values in turn, with the cache misses and page
+ * reads of their lookups overlapped. If one fails, those before it stay put, and it and those
+ * after it are not. To put all or none, make a savepoint first.
+ */
+rotrie_status rotrie_txn_put_many(struct rotrie_txn *txn,
+                                  const struct rotrie_datum *keys,
+                                  const struct rotrie_datum *values,
+                                  size_t count);
 
 /**
  * Puts only if the key has no value. Otherwise it gives ROTRIE_PRESENT, and that value in
@@ -500,8 +645,11 @@ rotrie_status rotrie_txn_remove_entry(struct rotrie_txn *txn,
                                       struct rotrie_datum value);
 
 /**
- * Removes a range of integer keys, given as for rotrie_snapshot_range(), at the cost of an update
- * an entry. `removed` may be NULL. After an error some may be gone: abort or roll back.
+ * Removes a range of integer keys, given as for rotrie_snapshot_range(). A few thousand entries
+ * cost an update each. More are dropped in bulk, mostly unread, and the commit may then be made by
+ * a checkpoint, which syncs even if it is deferred.
+ *
+ * `removed` may be NULL. After an error some may be gone: abort or roll back.
  */
 rotrie_status rotrie_txn_remove_range(struct rotrie_txn *txn,
                                       struct rotrie_datum low,
@@ -548,6 +696,41 @@ rotrie_status rotrie_txn_range(struct rotrie_txn *txn,
 rotrie_status rotrie_txn_values(struct rotrie_txn *txn,
                                 struct rotrie_datum key,
                                 struct rotrie_cursor **cursor);
+
+/**
+ * As rotrie_snapshot_first().
+ */
+rotrie_status rotrie_txn_first(struct rotrie_txn *txn,
+                               struct rotrie_datum *key,
+                               struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_last().
+ */
+rotrie_status rotrie_txn_last(struct rotrie_txn *txn,
+                              struct rotrie_datum *key,
+                              struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_floor().
+ */
+rotrie_status rotrie_txn_floor(struct rotrie_txn *txn,
+                               struct rotrie_datum target,
+                               struct rotrie_datum *key,
+                               struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_ceiling().
+ */
+rotrie_status rotrie_txn_ceiling(struct rotrie_txn *txn,
+                                 struct rotrie_datum target,
+                                 struct rotrie_datum *key,
+                                 struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_seeker(). The transaction may go on writing, which the seeker does not see.
+ */
+rotrie_status rotrie_txn_seeker(struct rotrie_txn *txn, struct rotrie_seeker **seeker);
 
 /**
  * Marks the present state with a number, which has meaning in this transaction only.

@@ -1,20 +1,20 @@
 //! Cursors over a range, from either end.
 
 use std::mem::MaybeUninit;
+use std::ops::Bound::{Excluded, Included};
 
 use rotrie::{Any, Iter};
 
-use crate::arguments::{give, optional};
-use crate::datum::Datum;
+use crate::arguments::{check_array, required};
+use crate::datum::{Bounds, Datum, rotrie_datum_free};
+use crate::entry::{Entry, answer_entry};
 use crate::handle::{self, Handle};
-use crate::status::{Result, Status, answer};
-
-type Entry = (rotrie::Datum<'static>, rotrie::Datum<'static>);
+use crate::status::{ROTRIE_OK, Result, Status, answer, found};
 
 /// Entries in key order, and a key's values in their order. Byte keys come in no useful order. It
 /// sees one state of the index, whatever is written meanwhile, and pins it as a snapshot does.
 pub struct Cursor {
-    /// Read ahead, so that a bad range fails when the cursor is made.
+    /// The least entry of one key is read ahead, so that a bad key fails when the cursor is made.
     first: Option<Entry>,
     rest: Iter<Any, Any>,
 }
@@ -25,7 +25,25 @@ impl Handle for Cursor {
 }
 
 impl Cursor {
-    pub(crate) fn open(mut rest: Iter<Any, Any>) -> Result<*mut Self> {
+    /// Reads nothing, since the caller may want either end.
+    pub(crate) fn over_all(rest: Iter<Any, Any>) -> *mut Self {
+        handle::new(Self { first: None, rest })
+    }
+
+    /// As [`over_all`](Self::over_all). An empty range at each end refuses a bad key without a read.
+    pub(crate) fn over_range(
+        bounds: Bounds,
+        range: impl Fn(Bounds) -> Iter<Any, Any>,
+    ) -> Result<*mut Self> {
+        for bound in [&bounds.0, &bounds.1] {
+            if let Included(key) | Excluded(key) = bound {
+                range((Included(key.clone()), Excluded(key.clone()))).next().transpose()?;
+            }
+        }
+        Ok(Self::over_all(range(bounds)))
+    }
+
+    pub(crate) fn over_key(mut rest: Iter<Any, Any>) -> Result<*mut Self> {
         Ok(handle::new(Self { first: rest.next().transpose()?, rest }))
     }
 
@@ -39,12 +57,6 @@ impl Cursor {
     }
 }
 
-fn give_entry(key: Option<&mut Datum>, value: Option<&mut Datum>, entry: Option<Entry>) -> Status {
-    let (found_key, found_value) = entry.unzip();
-    give(key, found_key);
-    give(value, found_value)
-}
-
 /// Takes the least entry that is left, or gives ROTRIE_ABSENT. `key` and `value` may be NULL.
 /// After an error no entry is left.
 #[unsafe(no_mangle)]
@@ -54,9 +66,7 @@ pub unsafe extern "C" fn rotrie_cursor_next(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe {
-        Ok(give_entry(optional(key), optional(value), handle::change(cursor, Cursor::front)?))
-    })
+    answer_entry(key, value, || unsafe { handle::change(cursor, Cursor::front) })
 }
 
 /// As rotrie_cursor_next(), but takes the greatest entry that is left.
@@ -67,9 +77,72 @@ pub unsafe extern "C" fn rotrie_cursor_next_back(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe {
-        Ok(give_entry(optional(key), optional(value), handle::change(cursor, Cursor::back)?))
-    })
+    answer_entry(key, value, || unsafe { handle::change(cursor, Cursor::back) })
+}
+
+/// # Safety
+/// The header's contract.
+unsafe fn take_many(
+    cursor: *mut Cursor,
+    keys: *mut Datum,
+    values: *mut Datum,
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+    take: impl Fn(&mut Cursor) -> Result<Option<Entry>>,
+) -> Result<Status> {
+    let count = required(count)?;
+    check_array(keys, capacity, "`keys`")?;
+    check_array(values, capacity, "`values`")?;
+    // SAFETY: the caller's contract, and no place is at or above `capacity`.
+    unsafe {
+        let write = |at, key, value| {
+            keys.add(at).write(key);
+            values.add(at).write(value);
+        };
+        (0..capacity).for_each(|at| write(at, Datum::default(), Datum::default()));
+        let taken = handle::change(cursor, |cursor| {
+            while *count < capacity {
+                let Some((key, value)) = take(cursor)? else { return Ok(found(*count > 0)) };
+                write(*count, key.into(), value.into());
+                *count += 1;
+            }
+            Ok(ROTRIE_OK)
+        });
+        taken.inspect_err(|_| {
+            for at in 0..std::mem::take(count) {
+                rotrie_datum_free(keys.add(at).as_mut());
+                rotrie_datum_free(values.add(at).as_mut());
+            }
+        })
+    }
+}
+
+/// As rotrie_cursor_next() up to `capacity` times, into two arrays of that length, which must not
+/// overlap. `count` gets the entries taken, which are fewer only if no more are left. It gives
+/// ROTRIE_ABSENT if it finds none. After an error no datum needs freeing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_cursor_next_many(
+    cursor: *mut Cursor,
+    keys: *mut Datum,
+    values: *mut Datum,
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { take_many(cursor, keys, values, capacity, count, Cursor::front) })
+}
+
+/// As rotrie_cursor_next_many(), but takes the greatest entries, in descending order.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_cursor_next_back_many(
+    cursor: *mut Cursor,
+    keys: *mut Datum,
+    values: *mut Datum,
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { take_many(cursor, keys, values, capacity, count, Cursor::back) })
 }
 
 /// Frees the cursor, which may be NULL.

@@ -8,11 +8,14 @@ mod status;
 
 mod arguments;
 mod datum;
+mod entry;
 mod handle;
 
 mod options;
 
 mod cursor;
+
+mod seeker;
 
 mod snapshot;
 

@@ -8,7 +8,9 @@ use rotrie::Any;
 use crate::arguments::{array, check_array, give, optional, required};
 use crate::cursor::Cursor;
 use crate::datum::{Datum, rotrie_datum_free};
+use crate::entry::answer_entry;
 use crate::handle::{self, Handle, shared};
+use crate::seeker::Seeker;
 use crate::status::{Result, Status, answer, attempt, found};
 
 /// The keys of a batch that are converted at a time, which bounds the memory that it takes.
@@ -126,10 +128,10 @@ pub unsafe extern "C" fn rotrie_snapshot_range(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let (cursor, snapshot) = (required(cursor)?, &shared(snapshot)?.0);
-        *cursor = Cursor::open(match Datum::bounds(low, high, flags)? {
-            (Unbounded, Unbounded) => snapshot.iter(),
-            bounds => snapshot.range(bounds),
-        })?;
+        *cursor = match Datum::bounds(low, high, flags)? {
+            (Unbounded, Unbounded) => Cursor::over_all(snapshot.iter()),
+            bounds => Cursor::over_range(bounds, |bounds| snapshot.range(bounds))?,
+        };
         Ok(())
     })
 }
@@ -144,7 +146,68 @@ pub unsafe extern "C" fn rotrie_snapshot_values(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let cursor = required(cursor)?;
-        *cursor = Cursor::open(shared(snapshot)?.0.values(key.read()?))?;
+        *cursor = Cursor::over_key(shared(snapshot)?.0.values(key.read()?))?;
+        Ok(())
+    })
+}
+
+/// The entry with the least key, or ROTRIE_ABSENT. It needs integer keys, and costs little more
+/// than a lookup. `key` and `value` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_first(
+    snapshot: *const Snapshot,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.first()?) })
+}
+
+/// As rotrie_snapshot_first(), but the last entry.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_last(
+    snapshot: *const Snapshot,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.last()?) })
+}
+
+/// As rotrie_snapshot_first(), but the last entry whose key is at or below `target`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_floor(
+    snapshot: *const Snapshot,
+    target: Datum,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.floor(target.read()?)?) })
+}
+
+/// As rotrie_snapshot_first(), but the first entry whose key is at or above `target`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_ceiling(
+    snapshot: *const Snapshot,
+    target: Datum,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.ceiling(target.read()?)?) })
+}
+
+/// A seeker, for rotrie_seeker_free(), among all the entries.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_seeker(
+    snapshot: *const Snapshot,
+    seeker: Option<&mut MaybeUninit<*mut Seeker>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let seeker = required(seeker)?;
+        *seeker = handle::new(Seeker(shared(snapshot)?.0.cursor()));
         Ok(())
     })
 }

@@ -5,10 +5,12 @@ use std::ops::Bound::Unbounded;
 
 use rotrie::{Any, Savepoint};
 
-use crate::arguments::{give, optional, required};
+use crate::arguments::{array, give, optional, required};
 use crate::cursor::Cursor;
 use crate::datum::Datum;
+use crate::entry::answer_entry;
 use crate::handle::{self, Handle, change};
+use crate::seeker::Seeker;
 use crate::status::{ROTRIE_OK, ROTRIE_PRESENT, Result, Status, answer, attempt, found, invalid};
 
 /// The one open transaction of an index, of any size. It reads its own writes, and nobody else sees
@@ -46,6 +48,28 @@ pub unsafe extern "C" fn rotrie_txn_put(txn: *mut Transaction, key: Datum, value
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         change(txn, |txn| Ok(txn.inner.insert(key.read()?, value.read()?).map(drop)?))
+    })
+}
+
+/// As rotrie_txn_put() for each of `count` keys and values in turn, with the cache misses and page
+/// reads of their lookups overlapped. If one fails, those before it stay put, and it and those
+/// after it are not. To put all or none, make a savepoint first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_put_many(
+    txn: *mut Transaction,
+    keys: *const Datum,
+    values: *const Datum,
+    count: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let (keys, values) = (array(keys, count, "`keys`")?, array(values, count, "`values`")?);
+        let read = |(key, value): (&Datum, &Datum)| Ok((key.read()?, value.read()?));
+        let mut refusal = Ok(());
+        let entries = keys.iter().zip(values).map(read);
+        let entries = entries.map_while(|entry| entry.map_err(|bad| refusal = Err(bad)).ok());
+        change(txn, |txn| Ok(txn.inner.insert_many(entries)?))?;
+        refusal
     })
 }
 
@@ -94,8 +118,11 @@ pub unsafe extern "C" fn rotrie_txn_remove_entry(
     })
 }
 
-/// Removes a range of integer keys, given as for rotrie_snapshot_range(), at the cost of an update
-/// an entry. `removed` may be NULL. After an error some may be gone: abort or roll back.
+/// Removes a range of integer keys, given as for rotrie_snapshot_range(). A few thousand entries
+/// cost an update each. More are dropped in bulk, mostly unread, and the commit may then be made by
+/// a checkpoint, which syncs even if it is deferred.
+///
+/// `removed` may be NULL. After an error some may be gone: abort or roll back.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_remove_range(
     txn: *mut Transaction,
@@ -171,8 +198,8 @@ pub unsafe extern "C" fn rotrie_txn_range(
     attempt(|| unsafe {
         let (cursor, bounds) = (required(cursor)?, Datum::bounds(low, high, flags)?);
         *cursor = change(txn, |txn| match bounds {
-            (Unbounded, Unbounded) => Cursor::open(txn.inner.iter()),
-            bounds => Cursor::open(txn.inner.range(bounds)),
+            (Unbounded, Unbounded) => Ok(Cursor::over_all(txn.inner.iter())),
+            bounds => Cursor::over_range(bounds, |bounds| txn.inner.range(bounds)),
         })?;
         Ok(())
     })
@@ -188,7 +215,69 @@ pub unsafe extern "C" fn rotrie_txn_values(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let cursor = required(cursor)?;
-        *cursor = change(txn, |txn| Cursor::open(txn.inner.values(key.read()?)))?;
+        *cursor = change(txn, |txn| Cursor::over_key(txn.inner.values(key.read()?)))?;
+        Ok(())
+    })
+}
+
+/// As rotrie_snapshot_first().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_first(
+    txn: *mut Transaction,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.first()?)) })
+}
+
+/// As rotrie_snapshot_last().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_last(
+    txn: *mut Transaction,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.last()?)) })
+}
+
+/// As rotrie_snapshot_floor().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_floor(
+    txn: *mut Transaction,
+    target: Datum,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.floor(target.read()?)?)) })
+}
+
+/// As rotrie_snapshot_ceiling().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_ceiling(
+    txn: *mut Transaction,
+    target: Datum,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe {
+        change(txn, |txn| Ok(txn.inner.ceiling(target.read()?)?))
+    })
+}
+
+/// As rotrie_snapshot_seeker(). The transaction may go on writing, which the seeker does not see.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_seeker(
+    txn: *mut Transaction,
+    seeker: Option<&mut MaybeUninit<*mut Seeker>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let seeker = required(seeker)?;
+        *seeker = change(txn, |txn| Ok(handle::new(Seeker(txn.inner.cursor()))))?;
         Ok(())
     })
 }

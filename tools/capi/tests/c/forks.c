@@ -37,12 +37,19 @@ static void check_reads_are_refused(rotrie_index *index, rotrie_snapshot *snapsh
 
 static void a_child_unpins_nothing(forker make) {
     rotrie_cursor *cursor;
+    rotrie_seeker *seeker;
     rotrie_datum value;
     store("read", KEYS, 0);
     rotrie_index *reader = open_read_only("read");
     rotrie_snapshot *snapshot = snapshot_of(reader);
     OK(rotrie_snapshot_range(snapshot, rotrie_none(), rotrie_none(), 0, &cursor));
+    OK(rotrie_snapshot_seeker(snapshot, &seeker));
+    OK(rotrie_seeker_first(seeker, NULL, NULL));
     IN_CHILD(make, 0, {
+        REFUSED(rotrie_seeker_current(seeker, NULL, NULL));
+        REFUSED(rotrie_seeker_next(seeker, NULL, NULL));
+        OK(rotrie_seeker_free(seeker));
+        REFUSED(rotrie_snapshot_seeker(snapshot, &seeker));
         check_reads_are_refused(reader, snapshot, cursor);
         check_and_close(open_read_only("read"), KEYS);
     });
@@ -50,6 +57,8 @@ static void a_child_unpins_nothing(forker make) {
     for (uint64_t round = 1; round < 4; round++) store("read", KEYS, round);
     for (uint64_t key = 0; key < KEYS; key++)
         CHECK(rotrie_cursor_next(cursor, NULL, &value) == ROTRIE_OK && is(&value, value_of(key, 0)));
+    CHECK(rotrie_seeker_last(seeker, NULL, &value) == ROTRIE_OK && is(&value, value_of(KEYS - 1, 0)));
+    OK(rotrie_seeker_free(seeker));
     OK(rotrie_cursor_free(cursor));
     OK(rotrie_snapshot_free(snapshot));
     check_and_close(reader, KEYS);

@@ -6,13 +6,15 @@
 /* Gives every function that takes a handle `bad` in its place. */
 static void refuses_handle(void *bad, const char *words, bool is_options) {
     const uint8_t seed[32] = {0};
-    rotrie_datum one = rotrie_u64(1), datum = one;
+    rotrie_datum one = rotrie_u64(1), datum = one, other;
     rotrie_snapshot *snapshot;
     rotrie_cursor *cursor;
+    rotrie_seeker *seeker;
     rotrie_loader *loader;
     rotrie_stats *stats;
     rotrie_txn *txn = (rotrie_txn *)&one;
     uint64_t number;
+    size_t count;
     bool flag;
     if (!is_options) {
         INVALID(rotrie_options_set_schema(bad, ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false), words);
@@ -41,6 +43,21 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     INVALID(rotrie_check(bad), words);
     INVALID(rotrie_cursor_next(bad, NULL, NULL), words);
     INVALID(rotrie_cursor_next_back(bad, NULL, NULL), words);
+    INVALID(rotrie_cursor_next_many(bad, &datum, &other, 1, &count), words);
+    INVALID(rotrie_cursor_next_back_many(bad, &datum, &other, 1, &count), words);
+    INVALID(rotrie_seeker_first(bad, NULL, NULL), words);
+    INVALID(rotrie_seeker_last(bad, NULL, NULL), words);
+    INVALID(rotrie_seeker_floor(bad, one, NULL, NULL), words);
+    INVALID(rotrie_seeker_ceiling(bad, one, NULL, NULL), words);
+    INVALID(rotrie_seeker_ceiling_entry(bad, one, one, NULL, NULL), words);
+    INVALID(rotrie_seeker_next(bad, NULL, NULL), words);
+    INVALID(rotrie_seeker_previous(bad, NULL, NULL), words);
+    INVALID(rotrie_seeker_current(bad, NULL, NULL), words);
+    INVALID(rotrie_snapshot_first(bad, NULL, NULL), words);
+    INVALID(rotrie_snapshot_last(bad, NULL, NULL), words);
+    INVALID(rotrie_snapshot_floor(bad, one, NULL, NULL), words);
+    INVALID(rotrie_snapshot_ceiling(bad, one, NULL, NULL), words);
+    INVALID(rotrie_snapshot_seeker(bad, &seeker), words);
     INVALID(rotrie_snapshot_get(bad, one, NULL), words);
     INVALID(rotrie_snapshot_get_many(bad, &one, 1, &datum, &flag), words);
     INVALID(rotrie_snapshot_contains(bad, one, one), words);
@@ -60,6 +77,12 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     INVALID(rotrie_txn_len(bad, &number), words);
     INVALID(rotrie_txn_range(bad, one, one, 0, &cursor), words);
     INVALID(rotrie_txn_values(bad, one, &cursor), words);
+    INVALID(rotrie_txn_first(bad, NULL, NULL), words);
+    INVALID(rotrie_txn_last(bad, NULL, NULL), words);
+    INVALID(rotrie_txn_floor(bad, one, NULL, NULL), words);
+    INVALID(rotrie_txn_ceiling(bad, one, NULL, NULL), words);
+    INVALID(rotrie_txn_seeker(bad, &seeker), words);
+    INVALID(rotrie_txn_put_many(bad, &one, &one, 1), words);
     INVALID(rotrie_txn_savepoint(bad, &number), words);
     INVALID(rotrie_txn_rollback_to(bad, 1), words);
     INVALID(rotrie_txn_release(bad, 1), words);
@@ -74,6 +97,7 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     CHECK(rotrie_close(bad) == freeing && rotrie_snapshot_free(bad) == freeing);
     CHECK(rotrie_txn_abort(bad) == freeing && rotrie_loader_abort(bad) == freeing);
     CHECK(rotrie_cursor_free(bad) == freeing && rotrie_stats_free(bad) == freeing);
+    CHECK(rotrie_seeker_free(bad) == freeing);
 }
 
 static void bad_options(void) {
@@ -143,6 +167,14 @@ static void bad_data(void) {
     INVALID(rotrie_txn_range(txn, none, none, 4, &cursor), "flags");
     INVALID(rotrie_txn_range(txn, none, none, 0, NULL), "null");
     INVALID(rotrie_txn_values(txn, one, &cursor), "key");
+    INVALID(rotrie_txn_range(txn, one, none, 0, &cursor), "no order");
+    INVALID(rotrie_txn_first(txn, NULL, NULL), "no order");
+    INVALID(rotrie_txn_floor(txn, key, NULL, NULL), "no order");
+    INVALID(rotrie_txn_seeker(txn, NULL), "null");
+    OK(rotrie_txn_put_many(txn, NULL, NULL, 0));
+    INVALID(rotrie_txn_put_many(txn, NULL, &one, 1), "keys");
+    INVALID(rotrie_txn_put_many(txn, &key, NULL, 1), "values");
+    INVALID(rotrie_txn_put_many(txn, &key, &one, SIZE_MAX), "length");
 
     OK(rotrie_txn_savepoint(txn, &first));
     OK(rotrie_txn_savepoint(txn, &second));
@@ -165,10 +197,41 @@ static void bad_data(void) {
     OK(rotrie_close(index));
 }
 
+static void bad_order(void) {
+    rotrie_index *index = create(NULL, ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false);
+    rotrie_datum one = rotrie_u64(1), narrow = rotrie_u32(1), key = one, value = one;
+    rotrie_txn *txn = begin(index);
+    rotrie_cursor *cursor;
+    rotrie_seeker *seeker;
+    size_t count;
+    OK(rotrie_txn_put(txn, one, one));
+    INVALID(rotrie_txn_range(txn, narrow, one, 0, &cursor), "key");
+    INVALID(rotrie_txn_range(txn, one, narrow, ROTRIE_EXCLUDE_HIGH, &cursor), "key");
+    INVALID(rotrie_txn_ceiling(txn, narrow, &key, &value), "key");
+    CHECK(is(&key, rotrie_none()) && is(&value, rotrie_none()));
+
+    OK(rotrie_txn_range(txn, one, one, 0, &cursor));
+    OK(rotrie_txn_seeker(txn, &seeker));
+    OK(rotrie_txn_abort(txn));
+    INVALID(rotrie_seeker_next((void *)cursor, NULL, NULL), "another kind");
+    INVALID(rotrie_cursor_next((void *)seeker, NULL, NULL), "another kind");
+    INVALID(rotrie_seeker_ceiling_entry(seeker, one, narrow, NULL, NULL), "value");
+    INVALID(rotrie_cursor_next_many(cursor, NULL, &value, 1, &count), "keys");
+    INVALID(rotrie_cursor_next_many(cursor, &key, NULL, 1, &count), "values");
+    INVALID(rotrie_cursor_next_many(cursor, &key, &value, 1, NULL), "null");
+    CHECK(rotrie_cursor_next_many(cursor, NULL, NULL, 0, &count) == ROTRIE_OK && count == 0);
+    CHECK(rotrie_cursor_next(cursor, &key, NULL) == ROTRIE_OK && is(&key, one));
+    CHECK(rotrie_seeker_next(seeker, &key, NULL) == ROTRIE_OK && is(&key, one));
+    OK(rotrie_cursor_free(cursor));
+    OK(rotrie_seeker_free(seeker));
+    OK(rotrie_close(index));
+}
+
 int main(void) {
     refuses_handle(NULL, "is null", false);
     bad_options();
     bad_files();
     bad_data();
+    bad_order();
     return 0;
 }
