@@ -11,6 +11,7 @@ mod golden;
 mod interleaving;
 mod overlap;
 mod power_loss;
+mod ranges;
 mod real;
 mod sim;
 mod specification;
