@@ -36,7 +36,7 @@ impl Position {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Mark {
     pub position: Position,
-    token: i64,
+    pub(super) token: i64,
 }
 
 pub struct Record {

@@ -28,6 +28,7 @@ mod side_file;
 mod start;
 mod store;
 mod table;
+mod vacancy;
 mod view;
 
 pub use backup::back_up;

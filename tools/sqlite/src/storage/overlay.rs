@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::vacancy::Vacancies;
 use crate::row::{Cell, Row, Update};
 
 const FILTER_BITS_LOG2: u32 = 17;
@@ -12,6 +13,7 @@ pub struct Overlay {
     pub added: BTreeSet<Row>,
     /// Rows of the base that the table lacks.
     pub removed: BTreeSet<Row>,
+    pub vacancies: Vacancies,
     /// A bit for each hash of an integer key ever updated, which spares most lookups both trees.
     /// Empty until the first update.
     filter: Vec<u64>,
@@ -23,6 +25,9 @@ impl Overlay {
         if let Cell::Integer(key) = row.key {
             let (word, bit) = filter_slot(key);
             self.filter[word] |= bit;
+            if update == Update::Add {
+                self.vacancies.fill(key);
+            }
         }
         let (cancelled, recorded) = match update {
             Update::Add => (&mut self.removed, &mut self.added),

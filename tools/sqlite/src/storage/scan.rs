@@ -7,7 +7,7 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::{RangeBounds, RangeInclusive};
 
-use rotrie::Datum;
+use rotrie::{Any, Datum, Iter};
 
 use super::overlay::first_with_key;
 use super::store::Base;
@@ -38,8 +38,6 @@ impl Selection {
         if shape.is_ordered() { Self::Range { keys, descending: false } } else { Self::All }
     }
 }
-
-type BaseRows = Box<dyn Iterator<Item = rotrie::Result<(Datum<'static>, Datum<'static>)>>>;
 
 #[derive(Default)]
 pub struct Scan {
@@ -96,24 +94,47 @@ impl Scan {
                 self.row = view.get(base, &key)?.map(|value| Row { key, value });
                 return Ok(());
             }
-            Selection::Key(key) => {
-                Unordered::over(Box::new(snapshot.values(key.datum())), Some(key))
-            }
-            Selection::All => Unordered::over(Box::new(snapshot.iter()), None),
-            Selection::Range { keys, .. } if keys.is_empty() => return Ok(()),
+            Selection::Key(key) => Unordered::over(snapshot.values(key.datum()), Some(key)),
+            Selection::All => Unordered::over(snapshot.iter(), None),
             Selection::Range { keys, descending } => {
-                let (least, greatest) = keys.into_inner();
-                let rows = snapshot.range(Datum::I64(least)..=Datum::I64(greatest));
-                Rest::Ordered(Ordered {
-                    base_rows: if descending { Box::new(rows.rev()) } else { Box::new(rows) },
-                    peeked: None,
-                    least: Included(integer_row(least, i64::MIN)),
-                    greatest: Included(integer_row(greatest, i64::MAX)),
-                    descending,
-                })
+                return self.enter_range(view, base, keys, descending);
             }
         });
         self.step(view)
+    }
+
+    fn enter_range(
+        &mut self,
+        view: &View,
+        base: &Base,
+        keys: RangeInclusive<i64>,
+        descending: bool,
+    ) -> Result<()> {
+        let (vacancies, (mut least, mut greatest)) = (&view.overlay.vacancies, keys.into_inner());
+        let (near, far) = if descending { (&mut greatest, least) } else { (&mut least, greatest) };
+        let start = *near;
+        *near = vacancies.skip(start, descending);
+        if least > greatest {
+            return Ok(());
+        }
+        let mut rest = Ordered {
+            base_rows: base.snapshot.range(Datum::I64(least)..=Datum::I64(greatest)),
+            peeked: None,
+            least: Included(integer_row(least, i64::MIN)),
+            greatest: Included(integer_row(greatest, i64::MAX)),
+            descending,
+            hidden: 0,
+        };
+        self.row = rest.next(view)?;
+        if rest.hidden > 0 {
+            let reached = match self.row {
+                Some(Row { key: Cell::Integer(key), .. }) => key,
+                _ => far,
+            };
+            vacancies.note(start, reached, descending);
+        }
+        self.rest = Some(Rest::Ordered(rest));
+        Ok(())
     }
 
     fn step(&mut self, view: &View) -> Result<()> {
@@ -132,11 +153,13 @@ fn integer_row(key: i64, value: i64) -> Row {
 
 /// A merge of the base's rows and the added ones, between bounds that close in as it goes.
 struct Ordered {
-    base_rows: BaseRows,
+    base_rows: Iter<Any, Any>,
     peeked: Option<Row>,
     least: Bound<Row>,
     greatest: Bound<Row>,
     descending: bool,
+    /// The removed rows that it has walked over.
+    hidden: usize,
 }
 
 impl Ordered {
@@ -147,13 +170,15 @@ impl Ordered {
         let added = if self.descending { added.next_back() } else { added.next() };
         let row = loop {
             if self.peeked.is_none() {
-                self.peeked = self.base_rows.next().transpose()?.map(Row::from_entry);
+                let rows = &mut self.base_rows;
+                let entry = if self.descending { rows.next_back() } else { rows.next() };
+                self.peeked = entry.transpose()?.map(Row::from_entry);
             }
             let comes_first =
                 |row: &mut Row| added.is_none_or(|added| (*row < *added) != self.descending);
             match self.peeked.take_if(comes_first) {
                 Some(row) if !bounds.contains(&row) => {}
-                Some(row) if view.overlay.hides(&row) => {}
+                Some(row) if view.overlay.hides(&row) => self.hidden += 1,
                 Some(row) => break Some(row),
                 None => break added.cloned(),
             }
@@ -172,14 +197,14 @@ impl Ordered {
 
 /// The base's rows as they are now, and then the rows that it has no counterpart of.
 struct Unordered {
-    base_rows: BaseRows,
+    base_rows: Iter<Any, Any>,
     only_key: Option<Cell>,
     last_added: Option<Row>,
 }
 
 impl Unordered {
-    fn over(base_rows: BaseRows, only_key: Option<Cell>) -> Rest {
-        Rest::Unordered(Self { base_rows: Box::new(base_rows.fuse()), only_key, last_added: None })
+    fn over(base_rows: Iter<Any, Any>, only_key: Option<Cell>) -> Rest {
+        Rest::Unordered(Self { base_rows, only_key, last_added: None })
     }
 
     fn next(&mut self, view: &View) -> Result<Option<Row>> {
@@ -210,5 +235,41 @@ impl Unordered {
             self.last_added = row.cloned();
         }
         Ok(row.cloned())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::log::{Mark, Position, Record};
+    use super::super::store::Store;
+    use super::*;
+    use crate::row::ColumnType::Integer;
+    use crate::row::{Batch, Update};
+
+    #[test]
+    fn a_queue_walks_over_each_removed_row_once_and_sees_rows_come_back() {
+        let shape = Shape { key: Integer, value: Integer, unique: true };
+        let (store, mut batch) = (Store::private(None, shape).unwrap(), Batch::default());
+        (0..200).for_each(|key| batch.push(Update::Add, &integer_row(key, 0)));
+        store.create(Position(1)).unwrap();
+        let mark = Mark { position: Position(2), token: 0 };
+        store.fold(Position(1), &[Record { mark, batch }]).unwrap();
+        let (base, mut view) = (store.base_for(Position(2)).unwrap(), View::new(shape));
+        let end = |view: &View, descending| {
+            let (mut scan, keys) = (Scan::default(), i64::MIN..=i64::MAX);
+            scan.start(view, &base, Selection::Range { keys, descending }).unwrap();
+            let Some(Rest::Ordered(rest)) = scan.rest else { panic!("the table seems empty") };
+            (scan.row.unwrap(), rest.hidden)
+        };
+        for taken in 0..50 {
+            for (key, descending) in [(taken, false), (199 - taken, true)] {
+                assert_eq!(end(&view, descending), (integer_row(key, 0), usize::from(taken > 0)));
+                view.apply(Update::Remove, integer_row(key, 0));
+            }
+        }
+        for (key, descending) in [(20, false), (-5, false), (170, true), (i64::MAX, true)] {
+            view.apply(Update::Add, integer_row(key, 0));
+            assert_eq!(end(&view, descending).0, integer_row(key, 0));
+        }
     }
 }

@@ -178,13 +178,17 @@ impl Store {
             return Err(diverged());
         }
         for record in &records[done..] {
-            for (update, row) in record.batch.decode(self.shape)? {
-                let (key, value) = (row.key.datum(), row.value.datum());
-                let took_effect = match update {
-                    Update::Add => transaction.insert(key, value)?.is_none(),
-                    Update::Remove => transaction.remove_entry(key, value)?,
-                };
-                if !took_effect {
+            for run in record.batch.decode(self.shape)?.chunk_by(|one, next| one.0 == next.0) {
+                let mut entries = run.iter().map(|(_, row)| (row.key.datum(), row.value.datum()));
+                let before = transaction.len();
+                match run[0].0 {
+                    Update::Add => transaction.insert_many(entries)?,
+                    Update::Remove => entries.try_for_each(|(key, value)| {
+                        transaction.remove_entry(key, value).map(drop)
+                    })?,
+                }
+                // Every update must take effect.
+                if transaction.len().abs_diff(before) != run.len() as u64 {
                     return Err(diverged());
                 }
             }
