@@ -13,8 +13,6 @@ use crate::sim::random::Random;
 use crate::support::{kill, setting, state};
 
 const STEPS: usize = 40;
-/// More than one read gives, and than an eighth of any set here. So they are not removed singly.
-const LARGE_RANGE: usize = 20;
 
 /// What lives have been through, as far as the index's own figures prove it.
 #[derive(Debug, Default)]
@@ -93,10 +91,10 @@ impl<'a> Life<'a> {
     fn new(seed: usize, tally: &'a mut Tally) -> Self {
         let mut random = Random::new(seed as u64);
         let ordered: Vec<_> = SCHEMAS.into_iter().filter(|schema| !schema.has_bytes()).collect();
-        let (schema, set_entries) = (random.pick(&ordered), random.pick(&[8, 8, 16, 32, 48]));
+        let (schema, set_entries) = (random.pick(&ordered), random.pick(&[8, 16, 32, 64]));
         let disk = SimDisk::new(random.word());
         let index = AnyIndex::create_with(INDEX, &disk.options(set_entries).schema(schema));
-        let (index, top) = (index.unwrap(), set_entries * random.pick(&[0, 4, 40]));
+        let (index, top) = (index.unwrap(), set_entries * random.pick(&[0, 8, 30]));
         let entry = |number| (key(schema, number), value(schema, number as u64));
         index.bulk_load((0..top).map(entry)).unwrap();
         let current = Rc::new(State { entries: (0..top).map(entry).collect(), position: None });
@@ -142,12 +140,13 @@ impl<'a> Life<'a> {
     }
 
     fn step(&mut self) {
-        match self.random.below(20) {
-            0..8 => self.append(),
-            8..11 => self.overwrite_near_the_top(),
-            11..16 => self.remove_range(),
-            16..18 => self.refill(),
-            18 => self.abort_a_large_transaction(),
+        match self.random.below(21) {
+            0..9 => self.append(),
+            9..11 => self.overwrite_near_the_top(),
+            11 => self.remove_mostly_uncommitted(),
+            12..17 => self.remove_range(),
+            17..19 => self.refill(),
+            19 => self.abort_a_large_transaction(),
             _ => self.restart(),
         }
         self.check_crash_points();
@@ -165,8 +164,12 @@ impl<'a> Life<'a> {
         self.top += count;
         let [before, after] = self.commit(draft);
         // A split would have taken a merge.
-        let has_merged = after.merged_entries > before.merged_entries;
-        self.tally.fresh_sets += usize::from(after.sets > before.sets && !has_merged);
+        if after.sets > before.sets && after.merges == before.merges {
+            self.tally.fresh_sets += 1;
+            if self.random.one_in(2) {
+                self.take_back(self.top - count..self.top);
+            }
+        }
     }
 
     /// Gives neighbouring sets tails, which keep their part of the log alive.
@@ -187,10 +190,11 @@ impl<'a> Life<'a> {
         let mut draft = self.begin();
         // A checkpoint would have to rewrite each set that these touch, so they favour tombstones.
         if self.random.one_in(3) {
-            draft.scatter(0..self.top, self.set_entries * 2, &mut self.random);
+            draft.scatter(0..self.top, self.set_entries, &mut self.random);
         }
         let removed = draft.remove(range.clone(), start == last_start && self.random.one_in(2));
-        let (is_large, is_refilled) = (removed >= LARGE_RANGE, self.random.one_in(4));
+        let is_large = removed > self.set_entries;
+        let is_refilled = self.random.one_in(3);
         if is_refilled {
             draft.scatter(range.clone(), 3, &mut self.random);
         }
@@ -202,10 +206,36 @@ impl<'a> Life<'a> {
             let has_checkpoint = after.checkpoints > before.checkpoints;
             let is_dropped = after.sets + 2 < before.sets && after.merges == before.merges;
             self.tally.ranges_by_checkpoint += usize::from(has_checkpoint && is_dropped);
-            self.tally.ranges_by_tombstones += usize::from(!has_checkpoint);
             self.tally.refills_before_the_commit += usize::from(is_refilled);
         }
         self.emptied = is_large.then_some(range);
+    }
+
+    /// Empties a fresh set while its left neighbour's tail keeps the appends to both in the log. The
+    /// other range makes the commit a checkpoint.
+    fn take_back(&mut self, appended: Range<usize>) {
+        let mut draft = self.begin();
+        draft.remove(appended, true);
+        let start = self.random.below(self.top / 2 + 1);
+        draft.remove(start..(start + self.set_entries * 3).min(self.top * 3 / 4), false);
+        self.commit(draft);
+    }
+
+    /// Removes more than two reads give, so in bulk. But nearly all of it is the transaction's own,
+    /// so tombstones for the rest are cheaper than a checkpoint.
+    fn remove_mostly_uncommitted(&mut self) {
+        const OWN: usize = 120;
+        let (mut draft, end) = (self.begin(), self.top + OWN);
+        let range = self.top.saturating_sub(1 + self.random.below(self.set_entries / 4))..end;
+        (self.top..end).for_each(|number| draft.put(number, &mut self.random));
+        let removed = draft.remove(range.clone(), false);
+        if self.random.one_in(2) {
+            draft.put(range.start, &mut self.random);
+        }
+        let [before, after] = self.commit(draft);
+        let is_logged = after.checkpoints == before.checkpoints;
+        self.tally.ranges_by_tombstones +=
+            usize::from(is_logged && removed > OWN && after.entries < before.entries);
     }
 
     fn refill(&mut self) {
