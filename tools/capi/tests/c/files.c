@@ -119,6 +119,28 @@ static void check_figures(rotrie_index *index) {
     CHECK(rotrie_durable_position(index, &value) == ROTRIE_OK && value == 77);
 }
 
+static void a_cursor_reads_only_the_end_that_is_asked_for(rotrie_index *damaged) {
+    enum { BATCH = 1000 };
+    static rotrie_datum keys[BATCH], values[BATCH];
+    rotrie_snapshot *snapshot = snapshot_of(damaged);
+    rotrie_cursor *cursor;
+    rotrie_status status;
+    uint64_t bad = 1;
+    size_t count;
+    while ((status = rotrie_snapshot_ceiling(snapshot, rotrie_u64(bad), NULL, NULL)) == ROTRIE_OK) bad++;
+    CHECK(status == ROTRIE_DAMAGED);
+    OK(rotrie_snapshot_range(snapshot, rotrie_u64(bad), rotrie_none(), 0, &cursor));
+    CHECK(rotrie_cursor_next_back(cursor, keys, NULL) == ROTRIE_OK && is(keys, rotrie_u64(ENTRIES)));
+    OK(rotrie_cursor_free(cursor));
+
+    /* A batch that meets the damage gives nothing. */
+    OK(rotrie_snapshot_range(snapshot, rotrie_u64(bad - 10), rotrie_none(), 0, &cursor));
+    CHECK(rotrie_cursor_next_many(cursor, keys, values, BATCH, &count) == ROTRIE_DAMAGED);
+    CHECK(count == 0 && is(keys, rotrie_none()) && is(values, rotrie_none()));
+    OK(rotrie_cursor_free(cursor));
+    OK(rotrie_snapshot_free(snapshot));
+}
+
 static void a_backup_is_whole_and_damage_is_found(void) {
     rotrie_index *index = loaded();
     check_figures(index);
@@ -139,6 +161,7 @@ static void a_backup_is_whole_and_damage_is_found(void) {
     FAILS(rotrie_check_file("copy"), ROTRIE_DAMAGED, "copy: damaged");
     index = open_read_only("copy");
     FAILS(rotrie_check(index), ROTRIE_DAMAGED, "copy: damaged");
+    a_cursor_reads_only_the_end_that_is_asked_for(index);
     OK(rotrie_close(index));
 }
 
