@@ -7,7 +7,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::{Commit, Identity};
 
 use super::many_sets::{Construction, ManySets};
-use crate::base::cpu::Avx512;
+use crate::base::cpu::Vectors;
 use crate::base::error::Result;
 use crate::base::rows::{Batch, BoxedSource, Source};
 use crate::dictionary::{Directory, Set};
@@ -55,7 +55,7 @@ impl<W: Word> Contents<W> {
     pub(super) fn pipeline(
         &self,
         words: &[u128],
-        avx512: Option<Avx512>,
+        vectors: Vectors,
         mut look_up: impl FnMut(usize, &Set<W>) -> Result<()>,
     ) -> Result<()> {
         let word = |at: usize| W::truncate(words[at]);
@@ -65,7 +65,7 @@ impl<W: Word> Contents<W> {
                 look_up(lead - 2 * GROUP, set)?;
             }
             if let Some(set) = sets[(lead + GROUP) % (2 * GROUP)] {
-                set.prefetch_rows(word(lead - GROUP), avx512);
+                set.prefetch_rows(word(lead - GROUP), vectors);
             }
             if lead < words.len() {
                 let set = self.directory.find_word(word(lead));

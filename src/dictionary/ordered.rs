@@ -4,14 +4,14 @@ use rotrie_format::bits::Word;
 use rotrie_format::{Row, Seq};
 
 use super::{Contents, Set};
-use crate::base::cpu::tuned;
+use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
 use crate::base::rows::{Direction, Gaps, OwnedRow, Reading};
 
 impl<W: Word> Set<W> {
     /// Reads the set's layers as of commit `seq`.
     #[inline(always)]
-    fn read(&self, reading: &mut Reading<'_>, seq: Seq) -> Result<()> {
+    fn read(&self, reading: &mut Reading<'_>, seq: Seq, vectors: Vectors) -> Result<()> {
         let (span, direction) = (reading.span, reading.direction);
         let past_gap =
             self.gaps.get().and_then(|known| known.lock().end_of_gap(self, reading, seq));
@@ -30,7 +30,7 @@ impl<W: Word> Set<W> {
         let tail = self.tail().filter(|tail| tail.oldest() <= seq);
         let nearest = tail.and_then(|tail| tail.nearest(start.map(|start| start.word), direction));
         if let Some(body) = &self.body {
-            body.read(start, reading)?;
+            body.read(start, reading, vectors)?;
         }
         if let Some(run) = &self.run {
             reading.correct(|put| {
@@ -88,7 +88,7 @@ impl<W: Word> Contents<W> {
         };
         tuned(
             #[inline(always)]
-            |_| set.read(reading, self.commit.seq),
+            |vectors| set.read(reading, self.commit.seq, vectors),
         )?;
         if reading.is_full {
             return Ok(());

@@ -6,7 +6,7 @@ use rotrie_format::header::Commit;
 use rotrie_format::{Row, Schema, ValueType};
 
 use super::Contents;
-use crate::base::cpu::tuned;
+use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
 use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
 use crate::file::Pager;
@@ -55,7 +55,7 @@ impl<W: Word> Reader for Contents<W> {
         let word = W::truncate(word);
         tuned(
             #[inline(always)]
-            move |avx512| self.directory.find_word(word).get_at_once(word, avx512),
+            move |vectors| self.directory.find_word(word).get_at_once(word, vectors),
         )
     }
 
@@ -94,11 +94,11 @@ impl<W: Word> Committed for Contents<W> {
             |_| {
                 self.pipeline(
                     words,
-                    None,
+                    Vectors::NONE,
                     #[inline(always)]
                     |at, set| {
                         let word = W::truncate(words[at]);
-                        values.push(match set.get_at_once(word, None) {
+                        values.push(match set.get_at_once(word, Vectors::NONE) {
                             Some(found) => found,
                             None => set.get_word(word, self.commit.seq)?,
                         });
@@ -112,7 +112,7 @@ impl<W: Word> Committed for Contents<W> {
     fn prefetch(&self, words: &[u128]) {
         let _ = tuned(
             #[inline(always)]
-            |avx512| self.pipeline(words, avx512, |_, _| Ok(())),
+            |vectors| self.pipeline(words, vectors, |_, _| Ok(())),
         );
     }
 

@@ -8,7 +8,7 @@ use rotrie_format::{Row, Schema, Seq};
 use super::known_gaps::KnownGaps;
 use super::tail::{Tail, TailSource};
 use super::{Body, BodySource, Contents};
-use crate::base::cpu::{Avx512, tuned};
+use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Tombstones};
@@ -104,24 +104,24 @@ impl<W: Word> Set<W> {
     /// answers at once. The fewer instructions this takes, the more of a caller's lookups wait for memory
     /// together: so it cannot fail, and answers in registers.
     #[inline(always)]
-    pub fn get_at_once(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+    pub fn get_at_once(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
         if self.tail().is_some_and(|tail| tail.may_hold(word)) {
             return None;
         }
         if self.run.is_some() {
-            return self.get_past_run(word, avx512);
+            return self.get_past_run(word, vectors);
         }
-        self.body.as_ref()?.get_at_once(word, avx512)
+        self.body.as_ref()?.get_at_once(word, vectors)
     }
 
     #[inline(never)]
-    fn get_past_run(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+    fn get_past_run(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
         tuned(
             #[inline(always)]
             move |present| {
                 // Both are searched before either answer is looked at, so that their misses overlap.
-                let older = self.body.as_ref()?.get_at_once(word, present.and(avx512));
-                let newer = self.run.as_ref()?.get_at_once(word, present.and(avx512))?;
+                let older = self.body.as_ref()?.get_at_once(word, present.min(vectors));
+                let newer = self.run.as_ref()?.get_at_once(word, present.min(vectors))?;
                 older.filter(|_| newer.is_none())
             },
         )
@@ -195,12 +195,12 @@ impl<W: Word> Set<W> {
 
     /// Starts the second round.
     #[inline(always)]
-    pub fn prefetch_rows(&self, word: W, avx512: Option<Avx512>) {
+    pub fn prefetch_rows(&self, word: W, vectors: Vectors) {
         if let Some(run) = &self.run {
-            run.prefetch_rows(word, avx512);
+            run.prefetch_rows(word, vectors);
         }
         if let Some(body) = &self.body {
-            body.prefetch_rows(word, avx512);
+            body.prefetch_rows(word, vectors);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::Avx512;
+use super::Vectors;
 
 /// The most rows in a window.
 pub(crate) const WINDOW_ROWS: usize = 16;
@@ -14,7 +14,7 @@ const WINDOW_BYTES: usize = 256 + 128;
 /// Up to [`WINDOW_ROWS`] rows. Its offsets are bytes, so no load needs a check of its own.
 #[derive(Clone, Copy)]
 pub(crate) struct Window<'a> {
-    bytes: &'a [u8; WINDOW_BYTES],
+    pub(super) bytes: &'a [u8; WINDOW_BYTES],
     /// The bit at which the first row starts.
     first: usize,
     row_bits: usize,
@@ -55,9 +55,9 @@ impl<'a> Window<'a> {
 
     /// Starts the misses that [`find`](Self::find) will take. Halving usually needs three lines.
     #[inline(always)]
-    pub fn prefetch(self, rows: usize, avx512: Option<Avx512>) {
+    pub fn prefetch(self, rows: usize, vectors: Vectors) {
         let fetch = |offset| super::prefetch(self.bytes.as_ptr().wrapping_add(offset));
-        if avx512.is_some() {
+        if vectors.has_avx512() {
             let second = self.second_half(rows);
             [0, 64, 127, second + 64, second + 127].into_iter().for_each(fetch);
         } else {
@@ -76,24 +76,19 @@ impl<'a> Window<'a> {
     /// Where that one of the first `rows` starts whose bits under `mask` are `needle`. The rows
     /// ascend by those bits, which are at most 57.
     #[inline(always)]
-    pub fn find(
-        self,
-        rows: usize,
-        mask: u64,
-        needle: u64,
-        avx512: Option<Avx512>,
-    ) -> Option<usize> {
+    pub fn find(self, rows: usize, mask: u64, needle: u64, vectors: Vectors) -> Option<usize> {
         crate::base::steps::count(WINDOW_ROWS.ilog2() as usize);
-        match avx512 {
-            #[cfg(target_arch = "x86_64")]
-            Some(avx512) => self.compare_all(rows, mask, needle, avx512),
-            _ => self.halve(rows, mask, needle),
+        #[cfg(target_arch = "x86_64")]
+        if vectors.has_avx512() {
+            return self.compare_all(rows, mask, needle);
         }
+        // AVX2 has no byte permute across lanes, and its gathers are slower than halving.
+        self.halve(rows, mask, needle)
     }
 
     #[inline(always)]
     fn halve(self, rows: usize, mask: u64, needle: u64) -> Option<usize> {
-        self.prefetch(rows, None);
+        self.prefetch(rows, Vectors::NONE);
         let last = self.start_of(rows.checked_sub(1)?);
         let step = |start: usize, stride: usize| {
             let middle = last.min(start + stride * self.row_bits);
@@ -107,12 +102,12 @@ impl<'a> Window<'a> {
     /// processor gets on to the caller's next lookups meanwhile.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn compare_all(self, rows: usize, mask: u64, needle: u64, _: Avx512) -> Option<usize> {
+    fn compare_all(self, rows: usize, mask: u64, needle: u64) -> Option<usize> {
         use std::arch::x86_64::*;
         let vector = bytemuck::cast::<[u64; 8], __m512i>;
         let load = |at: usize| bytemuck::pod_read_unaligned::<__m512i>(&self.bytes[at..at + 64]);
         let second = self.second_half(rows);
-        // SAFETY: the last argument proves that the processor has these instructions. None of them
+        // SAFETY: `find` has seen that the processor has these instructions. None of them
         // touches memory.
         let equal = unsafe {
             let strides = _mm512_mul_epu32(
@@ -170,8 +165,8 @@ mod tests {
             let window = Window::new(&bytes, (bits + value_bits) as u8, start as u16).unwrap();
             for needle in fields.iter().flat_map(|&field| [field, (field + 1) & mask]) {
                 let expected = rows.iter().position(|&field| field == needle).map(|row| window.start_of(row));
-                prop_assert_eq!(window.find(rows.len(), mask, needle, None), expected);
-                prop_assert_eq!(crate::base::cpu::tuned(|avx512| window.find(rows.len(), mask, needle, avx512)), expected);
+                prop_assert_eq!(window.find(rows.len(), mask, needle, Vectors::NONE), expected);
+                prop_assert_eq!(crate::base::cpu::tuned(|vectors| window.find(rows.len(), mask, needle, vectors)), expected);
                 let value = expected.map(|bit| window.wide(bit + bits as usize) & low_mask(value_bits));
                 prop_assert_eq!(value, expected.map(|_| value_of(needle)));
             }

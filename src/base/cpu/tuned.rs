@@ -1,35 +1,57 @@
 //! Compiles a hot loop for three kinds of processor, and picks at run time, so that users need no
 //! compiler flags.
 
-/// Proof that the processor has AVX-512 with byte permutes (VBMI), and BMI2.
+/// Proof of the vector instructions that the processor has. Each kind includes those before it.
 #[derive(Clone, Copy)]
-pub(crate) struct Avx512(());
+pub(crate) struct Vectors(u8);
+
+const PORTABLE: u8 = 1;
+const AVX2: u8 = 2;
+const AVX512: u8 = 3;
+
+impl Vectors {
+    pub const NONE: Self = Self(PORTABLE);
+
+    /// With BMI2.
+    #[inline(always)]
+    pub fn has_avx2(self) -> bool {
+        self.0 >= AVX2
+    }
+
+    /// With byte permutes (VBMI).
+    #[inline(always)]
+    pub fn has_avx512(self) -> bool {
+        self.0 >= AVX512
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self(self.0.min(other.0))
+    }
+}
 
 /// Calls `work`, which should be `#[inline(always)]`, compiled for the best that the processor has.
 #[inline(always)]
-pub(crate) fn tuned<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+pub(crate) fn tuned<T>(work: impl FnOnce(Vectors) -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     return x86::dispatch(work);
     #[cfg(not(target_arch = "x86_64"))]
-    work(None)
+    work(Vectors::NONE)
 }
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-    use super::Avx512;
+    use super::{AVX2, AVX512, PORTABLE, Vectors};
 
     const UNKNOWN: u8 = 0;
-    const PORTABLE: u8 = 1;
-    const AVX2: u8 = 2;
-    const AVX512: u8 = 3;
 
     /// Unlike a `LazyLock`, it is read without a call that would make a lookup save its registers.
     static LEVEL: AtomicU8 = AtomicU8::new(UNKNOWN);
 
     #[inline(always)]
-    pub fn dispatch<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+    pub fn dispatch<T>(work: impl FnOnce(Vectors) -> T) -> T {
         if LEVEL.load(Relaxed) == AVX512 {
             // SAFETY: `detect` has seen every feature that the function is compiled for.
             return unsafe { with_avx512(work) };
@@ -38,17 +60,17 @@ mod x86 {
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512vbmi")]
-    fn with_avx512<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
-        work(Some(Avx512(())))
+    fn with_avx512<T>(work: impl FnOnce(Vectors) -> T) -> T {
+        work(Vectors(AVX512))
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn with_avx2<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
-        work(None)
+    fn with_avx2<T>(work: impl FnOnce(Vectors) -> T) -> T {
+        work(Vectors(AVX2))
     }
 
     #[inline(never)]
-    fn with_less<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+    fn with_less<T>(work: impl FnOnce(Vectors) -> T) -> T {
         if LEVEL.load(Relaxed) == AVX2 {
             // SAFETY: `detect` has seen every feature that the function is compiled for.
             return unsafe { with_avx2(work) };
@@ -58,11 +80,11 @@ mod x86 {
 
     /// A process's first call comes here too.
     #[inline(never)]
-    fn portable<T>(work: impl FnOnce(Option<Avx512>) -> T) -> T {
+    fn portable<T>(work: impl FnOnce(Vectors) -> T) -> T {
         if LEVEL.load(Relaxed) == UNKNOWN {
             detect();
         }
-        work(None)
+        work(Vectors::NONE)
     }
 
     #[cold]

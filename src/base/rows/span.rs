@@ -39,29 +39,33 @@ impl OwnedRow {
     }
 
     /// The least row with a key above that of `row`, if there is one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn after_key(row: Row<'_>, schema: Schema) -> Option<Self> {
         if !schema.has_bytes() {
             return Self::after_word(row.word, schema);
         }
-        let bytes: Box<[u8]> = [row.split(schema).0, &[0]].concat().into();
-        let value = if schema.value() == ValueType::Bytes { bytes.len() as u64 } else { 0 };
-        Some(Self { word: row.word, value, bytes })
+        let key = row.split(schema).0;
+        let value = if schema.value() == ValueType::Bytes { key.len() as u64 + 1 } else { 0 };
+        Some(Self { word: row.word, value, bytes: with_zero(key) })
     }
 
     /// The least row above `row`, if there is one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn after(row: Row<'_>, schema: Schema) -> Option<Self> {
         match row.value.checked_add(1).filter(|_| schema.is_multi()) {
             None => Self::after_key(row, schema),
-            Some(_) if schema.value() == ValueType::Bytes => Some(Self {
-                word: row.word,
-                value: row.value,
-                bytes: [row.bytes, &[0]].concat().into(),
-            }),
+            Some(_) if schema.value() == ValueType::Bytes => {
+                Some(Self { word: row.word, value: row.value, bytes: with_zero(row.bytes) })
+            }
             Some(value) => Some(Row { value, ..row }.into()),
         }
     }
+}
+
+/// The bytes that come next after `bytes`.
+#[inline(never)]
+fn with_zero(bytes: &[u8]) -> Box<[u8]> {
+    [bytes, &[0]].concat().into()
 }
 
 /// The rows at or above `lower` and below `upper`.

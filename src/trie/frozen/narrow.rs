@@ -6,7 +6,7 @@ use rotrie_format::bits::{NARROW_BITS, Word, low_mask};
 use rotrie_format::body::Layout;
 
 use super::Bytes;
-use crate::base::cpu::{Avx512, WINDOW_ROW_BITS, WINDOW_ROWS, Window};
+use crate::base::cpu::{Columns, Vectors, WINDOW_ROW_BITS, WINDOW_ROWS, Window};
 use crate::base::steps;
 
 /// All that the quick paths need of a body, worked out once and kept together.
@@ -17,27 +17,6 @@ pub(super) struct Narrow<B> {
     row_bits: NonZeroU8,
     root: B,
     storage: B,
-}
-
-/// Where a row has its suffix and its value.
-#[derive(Clone, Copy)]
-pub(super) struct Columns {
-    least_value: u64,
-    pub suffix_mask: u64,
-    value_mask: u64,
-    suffix_bits: u8,
-}
-
-impl Columns {
-    /// The suffix and the value of the row that starts at bit `start` of `window`.
-    #[inline(always)]
-    pub fn of(self, window: Window<'_>, start: usize) -> (u64, u64) {
-        let stored = window.wide(start + usize::from(self.suffix_bits));
-        (
-            window.narrow(start) & self.suffix_mask,
-            self.least_value.wrapping_add(stored & self.value_mask),
-        )
-    }
 }
 
 impl<B: Bytes> Narrow<B> {
@@ -67,7 +46,7 @@ impl<B: Bytes> Narrow<B> {
     /// The value in the row for `word`, or `None` if its ball fits no window. The whole body has
     /// been verified.
     #[inline(always)]
-    pub fn get<W: Word>(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
+    pub fn get<W: Word>(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
         steps::count(1);
         // A word below the least wraps to one above the greatest, which no row has.
         let above = word.minus(W::truncate(self.least_word));
@@ -79,7 +58,7 @@ impl<B: Bytes> Narrow<B> {
         let len = Some(end.wrapping_sub(start)).filter(|&len| len <= WINDOW_ROWS)?;
         let window = self.window(start)?;
         let mask = self.columns.suffix_mask;
-        let found = window.find(len, mask, above.low() & mask, avx512);
-        Some(found.map(|start| self.columns.of(window, start).1))
+        let found = window.find(len, mask, above.low() & mask, vectors);
+        Some(found.map(|start| self.columns.value(window, start)))
     }
 }

@@ -7,7 +7,7 @@ use rotrie_format::bits::{Word, peek_narrow};
 
 use super::scan::Sink;
 use super::{Bytes, Checked, Frozen};
-use crate::base::cpu::{WINDOW_ROWS, prefetch};
+use crate::base::cpu::{Vectors, WINDOW_ROWS, prefetch};
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Direction, Excerpt, Reading};
 use crate::base::steps;
@@ -85,6 +85,7 @@ where
         &self,
         start: Option<Row<'_, W>>,
         reading: &mut Reading<'_>,
+        vectors: Vectors,
     ) -> Result<()> {
         let (below, near) = self.place(start)?;
         // No row beyond the ball of the span's end is needed.
@@ -106,7 +107,7 @@ where
         }
         let mut digit = self.digit_near(rows.start, near);
         if self.layout.heap_bytes == 0 {
-            self.unpack::<W>(rows.clone(), digit, reading.out);
+            self.unpack::<W>(rows.clone(), digit, reading.out, vectors);
         } else {
             steps::count(rows.len());
             for row in rows.clone() {

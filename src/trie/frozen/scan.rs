@@ -5,7 +5,7 @@ use std::ops::Range;
 use rotrie_format::bits::Word;
 
 use super::{Bytes, Checked, Frozen};
-use crate::base::cpu::{WINDOW_ROWS, tuned};
+use crate::base::cpu::{Vectors, WINDOW_ROWS, tuned};
 use crate::base::error::Result;
 use crate::base::rows::{Batch, Direction, Source};
 use crate::base::steps;
@@ -116,6 +116,7 @@ where
         rows: Range<usize>,
         first_digit: usize,
         sink: &mut impl Sink<W>,
+        vectors: Vectors,
     ) {
         steps::count(rows.len());
         let (least, suffix_bits) =
@@ -128,13 +129,13 @@ where
                 && (len == WINDOW_ROWS || self.is_verified())
                 && let Some(window) = narrow.window(first)
             {
-                let columns = narrow.columns;
+                let unpacked = narrow.columns.unpack(window, vectors);
                 sink.take(
                     len,
                     #[inline(always)]
                     |row| {
                         digit = digit.max(marks[row].into());
-                        let (suffix, value) = columns.of(window, window.start_of(row));
+                        let (suffix, value) = (unpacked.suffixes[row], unpacked.values[row]);
                         (least.plus(W::from(digit) << suffix_bits | W::from(suffix)), value)
                     },
                 );
@@ -178,7 +179,7 @@ where
         let digit = body.skeleton().digit_of(rows.start);
         tuned(
             #[inline(always)]
-            |_| body.unpack(rows.clone(), digit, out),
+            |vectors| body.unpack(rows.clone(), digit, out, vectors),
         );
         if body.layout.is_run {
             out.live.extend(rows.clone().map(|row| body.storage().is_live(row)));

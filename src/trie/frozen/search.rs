@@ -9,7 +9,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::body::{Ball, ELL, FANOUT};
 
 use super::{Bytes, Checked, Frozen};
-use crate::base::cpu::{Avx512, WINDOW_ROWS, match_u16x8, prefetch};
+use crate::base::cpu::{Vectors, WINDOW_ROWS, match_u16x8, prefetch};
 use crate::base::error::{Region, Result};
 use crate::base::steps;
 
@@ -70,7 +70,7 @@ where
 
     /// Starts the misses, and the page reads, on the rows that a lookup of `word` will search.
     #[inline(always)]
-    pub fn prefetch_rows<W: Word>(&self, word: W, avx512: Option<Avx512>) {
+    pub fn prefetch_rows<W: Word>(&self, word: W, vectors: Vectors) {
         let Some(digits) = self.digits(word) else { return };
         if let Some(narrow) = &self.narrow
             && self.is_verified()
@@ -78,7 +78,7 @@ where
             && rows.len() <= WINDOW_ROWS
             && let Some(window) = narrow.window(rows.start)
         {
-            window.prefetch(rows.len(), avx512);
+            window.prefetch(rows.len(), vectors);
         } else {
             self.prefetch_any_rows(digits);
         }
@@ -107,8 +107,8 @@ where
     /// The value in the row for `word`, be it a tombstone, in the common case: all has been verified
     /// and the ball fits a window. `None` in any other case.
     #[inline(always)]
-    pub fn get_at_once<W: Word>(&self, word: W, avx512: Option<Avx512>) -> Option<Option<u64>> {
-        self.narrow.as_ref().filter(|_| self.is_verified())?.get(word, avx512)
+    pub fn get_at_once<W: Word>(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
+        self.narrow.as_ref().filter(|_| self.is_verified())?.get(word, vectors)
     }
 
     /// The value of the row that `word` identifies; `Some(None)` for a tombstone.
@@ -125,11 +125,12 @@ where
         let Some(narrow) = &self.narrow else { return self.get_any_word(word) };
         let Some(window) = narrow.window(rows.start) else { return self.get_any_word(word) };
         // Vector loads would reach further than `narrow_down` has verified.
-        let found = window.find(rows.len(), narrow.columns.suffix_mask, digits.suffix.low(), None);
+        let found =
+            window.find(rows.len(), narrow.columns.suffix_mask, digits.suffix.low(), Vectors::NONE);
         let Some(start) = found else { return Ok(None) };
         let flag_at = usize::from(self.layout.suffix_bits) + usize::from(self.layout.value_bits);
         let is_live = !self.layout.is_run || window.narrow(start + flag_at) & 1 == 1;
-        Ok(Some(is_live.then_some(narrow.columns.of(window, start).1)))
+        Ok(Some(is_live.then_some(narrow.columns.value(window, start))))
     }
 
     /// A window's worth of verified rows that has the word if any row does.

@@ -7,6 +7,7 @@ use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 
 use super::buffer::{Buffer, Change};
+use crate::base::cpu::Vectors;
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{Direction, Excerpt, Gaps, OwnedRow, Reading, Source, Span};
@@ -237,7 +238,7 @@ impl<W: Word> Reader for Draft<W> {
         // The base's misses go on while the buffer is searched.
         let (own, set) = (W::truncate(word), self.base.directory.find_word(W::truncate(word)));
         set.prefetch_balls(own);
-        set.prefetch_rows(own, None);
+        set.prefetch_rows(own, Vectors::NONE);
         self.own_value(word).or_else(|| self.base.get_at_once(word))
     }
 
