@@ -46,9 +46,7 @@ impl Transaction {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_put(txn: *mut Transaction, key: Datum, value: Datum) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe {
-        change(txn, |txn| Ok(txn.inner.insert(key.read()?, value.read()?).map(drop)?))
-    })
+    attempt(|| unsafe { change(txn, |txn| Ok(txn.inner.put(key.read()?, value.read()?)?)) })
 }
 
 /// As rotrie_txn_put() for each of `count` keys and values in turn, with the cache misses and page
