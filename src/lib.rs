@@ -29,7 +29,7 @@
 //!
 //! What these pages show follows semantic versioning. Items hidden from them, the `testing` feature
 //! and the crate `rotrie-format` serve this project's own tool and tests, and may change in any
-//! release. So may the wording of messages, and the order in which byte keys are listed.
+//! release. So may the wording of messages, and the order in which hashed byte keys are listed.
 
 #[cfg(not(all(unix, target_pointer_width = "64")))]
 compile_error!("rotrie needs a 64-bit Unix with open-file-description locks");
@@ -55,9 +55,9 @@ mod api;
 #[doc(hidden)]
 pub use api::testing;
 pub use api::{
-    Any, AnyIndex, BytesIndex, Cursor, Datum, Index, Iter, Key, Loader, LostRange, Multi,
-    MultiIndex, Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged, Savepoint, Snapshot,
-    Stored, Transaction, Unique, Value, check, salvage,
+    Any, AnyIndex, BytesIndex, BytesKey, Cursor, Datum, Index, Iter, Key, KeyRange, Loader,
+    LostRange, Multi, MultiIndex, Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged,
+    Savepoint, Snapshot, Stored, Transaction, Unique, Value, check, salvage,
 };
 pub use audit::Stats;
 pub use base::error::{Damage, Error, ErrorKind, Region, Result};

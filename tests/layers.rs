@@ -17,13 +17,14 @@ const LAYERS: [(&str, &[&str]); 8] = [
 ];
 
 /// From the lowest, each with what the crate's root exports of it.
-const FORMAT_MODULES: [(&str, &[&str]); 10] = [
+const FORMAT_MODULES: [(&str, &[&str]); 11] = [
     ("psi", &[]),
     ("bits", &[]),
     ("units", &["Extent", "Generation", "PAGE_BYTES", "PageNo", "Seq", "pages_for"]),
     ("fields", &["Malformed"]),
     ("schema", &["KeyType", "MAX_KEY_BYTES", "MAX_VALUE_BYTES", "Schema", "ValueType"]),
     ("row", &["Row"]),
+    ("block", &[]),
     ("body", &[]),
     ("directory", &[]),
     ("log", &[]),

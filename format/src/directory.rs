@@ -5,6 +5,11 @@ use crate::fields::{Fields, require};
 use crate::schema::word_fits;
 use crate::{Extent, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PageNo, Row, Schema, Seq};
 
+/// What the byte before a reference says.
+const ABSENT: u8 = 0;
+const FLAT: u8 = 1;
+const BLOCKS: u8 = 2;
+
 /// A body or a pending run in the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BodyRef {
@@ -25,6 +30,7 @@ impl BodyRef {
 
     fn encode(&self, out: &mut Vec<u8>) {
         let layout = &self.layout;
+        out.push(if layout.has_blocks() { BLOCKS } else { FLAT });
         out.extend(self.first.0.to_le_bytes());
         out.extend(self.checksum.to_le_bytes());
         out.extend(layout.least_word.to_le_bytes());
@@ -34,10 +40,26 @@ impl BodyRef {
             out.extend(count.to_le_bytes());
         }
         out.extend([layout.suffix_bits, layout.value_bits]);
+        if layout.has_blocks() {
+            out.extend(
+                [layout.blocks, layout.numbered_values].map(u16::to_le_bytes).as_flattened(),
+            );
+            out.extend(
+                [layout.block_bytes, layout.fence_bytes].map(u32::to_le_bytes).as_flattened(),
+            );
+        }
     }
 
-    fn decode(fields: &mut Fields<'_>, schema: Schema, is_run: bool) -> Result<Self, Malformed> {
-        let body = Self {
+    fn decode(
+        fields: &mut Fields<'_>,
+        schema: Schema,
+        is_run: bool,
+    ) -> Result<Option<Self>, Malformed> {
+        let kind = fields.u8()?;
+        if kind == ABSENT {
+            return Ok(None);
+        }
+        let mut body = Self {
             first: PageNo(fields.u32()?),
             checksum: fields.u32()?,
             layout: Layout {
@@ -51,11 +73,18 @@ impl BodyRef {
                 suffix_bits: fields.u8()?,
                 value_bits: fields.u8()?,
                 is_run,
+                ..Layout::default()
             },
         };
+        if kind != FLAT {
+            let layout = &mut body.layout;
+            (layout.blocks, layout.numbered_values) = (fields.u16()?, fields.u16()?);
+            (layout.block_bytes, layout.fence_bytes) = (fields.u32()?, fields.u32()?);
+            require(kind == BLOCKS && layout.has_blocks(), "a body has no known layout")?;
+        }
         body.layout.validate(schema)?;
         require(body.extent().is_placeable(), "a body is out of place")?;
-        Ok(body)
+        Ok(Some(body))
     }
 }
 
@@ -81,8 +110,10 @@ impl<'a> SetRecord<'a> {
         out.extend(self.fence.bytes);
         out.extend(self.through.0.to_le_bytes());
         for part in [&self.body, &self.run] {
-            out.push(part.is_some().into());
-            part.iter().for_each(|part| part.encode(out));
+            match part {
+                Some(part) => part.encode(out),
+                None => out.push(ABSENT),
+            }
         }
     }
 
@@ -93,8 +124,7 @@ impl<'a> SetRecord<'a> {
         require(word_fits(word, schema), "a fence is wider than the keys")?;
         let fence = Row { word, value, bytes: fields.bytes(len)? };
         let through = Seq(fields.counter()?);
-        let mut part =
-            |is_run| fields.flag()?.then(|| BodyRef::decode(fields, schema, is_run)).transpose();
+        let mut part = |is_run| BodyRef::decode(fields, schema, is_run);
         Ok(Self { fence, through, body: part(false)?, run: part(true)? })
     }
 }

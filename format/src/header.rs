@@ -9,8 +9,8 @@ use crate::{
 
 /// The first bytes of each slot.
 pub const MAGIC: [u8; 8] = *b"\x89ROTRIE\n";
-/// The version that this crate reads and writes.
-pub const VERSION: u32 = 1;
+/// The newest version, which every new checkpoint has.
+pub const VERSION: u32 = 2;
 
 /// What is fixed for a file's life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,8 +23,16 @@ pub struct Identity {
     pub schema: Schema,
     /// Whether the backyard is a budget trie, not an amplified one.
     pub budget: bool,
-    /// The product of primes that reduces byte keys; zero for integer keys.
+    /// The product of primes that reduces hashed byte keys; zero for keys that are in order.
     pub modulus: u64,
+}
+
+impl Identity {
+    /// Whether the keys are bytes in no useful order, as all byte keys are in version 1.
+    #[must_use]
+    pub fn has_hashed_keys(&self) -> bool {
+        self.modulus != 0
+    }
 }
 
 /// Where the directory lies: two copies, each starting a page.
@@ -72,6 +80,8 @@ pub struct LogRef {
 /// One checkpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The version of the format.
+    pub version: u32,
     /// What never changes.
     pub identity: Identity,
     /// The checkpoint's number.
@@ -120,7 +130,7 @@ impl Header {
         let mut out = Vec::with_capacity(PAGE_BYTES);
         out.extend(MAGIC);
         out.extend([0; 4]);
-        out.extend(VERSION.to_le_bytes());
+        out.extend(self.version.to_le_bytes());
         out.extend(identity.file_id.to_le_bytes());
         out.extend(identity.seed);
         out.extend(identity.modulus.to_le_bytes());
@@ -156,9 +166,10 @@ impl Header {
             return Err(SlotError::Newer { version, intact });
         }
         require(intact, "the checksum does not match")?;
-        require(version == VERSION, "format version 0")?;
+        require(version > 0, "format version 0")?;
         let header = Self {
-            identity: decode_identity(&mut fields)?,
+            version,
+            identity: decode_identity(&mut fields, version)?,
             generation: Generation(fields.counter()?),
             commit: Commit {
                 seq: Seq(fields.counter()?),
@@ -183,16 +194,18 @@ impl Header {
     }
 }
 
-fn decode_identity(fields: &mut Fields<'_>) -> Result<Identity, Malformed> {
+fn decode_identity(fields: &mut Fields<'_>, version: u32) -> Result<Identity, Malformed> {
     let (file_id, seed, modulus) = (fields.u128()?, fields.array()?, fields.u64()?);
     let key = KeyType::from_code(fields.u8()?).ok_or(Malformed("unknown key type"))?;
     let value = ValueType::from_code(fields.u8()?).ok_or(Malformed("unknown value type"))?;
     let schema =
-        Schema::new(key, value, fields.flag()?).ok_or(Malformed("byte values need byte keys"))?;
-    let allowed = if schema.has_bytes() { 1 << 46..1 << 48 } else { 0..1 };
+        Schema::new(key, value, fields.flag()?).ok_or(Malformed("the types do not go together"))?;
+    let is_hashed =
+        schema.has_byte_keys() && (1 << 46..1 << 48).contains(&modulus) && modulus % 2 == 1;
+    require(is_hashed || modulus == 0, "the modulus is out of range")?;
     require(
-        allowed.contains(&modulus) && (modulus % 2 == 1) == schema.has_bytes(),
-        "the modulus is out of range",
+        is_hashed || version > 1 || !schema.has_bytes(),
+        "version 1 has bytes only with hashed keys",
     )?;
     Ok(Identity { file_id, seed, schema, budget: fields.flag()?, modulus })
 }

@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 pub mod bits;
+pub mod block;
 pub mod body;
 pub mod directory;
 mod fields;

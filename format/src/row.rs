@@ -8,7 +8,7 @@ use crate::{Schema, ValueType};
 /// An entry as the file sees it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Row<'a, W = u128> {
-    /// An integer key, with a signed key's top bit flipped, or a byte key's mixed residue.
+    /// An integer key, with a signed key's top bit flipped, or a byte key's first bytes or mixed residue.
     pub word: W,
     /// An integer value, flipped likewise, or the key's length where values are bytes.
     pub value: u64,
@@ -16,7 +16,55 @@ pub struct Row<'a, W = u128> {
     pub bytes: &'a [u8],
 }
 
+/// How many bytes two keys have in common at their start.
+#[inline]
+pub(crate) fn shared_bytes(one: &[u8], other: &[u8]) -> usize {
+    let mut at = 0;
+    while let (Some(&one), Some(&other)) = (one[at..].first_chunk(), other[at..].first_chunk()) {
+        match u64::from_le_bytes(one) ^ u64::from_le_bytes(other) {
+            0 => at += 8,
+            differing => return at + differing.trailing_zeros() as usize / 8,
+        }
+    }
+    at + one[at..].iter().zip(&other[at..]).take_while(|(one, other)| one == other).count()
+}
+
+impl Row<'_> {
+    /// The word of a byte key where those are in order: its first eight bytes, padded with zeros.
+    #[inline]
+    #[must_use]
+    pub fn word_of_ordered(key: &[u8]) -> u64 {
+        let short = || {
+            key.iter()
+                .zip((0..64).step_by(8).rev())
+                .fold(0, |word, (&byte, at)| word | u64::from(byte) << at)
+        };
+        key.first_chunk().map_or_else(short, |&first| u64::from_be_bytes(first))
+    }
+}
+
 impl<'a, W: Word> Row<'a, W> {
+    /// A short row that is above `before` and not above this one, which is above `before`. Where
+    /// byte keys `are_ordered`, it has the word of its own key.
+    #[must_use]
+    pub fn fence_after(self, before: Row<'_, W>, schema: Schema, are_ordered: bool) -> Self {
+        let key = self.split(schema).0;
+        if self.compare_keys(before, schema).is_eq() {
+            return self;
+        }
+        let bytes = match are_ordered {
+            true => &key[..key.len().min(shared_bytes(key, before.split(schema).0) + 1)],
+            false if self.word == before.word => key,
+            false => &[],
+        };
+        let word = if are_ordered { Row::word_of_ordered(bytes).into() } else { self.word };
+        Self {
+            word,
+            value: if schema.value() == ValueType::Bytes { bytes.len() as u64 } else { 0 },
+            bytes,
+        }
+    }
+
     /// The byte key and the byte value, each empty if the schema has none.
     #[inline]
     #[must_use]
@@ -33,7 +81,7 @@ impl<'a, W: Word> Row<'a, W> {
     #[must_use]
     pub fn compare_keys(self, other: Row<'_, W>, schema: Schema) -> Ordering {
         let by_word = self.word.cmp(&other.word);
-        if by_word.is_ne() || !schema.has_bytes() {
+        if by_word.is_ne() || !schema.has_byte_keys() {
             return by_word;
         }
         self.split(schema).0.cmp(other.split(schema).0)

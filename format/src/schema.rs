@@ -79,12 +79,9 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// The schema, or `None` for byte values without byte keys.
+    /// The schema, or `None` if the types do not go together. Today all do.
     #[must_use]
     pub const fn new(key: KeyType, value: ValueType, multi: bool) -> Option<Self> {
-        if matches!(value, ValueType::Bytes) && !matches!(key, KeyType::Bytes) {
-            return None;
-        }
         Some(Self { key, value, multi })
     }
 
@@ -114,6 +111,14 @@ impl Schema {
     #[must_use]
     #[inline]
     pub fn has_bytes(self) -> bool {
+        self.has_byte_keys() || self.value == ValueType::Bytes
+    }
+
+    /// Whether the keys are bytes.
+    #[doc(hidden)]
+    #[must_use]
+    #[inline]
+    pub fn has_byte_keys(self) -> bool {
         self.key == KeyType::Bytes
     }
 

@@ -9,6 +9,7 @@ pub const PAGE_BYTES: usize = 4096;
 pub const SLOTS: usize = 2;
 
 /// The pages that `bytes` bytes need.
+#[inline]
 #[must_use]
 pub fn pages_for(bytes: usize) -> usize {
     bytes.div_ceil(PAGE_BYTES)

@@ -51,6 +51,20 @@ impl Datum<'_> {
         }
     }
 
+    /// The same datum, with its own copy of any bytes.
+    #[inline(always)]
+    #[must_use]
+    pub fn into_owned(self) -> Datum<'static> {
+        match self {
+            Self::None => Datum::None,
+            Self::U32(number) => Datum::U32(number),
+            Self::U64(number) => Datum::U64(number),
+            Self::I64(number) => Datum::I64(number),
+            Self::U128(number) => Datum::U128(number),
+            Self::Bytes(bytes) => Datum::Bytes(bytes.into_owned().into()),
+        }
+    }
+
     fn type_name(&self) -> &'static str {
         match self {
             Self::None => "none",
@@ -103,7 +117,7 @@ impl Codec {
     pub fn key<'a>(&self, key: &'a Datum<'_>) -> Result<Row<'a>> {
         match (self.word(key), key) {
             (Some(word), _) => Ok(Row { word, value: 0, bytes: &[] }),
-            (None, Datum::Bytes(key)) if self.schema.has_bytes() => self.byte_key(key),
+            (None, Datum::Bytes(key)) if self.schema.has_byte_keys() => self.byte_key(key),
             _ => Err(mismatch("key", key.type_name(), self.schema.key())),
         }
     }
@@ -141,25 +155,27 @@ impl Codec {
     }
 }
 
+/// The key of `row`, which borrows any bytes.
 #[inline(always)]
-pub(crate) fn decode_key(key: KeyType, row: Row<'_>, schema: Schema) -> Datum<'static> {
+pub(crate) fn view_key(key: KeyType, row: Row<'_>, schema: Schema) -> Datum<'_> {
     match key {
         KeyType::U32 => Datum::U32(row.word as u32),
         KeyType::U64 => Datum::U64(row.word as u64),
         KeyType::I64 => Datum::I64((row.word as u64 ^ SIGN) as i64),
         KeyType::U128 => Datum::U128(row.word),
-        _ => Datum::Bytes(row.split(schema).0.to_vec().into()),
+        _ => Datum::Bytes(row.split(schema).0.into()),
     }
 }
 
+/// The value that is stored as `number` and `data`.
 #[inline(always)]
-pub(crate) fn decode_value(value: ValueType, row: Row<'_>, schema: Schema) -> Datum<'static> {
+pub(crate) fn view_value(value: ValueType, number: u64, data: &[u8]) -> Datum<'_> {
     match value {
         ValueType::None => Datum::None,
-        ValueType::U32 => Datum::U32(row.value as u32),
-        ValueType::U64 => Datum::U64(row.value),
-        ValueType::I64 => Datum::I64((row.value ^ SIGN) as i64),
-        _ => Datum::Bytes(row.split(schema).1.to_vec().into()),
+        ValueType::U32 => Datum::U32(number as u32),
+        ValueType::U64 => Datum::U64(number),
+        ValueType::I64 => Datum::I64((number ^ SIGN) as i64),
+        _ => Datum::Bytes(data.into()),
     }
 }
 

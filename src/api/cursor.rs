@@ -4,6 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use rotrie_format::Row;
+
 use super::codec::Codec;
 use super::reads::{entry_of, span_from};
 use super::types::{Key, OrderedKey, Value};
@@ -179,14 +181,18 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Cursor<K, V> {
     ) -> Result<Option<(K::Owned, V::Owned)>> {
         let key = K::to_datum(key);
         let mut span = span_from(key.as_ref(), Direction::Forward, &self.codec)?;
-        span.lower = self.codec.entry(&key, &V::to_datum(value), &mut Vec::new())?.into();
-        let (word, value) = (span.lower.word, span.lower.value);
+        let (schema, wanted) = (
+            self.codec.schema,
+            OwnedRow::from(self.codec.entry(&key, &V::to_datum(value), &mut Vec::new())?),
+        );
+        span.lower = wanted.clone();
         let found = self.seek(span, Direction::Forward)?;
         // Where keys are unique, the order of rows does not look at values.
-        match self.place.excerpt.taken() {
-            Some(row) if row.word == word && row.value < value => self.move_next(),
-            _ => Ok(found),
-        }
+        let is_below = |row: Row<'_>| {
+            row.compare_keys(wanted.row(), schema).is_eq()
+                && (row.value, row.bytes) < (wanted.value, &wanted.bytes)
+        };
+        if self.place.excerpt.taken().is_some_and(is_below) { self.move_next() } else { Ok(found) }
     }
 }
 

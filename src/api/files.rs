@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use rotrie_format::Row;
+use rotrie_format::{MAX_KEY_BYTES, Row};
 
-use super::codec::{Datum, decode_key};
+use super::codec::{Datum, view_key};
 use crate::audit::{check_file, salvage_file};
 use crate::base::error::{Damage, Error, Result};
+use crate::base::rows::{OwnedRow, greatest_word};
 use crate::file::Environment;
 
 /// How to [`salvage`](crate::salvage).
@@ -61,7 +62,7 @@ pub struct Salvaged {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LostRange {
-    /// The least and the greatest key that may be lost. `None` for byte keys, which have no order.
+    /// The least and the greatest key that may be lost. `None` for hashed byte keys.
     pub keys: Option<RangeInclusive<Datum<'static>>>,
     /// The stored rows that could not be read.
     pub rows: u64,
@@ -131,10 +132,17 @@ pub(super) fn salvage_in(
     environment: &Environment,
 ) -> Result<Salvaged> {
     let done = salvage_file(from, to, options.keep_stale, environment)?;
-    let key =
-        |&word: &u128| decode_key(done.schema.key(), Row { word, ..Row::default() }, done.schema);
+    let schema = done.identity.schema;
+    let key = |row: Row<'_>| view_key(schema.key(), row, schema).into_owned();
+    let last = Row {
+        word: greatest_word(schema),
+        value: MAX_KEY_BYTES as u64,
+        bytes: &[u8::MAX; MAX_KEY_BYTES],
+    };
     let lost = done.lost.into_iter().map(|lost| LostRange {
-        keys: (!done.schema.has_bytes()).then(|| key(lost.words.start())..=key(lost.words.end())),
+        keys: (!done.identity.has_hashed_keys()).then(|| {
+            key(lost.least.row())..=key(lost.greatest.as_ref().map_or(last, OwnedRow::row))
+        }),
         rows: lost.rows,
         damage: lost.damage,
     });

@@ -56,7 +56,7 @@ pub struct Index<K: Key + ?Sized = u64, V: Value + ?Sized = u64, M: Multiplicity
     types: PhantomData<fn(&K, &V, M)>,
 }
 
-/// An index of byte keys, up to 4,096 bytes each. They are unordered.
+/// An index of byte keys, up to 4,096 bytes each. They sort as `[u8]` does.
 ///
 /// ```
 /// let index = rotrie::BytesIndex::<[u8]>::in_memory()?;
@@ -97,10 +97,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     ///
     /// # Errors
     ///
-    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the file does,
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the file does, and
     /// [`ForeignLog`](crate::ErrorKind::ForeignLog) if another index's log has the name that this
-    /// one's needs, and [`InvalidInput`](crate::ErrorKind::InvalidInput) for byte values without
-    /// byte keys.
+    /// one's needs.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         Self::create_with(path, &Options::new())
     }
@@ -130,10 +129,6 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
 
     /// Makes an empty index that has no file: the same structures, with the bodies on the heap.
     /// The memory cap does not count those.
-    ///
-    /// # Errors
-    ///
-    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) for byte values without byte keys.
     pub fn in_memory() -> Result<Self> {
         Self::in_memory_with(&Options::new())
     }
@@ -194,7 +189,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
             let is_fit = Self::schema_like(found) == Some(found)
                 && options.schema.is_none_or(|given| given == found);
             let wanted = Self::schema_like(options.schema.unwrap_or(found));
-            (!is_fit).then(|| wanted.map_or("byte values".into(), |wanted| wanted.to_string()))
+            (!is_fit).then(|| wanted.map_or("other types".into(), |wanted| wanted.to_string()))
         };
         Ok(Self::new(untyped::open(path.as_ref(), &wanted, options)?, options))
     }
@@ -212,7 +207,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
                 .filter(|&own| own == given)
                 .ok_or("the schema in the options is not that of the index's types"),
             (None, Some(key), Some(value), Some(multi)) => {
-                Schema::new(key, value, multi).ok_or("byte values need byte keys")
+                Schema::new(key, value, multi).ok_or("the types do not go together")
             }
             (None, ..) => Err("a new index of any types needs a schema in its options"),
         };
@@ -231,6 +226,13 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     #[must_use]
     pub fn schema(&self) -> Schema {
         self.codec.schema
+    }
+
+    /// Whether the keys are in order. Only the hashed byte keys of an index that was made in format 1
+    /// are not, until `rotrie upgrade` converts it.
+    #[must_use]
+    pub fn is_ordered(&self) -> bool {
+        self.codec.is_ordered()
     }
 
     /// The state after the last commit. It costs a reference count, and takes no lock.

@@ -5,16 +5,17 @@ use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use rotrie_format::Schema;
+use rotrie_format::{Row, Schema};
 
-use super::reads::entry_of;
+use super::reads::{entry_of, key_in, value_in};
 use super::types::{Key, Value};
 use crate::base::error::{Error, Result};
 use crate::base::guest::ProcessBound;
 use crate::base::rows::{Direction, Excerpt, Span};
 use crate::dictionary::Reader;
+use crate::trie::frozen::Found;
 
-/// Entries in key order, and a key's values in their order. Byte keys come in no useful order.
+/// Entries in key order, and a key's values in their order. Hashed byte keys have no useful order.
 ///
 /// It sees one state of the index, and pins it as a [`Snapshot`](crate::Snapshot) does. Starting
 /// costs little more than a lookup, and each entry a few nanoseconds. The first ordered read after
@@ -65,15 +66,58 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Iter<K, V> {
     }
 
     #[inline(always)]
-    fn next_going(&mut self, direction: Direction) -> Option<Result<(K::Owned, V::Owned)>> {
+    fn row_going(&mut self, direction: Direction) -> Option<Result<Row<'_>>> {
         let ends = &mut self.ends;
         if ends.excerpts[direction as usize].is_empty()
             && let Err(error) = ends.refill(direction)
         {
             return Some(Err(error));
         }
-        let row = ends.excerpts[direction as usize].take_first()?;
-        Some(Ok(entry_of::<K, V>(row, ends.schema)))
+        ends.excerpts[direction as usize].take_first().map(Ok)
+    }
+
+    #[inline(always)]
+    fn next_going(&mut self, direction: Direction) -> Option<Result<(K::Owned, V::Owned)>> {
+        let schema = self.ends.schema;
+        Some(self.row_going(direction)?.map(
+            #[inline(always)]
+            |row| entry_of::<K, V>(row, schema),
+        ))
+    }
+
+    #[inline(always)]
+    fn borrow_going(&mut self, direction: Direction) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+        let schema = self.ends.schema;
+        let view = |row| {
+            (
+                K::view(key_in::<K>(row, schema)),
+                V::view(value_in::<V>(Found::of(row, true, schema), schema)),
+            )
+        };
+        Some(self.row_going(direction)?.map(view))
+    }
+
+    /// As [`next`](Iterator::next), but it lends byte keys and values, and allocates for none.
+    ///
+    /// ```
+    /// let words = rotrie::BytesIndex::<()>::in_memory()?;
+    /// words.bulk_load([(&b"to"[..], ()), (b"be", ())])?;
+    /// let (mut entries, mut text) = (words.snapshot().iter(), Vec::new());
+    /// while let Some((word, ())) = entries.next_borrowed().transpose()? {
+    ///     text.extend_from_slice(word);
+    /// }
+    /// assert_eq!(text, b"beto");
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    #[inline]
+    pub fn next_borrowed(&mut self) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+        self.borrow_going(Direction::Forward)
+    }
+
+    /// As [`next_borrowed`](Self::next_borrowed), from the other end.
+    #[inline]
+    pub fn next_back_borrowed(&mut self) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+        self.borrow_going(Direction::Backward)
     }
 }
 

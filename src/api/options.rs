@@ -27,6 +27,7 @@ pub struct Options {
     pub(super) schema: Option<Schema>,
     pub(super) writer: Settings,
     pub(super) read_only: bool,
+    pub(super) hashes_byte_keys: bool,
     pub(super) access_like: Option<PathBuf>,
     pub(super) environment: Environment,
 }
@@ -40,6 +41,7 @@ impl Options {
             schema: None,
             writer: Settings::default(),
             read_only: false,
+            hashes_byte_keys: false,
             access_like: None,
             environment: Environment::real(),
         }
@@ -96,6 +98,13 @@ impl Options {
     #[doc(hidden)]
     pub fn access_like(self, path: impl AsRef<Path>) -> Self {
         Self { access_like: Some(path.as_ref().into()), ..self }
+    }
+
+    /// A new index has byte keys as format 1 has them.
+    #[cfg(feature = "testing")]
+    #[doc(hidden)]
+    pub fn hashes_byte_keys(self, hashes_byte_keys: bool) -> Self {
+        Self { hashes_byte_keys, ..self }
     }
 
     /// Replaces the file system.

@@ -1,31 +1,38 @@
 //! The reads that snapshots and transactions share.
 
-use std::ops::{Bound, RangeBounds};
+use std::ops::Bound;
 
-use rotrie_format::{KeyType, Row, Schema};
+use rotrie_format::{Row, Schema};
 
-use super::codec::{Codec, Datum, decode_key, decode_value};
+use super::codec::{Codec, Datum, view_key, view_value};
+use super::key_range::KeyRange;
 use super::types::{Key, OrderedKey, Value};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
 use crate::dictionary::{Reader, value_of_word};
+use crate::trie::frozen::Found;
 
 /// An entry as a call gives it.
 pub(super) type Entry<K, V> = (<K as super::Stored>::Owned, <V as super::Stored>::Owned);
 
 #[inline(always)]
-pub(super) fn key_of<K: Key + ?Sized>(row: Row<'_>, schema: Schema) -> K::Owned {
-    K::from_datum(decode_key(K::KEY_TYPE.unwrap_or(schema.key()), row, schema))
+pub(super) fn key_in<K: Key + ?Sized>(row: Row<'_>, schema: Schema) -> Datum<'_> {
+    view_key(K::KEY_TYPE.unwrap_or(schema.key()), row, schema)
 }
 
 #[inline(always)]
-pub(super) fn value_of<V: Value + ?Sized>(row: Row<'_>, schema: Schema) -> V::Owned {
-    V::from_datum(decode_value(V::VALUE_TYPE.unwrap_or(schema.value()), row, schema))
+pub(super) fn value_in<V: Value + ?Sized>(found: Found<'_>, schema: Schema) -> Datum<'_> {
+    view_value(V::VALUE_TYPE.unwrap_or(schema.value()), found.value, found.data)
+}
+
+#[inline(always)]
+pub(super) fn value_of<V: Value + ?Sized>(found: Found<'_>, schema: Schema) -> V::Owned {
+    V::from_datum(value_in::<V>(found, schema).into_owned())
 }
 
 #[inline(always)]
 pub(super) fn integer_value<V: Value + ?Sized>(value: u64, schema: Schema) -> V::Owned {
-    value_of::<V>(Row { value, ..Row::default() }, schema)
+    value_of::<V>(Found { value, data: &[], is_live: true }, schema)
 }
 
 #[inline(always)]
@@ -33,15 +40,31 @@ pub(super) fn entry_of<K: Key + ?Sized, V: Value + ?Sized>(
     row: Row<'_>,
     schema: Schema,
 ) -> Entry<K, V> {
-    (key_of::<K>(row, schema), value_of::<V>(row, schema))
+    (
+        K::from_datum(key_in::<K>(row, schema).into_owned()),
+        value_of::<V>(Found::of(row, true, schema), schema),
+    )
 }
 
 #[inline(always)]
-pub(super) fn span_of_range<K: OrderedKey + ?Sized>(
-    range: impl RangeBounds<K::Owned>,
+pub(super) fn span_of_range<K: OrderedKey + ?Sized, Form>(
+    range: impl KeyRange<K, Form>,
     codec: &Codec,
 ) -> Result<Span> {
-    span_of_bounds(range.start_bound().map(K::bound), range.end_bound().map(K::bound), codec)
+    range.with_bounds(
+        #[inline(always)]
+        |start, end| span_of_bounds(start, end, codec),
+    )
+}
+
+/// The keys that start with `prefix`.
+pub(super) fn span_of_prefix(prefix: &[u8], codec: &Codec) -> Result<Span> {
+    let above = prefix
+        .iter()
+        .rposition(|&byte| byte < u8::MAX)
+        .map(|at| [&prefix[..at], &[prefix[at] + 1]].concat());
+    let end = above.map_or(Bound::Unbounded, |above| Bound::Excluded(Datum::Bytes(above.into())));
+    span_of_bounds(Bound::Included(Datum::Bytes(prefix.into())), end, codec)
 }
 
 /// What a reader who starts at `key` has before it.
@@ -59,22 +82,19 @@ pub(super) fn span_of_bounds(
     end: Bound<Datum<'_>>,
     codec: &Codec,
 ) -> Result<Span> {
-    if codec.schema.key() == KeyType::Bytes {
-        return Err(Error::new(
-            ErrorKind::InvalidInput,
-            "byte keys have no order, and so no ranges",
-        ));
+    if !codec.is_ordered() {
+        let problem =
+            "this index's byte keys are hashed, and have no order: `rotrie upgrade` converts it";
+        return Err(Error::new(ErrorKind::InvalidInput, problem));
     }
-    let at = |key| codec.key(&key).map(|row| Some(OwnedRow::least_of(row.word)));
-    let after = |key| codec.key(&key).map(|row| OwnedRow::after_word(row.word, codec.schema));
-    let lower = match start {
-        Bound::Included(key) => at(key)?,
-        Bound::Excluded(key) => after(key)?,
+    let lower = match &start {
+        Bound::Included(key) => Some(codec.key(key)?.into()),
+        Bound::Excluded(key) => OwnedRow::after_key(codec.key(key)?, codec.schema),
         Bound::Unbounded => Some(OwnedRow::default()),
     };
-    let upper = match end {
-        Bound::Included(key) => after(key)?,
-        Bound::Excluded(key) => at(key)?,
+    let upper = match &end {
+        Bound::Included(key) => OwnedRow::after_key(codec.key(key)?, codec.schema),
+        Bound::Excluded(key) => Some(codec.key(key)?.into()),
         Bound::Unbounded => None,
     };
     Ok(lower.map_or_else(Span::empty, |lower| Span { lower, upper }))
@@ -93,6 +113,39 @@ pub(super) fn first_of<T>(
     Ok(excerpt.take_first().map(decode))
 }
 
+/// What `decode` makes of the entry that `probe` identifies.
+#[inline(always)]
+fn with_entry<T>(
+    reader: &dyn Reader,
+    probe: Row<'_>,
+    schema: Schema,
+    decode: impl FnOnce(Found<'_>) -> T,
+) -> Result<Option<T>> {
+    if schema.is_plain() {
+        let value = value_of_word(reader, probe.word)?;
+        return Ok(value.map(|value| decode(Found { value, data: &[], is_live: true })));
+    }
+    let (mut decode, mut decoded) = (Some(decode), None);
+    reader.get(probe, &mut |found| decoded = decode.take().map(|decode| decode(found)))?;
+    Ok(decoded)
+}
+
+/// What `decode` makes of the least value of the key whose least row is `least`.
+#[inline(always)]
+pub(super) fn with_least<T>(
+    reader: &dyn Reader,
+    least: Row<'_>,
+    schema: Schema,
+    decode: impl FnOnce(Found<'_>) -> T,
+) -> Result<Option<T>> {
+    if !schema.is_multi() {
+        return with_entry(reader, least, schema, decode);
+    }
+    first_of(reader, Span::of_key(least, schema), Direction::Forward, |row| {
+        decode(Found::of(row, true, schema))
+    })
+}
+
 /// The value of the entry that `probe` identifies.
 #[inline(always)]
 pub(super) fn get_entry<V: Value + ?Sized>(
@@ -100,10 +153,7 @@ pub(super) fn get_entry<V: Value + ?Sized>(
     probe: Row<'_>,
     schema: Schema,
 ) -> Result<Option<V::Owned>> {
-    Ok(match schema.is_plain() {
-        true => value_of_word(reader, probe.word)?.map(|value| integer_value::<V>(value, schema)),
-        false => reader.get(probe)?.map(|found| value_of::<V>(found.row(), schema)),
-    })
+    with_entry(reader, probe, schema, |found| value_of::<V>(found, schema))
 }
 
 /// The least value of the key whose least row is `least`.
@@ -113,19 +163,11 @@ pub(super) fn get_least<V: Value + ?Sized>(
     least: Row<'_>,
     schema: Schema,
 ) -> Result<Option<V::Owned>> {
-    if !schema.is_multi() {
-        return get_entry::<V>(reader, least, schema);
-    }
-    first_of(reader, Span::of_key(least, schema), Direction::Forward, |row| {
-        value_of::<V>(row, schema)
-    })
+    with_least(reader, least, schema, |found| value_of::<V>(found, schema))
 }
 
 /// Whether the index has exactly this row.
 pub(super) fn contains(reader: &dyn Reader, row: Row<'_>, schema: Schema) -> Result<bool> {
-    if schema.is_plain() {
-        return Ok(value_of_word(reader, row.word)? == Some(row.value));
-    }
-    let same_data = |found: &OwnedRow| found.row().split(schema).1 == row.split(schema).1;
-    Ok(reader.get(row)?.is_some_and(|found| found.value == row.value && same_data(&found)))
+    Ok(with_entry(reader, row, schema, |found| found == Found::of(row, true, schema))?
+        == Some(true))
 }

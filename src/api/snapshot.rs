@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use super::cursor::Cursor;
 use super::iter::Iter;
+use super::key_range::KeyRange;
 use super::reads::{self, span_from, span_of_range};
-use super::types::{Key, OrderedKey, Value};
+use super::types::{BytesKey, Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
@@ -42,8 +42,8 @@ const PREFETCH_GROUP: usize = 32;
 ///
 /// Every read fails with [`Damaged`](crate::ErrorKind::Damaged) if a page that it needs is damaged
 /// or cannot be read in; other keys stay readable. A byte key or
-/// value above the limit is [`TooLarge`](crate::ErrorKind::TooLarge). On an
-/// [`AnyIndex`](crate::AnyIndex), a datum of another type, or an ordered read of byte keys, is
+/// value above the limit is [`TooLarge`](crate::ErrorKind::TooLarge). An ordered read of hashed
+/// byte keys, or on an [`AnyIndex`](crate::AnyIndex) a datum of another type, is
 /// [`InvalidInput`](crate::ErrorKind::InvalidInput).
 pub struct Snapshot<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     reader: ProcessBound<Arc<dyn Reader>>,
@@ -83,6 +83,27 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
             .get()?
             .get_word(least.word)?
             .map(|value| reads::integer_value::<V>(value, schema)))
+    }
+
+    /// What `read` makes of the value that [`get`](Self::get) would give. It borrows a byte value,
+    /// and where keys are unique it allocates nothing.
+    ///
+    /// ```
+    /// let colours = rotrie::Index::<u32, [u8]>::in_memory()?;
+    /// colours.bulk_load([(7, &b"teal"[..])])?;
+    /// assert_eq!(colours.snapshot().get_with(7, |name| name.len())?, Some(4));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    #[inline]
+    pub fn get_with<T>(
+        &self,
+        key: K::Arg<'_>,
+        read: impl FnOnce(V::Arg<'_>) -> T,
+    ) -> Result<Option<T>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        reads::with_least(&**self.reader.get()?, self.codec.key(&key)?, schema, |found| {
+            read(V::view(reads::value_in::<V>(found, schema)))
+        })
     }
 
     /// [`get`](Self::get) for each key, with their cache misses and page reads overlapped. The
@@ -180,8 +201,8 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// The entries whose keys are in `range`. A range that ends before it starts is empty. [`Iter`]
     /// gives the cost.
     #[inline]
-    pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
-        self.iter_over(span_of_range::<K>(range, &self.codec))
+    pub fn range<Form>(&self, range: impl KeyRange<K, Form>) -> Iter<K, V> {
+        self.iter_over(span_of_range::<K, _>(range, &self.codec))
     }
 
     #[inline]
@@ -205,12 +226,12 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Forward)
+        self.first_of(span_of_range::<K, _>(.., &self.codec), Direction::Forward)
     }
 
     /// The entry with the greatest key. See [`first`](Self::first) for the cost and an example.
     pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Backward)
+        self.first_of(span_of_range::<K, _>(.., &self.codec), Direction::Backward)
     }
 
     /// The last entry whose key is at or below `key`. See [`first`](Self::first) for the cost and
@@ -240,12 +261,27 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// assert_eq!(index.snapshot().estimate_count(15..)?, 2);
     /// # Ok::<(), rotrie::Error>(())
     /// ```
-    pub fn estimate_count(&self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
-        let span = span_of_range::<K>(range, &self.codec)?;
+    pub fn estimate_count<Form>(&self, range: impl KeyRange<K, Form>) -> Result<u64> {
+        let span = span_of_range::<K, _>(range, &self.codec)?;
         match span.is_empty(self.codec.schema) {
             true => Ok(0),
             false => self.reader.get()?.base().estimate(span.lower.row(), span.upper()),
         }
+    }
+}
+
+impl<K: BytesKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
+    /// The entries whose keys start with `prefix`. [`Iter`] gives the cost.
+    ///
+    /// ```
+    /// let sizes = rotrie::BytesIndex::<u64>::in_memory()?;
+    /// sizes.bulk_load([(&b"/etc/hosts"[..], 220), (b"/usr/bin/env", 48_536), (b"/usr0", 0)])?;
+    /// let inside: Vec<_> = sizes.snapshot().prefix(b"/usr/").collect::<rotrie::Result<_>>()?;
+    /// assert_eq!(inside, [(b"/usr/bin/env".to_vec(), 48_536)]);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn prefix(&self, prefix: &[u8]) -> Iter<K, V> {
+        self.iter_over(reads::span_of_prefix(prefix, &self.codec))
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::RangeBounds;
 
 use super::cursor::Cursor;
 use super::iter::Iter;
+use super::key_range::KeyRange;
 use super::reads::{self, span_from, span_of_range};
 use super::snapshot::Snapshot;
-use super::types::{Key, OrderedKey, Value};
+use super::types::{BytesKey, Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
@@ -83,6 +83,18 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
             self.codec.key(&K::to_datum(key))?,
             self.codec.schema,
         )
+    }
+
+    /// As [`Snapshot::get_with`].
+    pub fn get_with<T>(
+        &self,
+        key: K::Arg<'_>,
+        read: impl FnOnce(V::Arg<'_>) -> T,
+    ) -> Result<Option<T>> {
+        let (key, schema) = (K::to_datum(key), self.codec.schema);
+        reads::with_least(self.changes.get()?.reader(), self.codec.key(&key)?, schema, |found| {
+            read(V::view(reads::value_in::<V>(found, schema)))
+        })
     }
 
     /// As [`Snapshot::contains`].
@@ -355,7 +367,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
 impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// As [`Snapshot::range`]. See [`iter`](Self::iter) for writes meanwhile.
-    pub fn range(&self, range: impl RangeBounds<K::Owned>) -> Iter<K, V> {
+    pub fn range<Form>(&self, range: impl KeyRange<K, Form>) -> Iter<K, V> {
         self.now().range(range)
     }
 
@@ -383,12 +395,12 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn first(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Forward)
+        self.first_of(span_of_range::<K, _>(.., &self.codec), Direction::Forward)
     }
 
     /// As [`Snapshot::last`]. See [`first`](Self::first).
     pub fn last(&self) -> Result<Option<(K::Owned, V::Owned)>> {
-        self.first_of(span_of_range::<K>(.., &self.codec), Direction::Backward)
+        self.first_of(span_of_range::<K, _>(.., &self.codec), Direction::Backward)
     }
 
     /// As [`Snapshot::floor`]. See [`first`](Self::first).
@@ -423,8 +435,20 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     ///
     /// Those of any update, but some of the entries may be gone: abort, or roll back to a
     /// savepoint.
-    pub fn remove_range(&mut self, range: impl RangeBounds<K::Owned>) -> Result<u64> {
-        self.changes.get_mut()?.remove_span(span_of_range::<K>(range, &self.codec)?)
+    pub fn remove_range<Form>(&mut self, range: impl KeyRange<K, Form>) -> Result<u64> {
+        self.changes.get_mut()?.remove_span(span_of_range::<K, _>(range, &self.codec)?)
+    }
+}
+
+impl<K: BytesKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
+    /// As [`Snapshot::prefix`]. See [`iter`](Self::iter) for writes meanwhile.
+    pub fn prefix(&self, prefix: &[u8]) -> Iter<K, V> {
+        self.now().prefix(prefix)
+    }
+
+    /// As [`remove_range`](Self::remove_range), for the keys that start with `prefix`.
+    pub fn remove_prefix(&mut self, prefix: &[u8]) -> Result<u64> {
+        self.changes.get_mut()?.remove_span(reads::span_of_prefix(prefix, &self.codec)?)
     }
 }
 

@@ -36,6 +36,9 @@ pub trait Stored: sealed::Stored + 'static {
     /// `datum` is of this type.
     #[doc(hidden)]
     fn from_datum(datum: Datum<'static>) -> Self::Owned;
+    /// `datum` is of this type, and borrows any bytes.
+    #[doc(hidden)]
+    fn view(datum: Datum<'_>) -> Self::Arg<'_>;
 }
 
 /// A key type: `u32`, `u64`, `i64`, `u128`, `[u8]` or [`Any`].
@@ -48,14 +51,14 @@ pub trait Key: Stored {
     const KEY_TYPE: Option<KeyType>;
 }
 
-/// A key type that has ranges: all but `[u8]`. For [`Any`] over byte keys those calls fail.
-#[diagnostic::on_unimplemented(note = "only integer keys have an order")]
+/// A key type that has ranges, as all have. Integers go by value, and bytes as `[u8]` sorts. Those
+/// calls fail for the hashed byte keys of an index that was made in format 1.
 pub trait OrderedKey: Key {
     #[doc(hidden)]
     fn bound(key: &Self::Owned) -> Datum<'_>;
 }
 
-/// A value type: `u32`, `u64`, `i64`, `()`, `[u8]` (beside byte keys only) or [`Any`].
+/// A value type: `u32`, `u64`, `i64`, `()`, `[u8]` or [`Any`].
 #[diagnostic::on_unimplemented(note = "the value types are u32, u64, i64, () and [u8]")]
 pub trait Value: Stored {
     #[doc(hidden)]
@@ -115,6 +118,11 @@ macro_rules! integers {
 
             #[inline(always)]
             fn from_datum(datum: Datum<'static>) -> Self {
+                Self::view(datum)
+            }
+
+            #[inline(always)]
+            fn view(datum: Datum<'_>) -> Self {
                 let Datum::$variant(number) = datum else { unreachable!("the schema was checked") };
                 number
             }
@@ -158,6 +166,8 @@ impl Stored for () {
     }
 
     fn from_datum(_: Datum<'static>) {}
+
+    fn view(_: Datum<'_>) {}
 }
 
 impl Stored for [u8] {
@@ -174,11 +184,30 @@ impl Stored for [u8] {
         let Datum::Bytes(bytes) = datum else { unreachable!("the schema was checked") };
         bytes.into_owned()
     }
+
+    #[inline]
+    fn view(datum: Datum<'_>) -> &[u8] {
+        let Datum::Bytes(Cow::Borrowed(bytes)) = datum else {
+            unreachable!("the schema was checked")
+        };
+        bytes
+    }
 }
 
 impl Key for [u8] {
     const KEY_TYPE: Option<KeyType> = Some(KeyType::Bytes);
 }
+
+impl OrderedKey for [u8] {
+    fn bound(key: &Vec<u8>) -> Datum<'_> {
+        Datum::Bytes(key.into())
+    }
+}
+
+/// A key type that may be bytes: `[u8]` or [`Any`].
+pub trait BytesKey: OrderedKey {}
+impl BytesKey for [u8] {}
+impl BytesKey for Any {}
 
 impl Stored for Any {
     type Arg<'a> = Datum<'a>;
@@ -191,6 +220,11 @@ impl Stored for Any {
 
     #[inline(always)]
     fn from_datum(datum: Datum<'static>) -> Datum<'static> {
+        datum
+    }
+
+    #[inline(always)]
+    fn view(datum: Datum<'_>) -> Datum<'_> {
         datum
     }
 }

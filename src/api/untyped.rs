@@ -130,7 +130,11 @@ fn new_identity(path: &Path, schema: Schema, options: &Options) -> Result<Identi
         seed,
         schema,
         budget: options.construction == Construction::Budget,
-        modulus: if schema.has_bytes() { Modulus::for_byte_keys(seed).product() } else { 0 },
+        modulus: if schema.has_byte_keys() && options.hashes_byte_keys {
+            Modulus::for_byte_keys(seed).product()
+        } else {
+            0
+        },
     })
 }
 

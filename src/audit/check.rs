@@ -13,7 +13,7 @@ use crate::base::tuning::Tuning;
 use crate::dictionary::{Body, BodySource, Contents, RowRules};
 use crate::file::Environment;
 use crate::journal::{Opened, Recovered, read_directory_copy, writer_state};
-use crate::trie::frozen::Checked;
+use crate::trie::frozen::{Checked, Found};
 
 #[derive(Default)]
 struct Findings(Vec<Damage>);
@@ -170,7 +170,7 @@ fn check_rows<W: Word>(
             "lies outside its set"
         } else if let Some(flaw) = rules.flaw(row.cast()) {
             flaw
-        } else if body.get(row)? != Some((row, rows.live[at])) {
+        } else if body.get(row)? != Some(Found::of(row, rows.live[at], schema)) {
             return Err(body.damage(
                 Region::Skeleton,
                 0,
@@ -181,7 +181,7 @@ fn check_rows<W: Word>(
         };
         return Err(body.damage(
             Region::Storage,
-            at * body.layout().row_bits() / 8,
+            body.span_of(&(at..at + 1)).start,
             format_args!("row {at} {problem}"),
         ));
     }

@@ -1,17 +1,15 @@
 //! Copies all that is provably current in a damaged index to a new one.
 
 use std::borrow::Cow;
-use std::ops::RangeInclusive;
 use std::path::Path;
 
 use rotrie_format::bits::Word;
+use rotrie_format::header::Identity;
 use rotrie_format::{Row, Schema};
 
 use super::check::require_plausible;
 use crate::base::error::{Damage, Error, ErrorKind, Result};
-use crate::base::rows::{
-    Batch, BatchSource, Overlay, OwnedRow, Source, Tombstones, greatest_word, with_word,
-};
+use crate::base::rows::{Batch, BatchSource, Overlay, OwnedRow, Source, Tombstones, with_word};
 use crate::dictionary::{Body, Contents, Set};
 use crate::file::Environment;
 use crate::journal::{Opened, Recovered};
@@ -20,7 +18,7 @@ use crate::writer::build_copy;
 
 /// What a salvage did.
 pub(crate) struct Outcome {
-    pub schema: Schema,
+    pub identity: Identity,
     pub entries: u64,
     pub expected_entries: u64,
     pub lost: Vec<Lost>,
@@ -28,9 +26,12 @@ pub(crate) struct Outcome {
     pub stale: Option<Error>,
 }
 
-/// Rows that could not be read, and the words that they may have had.
+/// Rows that could not be read, and the least and the greatest that they may have been. Byte keys
+/// have no neighbours, so there the ends may be rows that were saved.
 pub(crate) struct Lost {
-    pub words: RangeInclusive<u128>,
+    pub least: OwnedRow,
+    /// `None` if no row is above them.
+    pub greatest: Option<OwnedRow>,
     pub rows: u64,
     pub damage: Damage,
 }
@@ -75,8 +76,8 @@ fn salvage_opened<W: Word>(
     // A host must not skip its own log up to a position whose updates may be missing.
     let is_whole = |survivors: &Survivors<'_, W>| survivors.lost.is_empty() && stale.is_none();
     let entries = build_copy(to, contents, environment, &mut survivors, is_whole)?.entries;
-    let (schema, expected_entries) = (contents.schema(), contents.commit.entries);
-    Ok(Outcome { schema, entries, expected_entries, lost: survivors.lost, stale })
+    let (identity, expected_entries) = (contents.pager.identity, contents.commit.entries);
+    Ok(Outcome { identity, entries, expected_entries, lost: survivors.lost, stale })
 }
 
 /// Rows that cannot be read, between two that can, or else the set's ends.
@@ -93,14 +94,17 @@ impl<W: Word> Gap<W> {
             && self.before.as_ref().is_none_or(|before| row.compare(before.row(), schema).is_lt())
     }
 
-    /// `words` are those of the whole set.
-    fn report(self, words: &RangeInclusive<u128>, schema: Schema) -> Lost {
-        let margin = u128::from(schema.is_plain());
-        let first =
-            self.after.map_or(*words.start(), |after| after.word.widen().saturating_add(margin));
-        let last =
-            self.before.map_or(*words.end(), |before| before.word.widen().saturating_sub(margin));
-        Lost { words: first..=last, rows: self.rows, damage: self.damage }
+    /// The set has the rows from `fence` to below any `next`.
+    fn report(self, fence: Row<'_, W>, next: Option<Row<'_, W>>, schema: Schema) -> Lost {
+        let margin = u128::from(!schema.is_multi() && !schema.has_byte_keys());
+        let moved = |row: Row<'_, W>, word| OwnedRow::from(Row { word, ..row.cast() });
+        let least = self.after.as_ref().map(OwnedRow::row).map_or(fence.cast().into(), |after| {
+            moved(after, after.word.widen().saturating_add(margin))
+        });
+        let before = self.before.as_ref().map(OwnedRow::row).or(next);
+        let greatest =
+            before.map(|before| moved(before, before.word.widen().saturating_sub(margin)));
+        Lost { least, greatest, rows: self.rows, damage: self.damage }
     }
 }
 
@@ -111,24 +115,28 @@ fn read_layer<W: Word>(
     is_current: impl Fn(Row<'_, W>) -> bool,
 ) -> Result<(BatchSource<'static, W>, Vec<Gap<W>>)> {
     let (mut batch, mut gaps) = (Batch::new(schema), Vec::<Gap<W>>::new());
-    let mut last = None::<Row<'_, W>>;
+    let mut last = None::<OwnedRow<W>>;
     if let Some(body) = layer {
         let skeleton = body.verify_skeleton();
         body.read_ahead(Some(0..body.layout().storage_bytes()));
         for at in 0..body.rows() {
             let open_gap = gaps.last_mut().filter(|gap| gap.before.is_none());
-            match (skeleton.clone().and_then(|()| body.row_at::<W>(at)), open_gap) {
-                (Ok((row, is_live)), open_gap) => {
-                    open_gap.into_iter().for_each(|gap| gap.before = Some(row.into()));
-                    if is_current(row) {
-                        batch.push(row, is_live);
+            let mut read = None::<(OwnedRow<W>, bool)>;
+            let outcome = skeleton
+                .clone()
+                .and_then(|()| body.with_row(at, |row, live| read = Some((row.into(), live))));
+            match (outcome.map(|()| read.unwrap_or_default()), open_gap) {
+                (Ok((row, live)), open_gap) => {
+                    open_gap.into_iter().for_each(|gap| gap.before = Some(row.clone()));
+                    if is_current(row.row()) {
+                        batch.push(row.row(), live);
                     }
                     last = Some(row);
                 }
                 (Err(_), Some(gap)) => gap.rows += 1,
                 (Err(error), None) => {
                     let damage = error.damage().cloned().ok_or(error)?;
-                    gaps.push(Gap { after: last.map(Into::into), before: None, rows: 1, damage });
+                    gaps.push(Gap { after: last.clone(), before: None, rows: 1, damage });
                 }
             }
             require_plausible(body, &batch)?;
@@ -152,12 +160,13 @@ impl<W: Word> Survivors<'_, W> {
         // What the run has lost may have replaced or removed a row of the body.
         let is_current = |row: Row<'_, W>| !run_gaps.iter().any(|gap| gap.covers(row, schema));
         let (body, body_gaps) = read_layer(set.body.as_ref(), schema, is_current)?;
-        let next =
-            self.contents.directory.get(self.position + 1).map(|next| next.fence.word.widen());
-        let last = next.map_or(greatest_word(schema), |next| next - u128::from(schema.is_plain()));
-        let words = set.fence.word.widen()..=last;
-        self.lost
-            .extend(body_gaps.into_iter().chain(run_gaps).map(|gap| gap.report(&words, schema)));
+        let next = self.contents.directory.get(self.position + 1).map(|next| next.fence.row());
+        self.lost.extend(
+            body_gaps
+                .into_iter()
+                .chain(run_gaps)
+                .map(|gap| gap.report(set.fence.row(), next, schema)),
+        );
         let tail = set.tail_source(set.slots_at(self.contents.commit.seq));
         let updates = Overlay::new(schema, run, tail, Tombstones::Keep);
         self.rows = Some(Box::new(Overlay::new(schema, body, updates, Tombstones::Drop)));

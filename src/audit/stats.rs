@@ -175,8 +175,11 @@ fn bound_bits(schema: Schema, entries: f64, mean_bytes: f64) -> f64 {
     let key_bits = 8.0 * schema.word_bytes() as f64;
     let value_bits =
         if schema.value() == ValueType::Bytes { 0.0 } else { 8.0 * schema.value_bytes() as f64 };
-    if schema.has_bytes() {
+    if schema.has_byte_keys() {
         entries * (8.0 * mean_bytes + value_bits)
+    } else if schema.has_bytes() {
+        let keys = if schema.is_multi() { 0.0 } else { log2_choose(key_bits.exp2(), entries) };
+        keys + entries * 8.0 * mean_bytes
     } else if schema.is_multi() {
         log2_choose((key_bits + value_bits).exp2(), entries)
     } else {

@@ -20,7 +20,7 @@ pub(crate) use body::{Body, BodySource, Freezer};
 pub(crate) use contents::Contents;
 pub(crate) use directory::Directory;
 pub use many_sets::Construction;
-pub(crate) use reader::{Committed, Reader, found_row, value_of_word};
+pub(crate) use reader::{Committed, Reader, value_of_word};
 pub(crate) use rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite, entries_paid_for};
 pub(crate) use row_rules::RowRules;
 pub(crate) use set::Set;

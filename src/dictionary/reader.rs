@@ -1,15 +1,16 @@
 //! The reads of a snapshot or a transaction, without the type of their words. So they are compiled
 //! once, here, and the typed interface stays thin. Words are `u128`, whatever their width below.
 
+use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
-use rotrie_format::{Row, Schema, ValueType};
 
 use super::Contents;
 use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
-use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
+use crate::base::rows::{Direction, Excerpt, Span};
 use crate::file::Pager;
+use crate::trie::frozen::Found;
 
 pub(crate) trait Reader: Send + Sync {
     fn commit(&self) -> Commit;
@@ -17,8 +18,8 @@ pub(crate) trait Reader: Send + Sync {
     fn get_at_once(&self, word: u128) -> Option<Option<u64>>;
     /// The value of the entry that `word` identifies.
     fn get_word(&self, word: u128) -> Result<Option<u64>>;
-    /// The value of the entry that `probe` identifies, with the row's bytes if values are bytes.
-    fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>>;
+    /// Shows `see` the entry that `probe` identifies, if there is one.
+    fn get(&self, probe: Row<'_>, see: &mut dyn FnMut(Found<'_>)) -> Result<()>;
     /// As [`Excerpt::read`].
     fn read(&self, span: &mut Span, direction: Direction, out: &mut Excerpt) -> Result<()>;
     /// The commit that the reads are based on.
@@ -37,12 +38,6 @@ pub(crate) trait Committed {
     /// Starts the misses of lookups of `words`.
     fn prefetch(&self, words: &[u128]);
     fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64>;
-}
-
-/// `row`, for [`Reader::get`].
-pub(crate) fn found_row<W: Word>(row: Row<'_, W>, schema: Schema) -> OwnedRow {
-    let bytes = if schema.value() == ValueType::Bytes { row.bytes } else { &[] };
-    Row { bytes, ..row.cast() }.into()
 }
 
 impl<W: Word> Reader for Contents<W> {
@@ -64,12 +59,12 @@ impl<W: Word> Reader for Contents<W> {
         self.directory.find_word(word).get_word(word, self.commit.seq)
     }
 
-    fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>> {
+    fn get(&self, probe: Row<'_>, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
         let (probe, schema) = (probe.cast(), self.schema());
-        self.directory
-            .find(probe, schema)
-            .0
-            .get(probe, self.commit.seq, |row| found_row(row, schema))
+        tuned(
+            #[inline(always)]
+            |_| self.directory.find(probe, schema).0.get(probe, self.commit.seq, see),
+        )
     }
 
     fn read(&self, span: &mut Span, direction: Direction, out: &mut Excerpt) -> Result<()> {

@@ -6,21 +6,23 @@ use std::sync::Arc;
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
 
+use super::RowRules;
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Batch, OwnedRow, Source};
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::many_sets::ManySets;
 use crate::dictionary::{Body, Contents, Freezer, Set};
 use crate::file::Pager;
+use crate::trie::frozen::Form;
 
 /// A rewrite handles each row's weight this many times: once to merge it, thrice to freeze it.
 pub(crate) const PASSES: usize = 4;
 /// The least that a step counts for.
 pub(crate) const LEAST_STEP_WEIGHT: usize = 4 * ROW_WEIGHT;
 
-enum Stage {
+enum Stage<W> {
     Gathering,
-    Freezing(Box<Freezer>),
+    Freezing(Box<Freezer<W>>),
     /// Moves the rows after a frozen piece to the front.
     Shifting {
         cut: usize,
@@ -34,7 +36,7 @@ pub(crate) struct Rewrite<W> {
     pager: Arc<Pager>,
     many_sets: Arc<ManySets>,
     staged: Batch<W>,
-    stage: Stage,
+    stage: Stage<W>,
     /// That of the next piece.
     fence: OwnedRow<W>,
     /// Where to point if the rows are out of order, which only a forged file can cause.
@@ -117,7 +119,8 @@ impl<W: Word> Rewrite<W> {
     }
 
     fn freeze(&mut self, rows: usize) {
-        self.stage = Stage::Freezing(Box::new(Freezer::new(&self.staged, rows, false)));
+        let form = if self.pager.identity.has_hashed_keys() { Form::FlatBody } else { Form::Body };
+        self.stage = Stage::Freezing(Box::new(Freezer::new(&self.staged, rows, form)));
     }
 
     fn resume(&mut self) -> Result<Option<usize>> {
@@ -152,10 +155,9 @@ impl<W: Word> Rewrite<W> {
             staged.clear();
             self.stage = Stage::Gathering;
         } else {
-            let first = staged.row(cut);
-            let is_new_word = staged.words[cut - 1] != first.word;
+            let are_ordered = RowRules::new(&self.pager.identity).has_ordered_bytes();
             self.fence =
-                if is_new_word { Row { word: first.word, ..Row::default() } } else { first }.into();
+                staged.row(cut).fence_after(staged.row(cut - 1), staged.schema, are_ordered).into();
             self.stage = Stage::Shifting { cut, heap_cut: staged.heap_start(cut), next: cut };
         }
         0

@@ -9,7 +9,7 @@ use crate::trie::reduce::Modulus;
 #[derive(Clone, Copy)]
 pub(crate) struct RowRules {
     pub schema: Schema,
-    /// For byte keys.
+    /// For hashed byte keys.
     modulus: Option<Modulus>,
 }
 
@@ -24,21 +24,33 @@ impl RowRules {
         let fits_type = row.word <= greatest_word(schema)
             && row.value <= rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32)
             && (schema.value() != ValueType::Bytes || key.len() as u64 == row.value)
-            && key.len() <= MAX_KEY_BYTES
+            && key.len() <= if schema.has_byte_keys() { MAX_KEY_BYTES } else { 0 }
             && data.len() <= MAX_VALUE_BYTES;
         if !fits_type {
             return Some("does not fit the index's types");
         }
-        let is_misplaced = schema.has_bytes() && u128::from(self.word_of_bytes(key)) != row.word;
-        is_misplaced.then_some("has another key's residue")
+        let is_misplaced =
+            schema.has_byte_keys() && u128::from(self.word_of_bytes(key)) != row.word;
+        is_misplaced.then_some("has another key's word")
     }
 
-    /// The Appendix's reduction. Keys that differ in a few bytes have residues in a pattern, so a
+    /// Whether ranges of keys make sense.
+    #[inline(always)]
+    pub fn is_ordered(&self) -> bool {
+        self.modulus.is_none()
+    }
+
+    pub fn has_ordered_bytes(&self) -> bool {
+        self.schema.has_byte_keys() && self.is_ordered()
+    }
+
+    /// For hashed keys, the Appendix's reduction. Keys that differ in a few bytes have residues in a pattern, so a
     /// bijection then spreads them over the directory and the roots.
+    #[inline]
     pub fn word_of_bytes(&self, key: &[u8]) -> u64 {
         const MASK: u64 = (1 << 48) - 1;
-        let residue = self.modulus.map_or(0, |modulus| modulus.residue(key));
-        let mixed = residue.wrapping_mul(0x9e37_79b9_7f4b) & MASK;
+        let Some(modulus) = self.modulus else { return Row::word_of_ordered(key) };
+        let mixed = modulus.residue(key).wrapping_mul(0x9e37_79b9_7f4b) & MASK;
         (mixed ^ mixed >> 24).wrapping_mul(0xbf58_476d_1ce5) & MASK
     }
 }

@@ -3,7 +3,8 @@
 use std::sync::{Arc, OnceLock};
 
 use rotrie_format::bits::Word;
-use rotrie_format::{Row, Schema, Seq};
+use rotrie_format::{MAX_VALUE_BYTES, Row, Schema, Seq};
+use smallvec::SmallVec;
 
 use super::known_gaps::KnownGaps;
 use super::tail::{Tail, TailSource};
@@ -12,7 +13,7 @@ use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Tombstones};
-use crate::trie::frozen::Checked;
+use crate::trie::frozen::{Checked, Found};
 
 /// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
 ///
@@ -158,25 +159,40 @@ impl<W: Word> Set<W> {
         Ok(older?.flatten())
     }
 
-    /// Shows `read` the entry that `probe` identifies, as of commit `seq`.
-    pub fn get<T>(
-        &self,
-        probe: Row<'_, W>,
-        seq: Seq,
-        mut read: impl FnMut(Row<'_, W>) -> T,
-    ) -> Result<Option<T>> {
-        if let Some(tail) = self.tail()
-            && tail.may_hold(probe.word)
-            && let Some(found) = tail.get(probe, seq, |row, live| live.then(|| read(row)))
+    /// Shows `see` the entry that `probe` identifies as of commit `seq`, if there is one.
+    #[inline(always)]
+    pub fn get(&self, probe: Row<'_, W>, seq: Seq, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+        if let Some(tail) = self.tail().filter(|tail| tail.may_hold_key(probe))
+            && Self::get_pending(tail, probe, seq, see)
         {
-            return Ok(found);
+            return Ok(());
         }
         for layer in self.frozen() {
-            if let Some((row, live)) = layer.get(probe)? {
-                return Ok(live.then(|| read(row)));
+            if let Some(found) = layer.get(probe)? {
+                found.is_live.then(|| see(found));
+                break;
             }
         }
-        Ok(None)
+        Ok(())
+    }
+
+    /// Returns whether the tail has a version. `see` may be a user's, so it runs without the lock.
+    #[inline(never)]
+    fn get_pending(
+        tail: &Tail<W>,
+        probe: Row<'_, W>,
+        seq: Seq,
+        see: &mut dyn FnMut(Found<'_>),
+    ) -> bool {
+        let mut data = SmallVec::<[u8; MAX_VALUE_BYTES]>::new();
+        let found = tail.get(probe, seq, |row, is_live| {
+            data.extend_from_slice(row.split(tail.schema()).1);
+            (row.value, is_live)
+        });
+        if let Some((value, is_live @ true)) = found {
+            see(Found { value, data: &data, is_live });
+        }
+        found.is_some()
     }
 
     /// Starts the first round of a lookup's misses.

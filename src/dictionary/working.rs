@@ -10,6 +10,7 @@ use rotrie_format::{Row, Seq};
 use smallvec::SmallVec;
 
 use crate::base::guest::Mutex;
+use crate::base::rows::OwnedRow;
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::tail::Tail;
 use crate::dictionary::{Contents, Set};
@@ -188,7 +189,7 @@ impl<W: Word> WorkingContents<W> {
         let (weight, most) = (last.body_weight() + last.pending_weight(), pager.tuning.set_weight);
         let added: usize = updates.iter().map(|(row, _)| ROW_WEIGHT + row.bytes.len()).sum();
         if weight + added > most && weight >= most * 3 / 4 {
-            let fresh = Set::new(Row { word: first.word, ..Row::default() }.into(), None);
+            let fresh = Set::new(OwnedRow::of_key(*first, pager.schema()), None);
             let sets = vec![last.clone(), Arc::new(fresh)];
             *directory = directory.splice(directory.len() - 1..directory.len(), sets);
         }

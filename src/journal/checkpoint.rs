@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use rotrie_format::bits::Word;
 use rotrie_format::directory::SetRecord;
-use rotrie_format::header::{DirectoryRef, Header, LogRef};
+use rotrie_format::header::{DirectoryRef, Header, LogRef, VERSION};
 use rotrie_format::{PAGE_BYTES, Seq, pages_for};
 
 use super::protocol::{Journal, Slots};
@@ -68,6 +68,8 @@ impl<W: Word> Checkpoint<W> {
             purpose,
             phase: Phase::Encode { contents, position: 0, checksum: crc32fast::Hasher::new() },
             header: Header {
+                // Only here does a file move to a newer format, since only a directory names blocks.
+                version: VERSION,
                 generation: last.generation.next(),
                 commit,
                 directory,

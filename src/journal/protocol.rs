@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use rotrie_format::bits::Word;
-use rotrie_format::header::{Commit, Header, LogRef};
+use rotrie_format::header::{Commit, Header, LogRef, VERSION};
 use rotrie_format::log::Position;
 use rotrie_format::{PAGE_BYTES, Seq};
 
@@ -88,6 +88,7 @@ impl<W: Word> Journal<W> {
     pub fn create(file: IndexFile, contents: &Contents<W>) -> Result<Self> {
         let pager = &contents.pager;
         let header = Header {
+            version: VERSION,
             identity: pager.identity,
             generation: locks::BEFORE_ALL,
             commit: contents.commit,

@@ -15,7 +15,7 @@ use crate::base::rows::{Batch, Source};
 use crate::dictionary::{Body, Freezer, PASSES, Queue, Set, WorkingContents};
 use crate::file::locks;
 use crate::journal::{Journal, Purpose};
-use crate::trie::frozen::Checked;
+use crate::trie::frozen::{Checked, Form};
 
 /// A set is merged, and not given a run, if its pending updates are this share of its body.
 const MERGE_SHARE: usize = 8;
@@ -146,7 +146,7 @@ impl<W: Word> Writer<W> {
             columns.filter(|(_, is_live)| !**is_live).for_each(|(unused, _)| *unused = value);
         }
         let (mut freezer, many_sets) =
-            (Freezer::new(&rows, rows.len(), true), self.current.contents().many_sets);
+            (Freezer::new(&rows, rows.len(), Form::Run), self.current.contents().many_sets);
         loop {
             if let ControlFlow::Break(run) = freezer.step(&rows, &self.pager, &many_sets)? {
                 return Ok(run);

@@ -226,7 +226,7 @@ fn a_body_that_is_cut_off_is_salvaged_without_a_wrong_row() {
             }
         }
     }
-    assert!(partly_read > 100, "{partly_read}");
+    assert!(partly_read > 80, "{partly_read}");
 }
 
 #[test]

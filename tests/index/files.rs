@@ -46,11 +46,11 @@ fn a_newer_format_is_refused_even_if_only_one_slot_has_it() {
     let (_folder, path) = scratch();
     Index::<u64, u64>::create(&path).unwrap().close().unwrap();
     let mut bytes = fs::read(&path).unwrap();
-    bytes[12] = 2;
+    bytes[12] = 3;
     let checksum = rotrie_format::checksum(&bytes[12..PAGE_BYTES]);
     bytes[8..12].copy_from_slice(&checksum.to_le_bytes());
     fs::write(&path, bytes).unwrap();
-    assert_refused(&path, ErrorKind::NewerFormat, "format version 2");
+    assert_refused(&path, ErrorKind::NewerFormat, "format version 3");
 }
 
 #[test]

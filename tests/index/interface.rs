@@ -58,13 +58,12 @@ fn bad_arguments_are_errors_that_change_nothing() {
     let invalid = [
         any.get(Datum::U64(1)).unwrap_err(),
         any.bulk_load([(Datum::Bytes(vec![].into()), Datum::U64(1))]).unwrap_err(),
-        any.snapshot().first().unwrap_err(),
+        any.snapshot().floor(Datum::U64(1)).unwrap_err(),
         AnyIndex::in_memory().unwrap_err(),
-        Index::<u64, [u8]>::in_memory().unwrap_err(),
         Index::<u64, u64>::in_memory_with(&bytes).unwrap_err(),
         Index::<u64, u64>::in_memory_with(&Options::new().memory_cap(1000)).unwrap_err(),
     ];
-    assert_eq!(invalid.map(|error| error.kind()), [ErrorKind::InvalidInput; 7]);
+    assert_eq!(invalid.map(|error| error.kind()), [ErrorKind::InvalidInput; 6]);
 }
 
 #[test]

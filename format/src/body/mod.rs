@@ -2,9 +2,11 @@
 
 mod skeleton;
 mod storage;
+mod table;
 
 pub use skeleton::{BIN_BYTES, BIN_SLOTS, Ball, Bin, ELL, FANOUT, NO_NODE, Node, Skeleton};
 pub use storage::Storage;
+pub use table::{MAX_NUMBERED_VALUES, START_BYTES, Table};
 
 use crate::bits::{SLACK_BYTES, Word};
 use crate::fields::require;
@@ -14,7 +16,8 @@ use crate::{Malformed, PAGE_BYTES, Schema, pages_for};
 /// The most pages that a storage region has.
 pub const MAX_STORAGE_PAGES: usize = 320;
 
-/// The counts and widths from which every offset in a body follows.
+/// The counts and widths from which every offset in a body follows. In a body of blocks, the root,
+/// the widths and the least value are those of the blocks' fences.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Layout {
     /// Subtracted from each word. The difference is the root's digit, then the suffix.
@@ -37,9 +40,45 @@ pub struct Layout {
     pub value_bits: u8,
     /// Whether this is a pending run, whose rows may be tombstones.
     pub is_run: bool,
+    /// How many blocks hold the rows, or zero if those are flat.
+    pub blocks: u16,
+    /// How many distinct values the blocks store by number, or zero.
+    pub numbered_values: u16,
+    /// The blocks' size, in all.
+    pub block_bytes: u32,
+    /// The bytes of their fences, in all.
+    pub fence_bytes: u32,
 }
 
 impl Layout {
+    /// Whether the rows are in blocks, and not flat.
+    #[inline(always)]
+    #[must_use]
+    pub fn has_blocks(&self) -> bool {
+        self.blocks > 0
+    }
+
+    /// The layout of the blocks' fences, as flat rows.
+    #[inline(always)]
+    #[must_use]
+    pub fn of_fences(&self) -> Self {
+        Self { rows: self.blocks, heap_bytes: self.fence_bytes, blocks: 0, ..*self }
+    }
+
+    /// Where the numbered values start in the skeleton region, after the blocks' starts.
+    #[inline]
+    #[must_use]
+    pub fn values_at(&self) -> usize {
+        self.children_at() + (usize::from(self.blocks) + 1) * START_BYTES
+    }
+
+    /// Where the blocks' fences start.
+    #[inline]
+    #[must_use]
+    pub fn fences_at(&self) -> usize {
+        self.values_at() + usize::from(self.numbered_values) * 8
+    }
+
     /// The bits that say where a row's bytes end.
     #[inline]
     #[must_use]
@@ -63,12 +102,17 @@ impl Layout {
     }
 
     /// The storage region's size, without padding.
+    #[inline]
     #[must_use]
     pub fn storage_bytes(&self) -> usize {
+        if self.has_blocks() {
+            return self.block_bytes as usize + SLACK_BYTES;
+        }
         self.heap_at().saturating_add(self.heap_bytes as usize)
     }
 
     /// The storage region's pages.
+    #[inline]
     #[must_use]
     pub fn storage_pages(&self) -> usize {
         pages_for(self.storage_bytes())
@@ -81,7 +125,8 @@ impl Layout {
         (usize::from(self.root_balls) + 1) * 2
     }
 
-    /// Where the table of the root's child nodes starts.
+    /// Where the table of the root's child nodes starts, or that of the blocks' starts.
+    #[inline]
     #[must_use]
     pub fn children_at(&self) -> usize {
         self.checksums_at() + self.storage_pages() * 4
@@ -103,6 +148,9 @@ impl Layout {
     /// The skeleton region's size, without padding.
     #[must_use]
     pub fn skeleton_bytes(&self) -> usize {
+        if self.has_blocks() {
+            return self.fences_at() + self.of_fences().storage_bytes();
+        }
         self.bins_at() + FANOUT * usize::from(self.group_bins) * BIN_BYTES
     }
 
@@ -131,6 +179,17 @@ impl Layout {
         require(suffix_fits && self.value_bits <= 64, "a body's rows are too wide")?;
         require(schema.has_bytes() || self.heap_bytes == 0, "integer rows have bytes")?;
         require(self.group_bins <= self.nodes, "a body has more bins than its nodes can use")?;
+        let is_plain_body = !self.is_run && self.nodes == 0;
+        require(!self.has_blocks() || is_plain_body, "a run or a body with nodes has blocks")?;
+        require(
+            usize::from(self.numbered_values) <= MAX_NUMBERED_VALUES,
+            "a body numbers too many values",
+        )?;
+        let most_bytes = MAX_STORAGE_PAGES * PAGE_BYTES;
+        require(
+            self.heap_bytes.max(self.fence_bytes) as usize <= most_bytes,
+            "a body is too large",
+        )?;
         require(self.storage_pages() <= MAX_STORAGE_PAGES, "a body is too large")
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Layout;
+use super::{Layout, Table};
 use crate::bits::{u16_at, u32_at};
 use crate::fields::require;
 use crate::{Malformed, psi};
@@ -178,12 +178,19 @@ impl<'a> Skeleton<'a> {
     pub fn validate(self) -> Result<(), Malformed> {
         let layout = self.layout;
         let (rows, balls) = (usize::from(layout.rows), usize::from(layout.root_balls));
-        require(self.first_row(0) == 0 && self.first_row(balls) == rows, "the root misses rows")?;
+        let indexed = if layout.has_blocks() { layout.blocks.into() } else { rows };
+        require(
+            self.first_row(0) == 0 && self.first_row(balls) == indexed,
+            "the root misses rows",
+        )?;
         for digit in 0..balls {
             let ball = self.root_ball(digit);
             require(ball.start <= ball.end, "the root's offsets descend")?;
             let child = self.root_child(&ball);
             require(child.is_none_or(|node| node < layout.nodes), "a ball names no node")?;
+        }
+        if layout.has_blocks() {
+            return Table::new(self).validate(layout);
         }
         for node in (0..layout.nodes).map(|number| self.node(number)) {
             let fits = node.shift < layout.suffix_bits && node.b < layout.group_bins;

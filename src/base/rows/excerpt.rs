@@ -30,6 +30,8 @@ pub(crate) struct Excerpt {
     at: usize,
     heap: Vec<u8>,
     reads: usize,
+    /// Room for a layer to put one row's bytes together.
+    pub joined: Vec<u8>,
 }
 
 impl Excerpt {

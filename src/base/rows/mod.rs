@@ -8,8 +8,8 @@ mod overlay;
 mod span;
 mod tree;
 
-use rotrie_format::Row;
 use rotrie_format::bits::Word;
+use rotrie_format::{Row, Schema, ValueType};
 
 pub(crate) use batch::Batch;
 pub(crate) use batch_source::BatchSource;
@@ -41,6 +41,12 @@ pub struct OwnedRow<W = u128> {
 }
 
 impl<W: Word> OwnedRow<W> {
+    /// The least row that has the key of `row`.
+    pub(crate) fn of_key(row: Row<'_, W>, schema: Schema) -> Self {
+        let value = if schema.value() == ValueType::Bytes { row.value } else { 0 };
+        Row { word: row.word, value, bytes: row.split(schema).0 }.into()
+    }
+
     #[inline]
     pub(crate) fn row(&self) -> Row<'_, W> {
         Row { word: self.word, value: self.value, bytes: &self.bytes }

@@ -27,22 +27,12 @@ pub(crate) fn greatest_word(schema: Schema) -> u128 {
 }
 
 impl OwnedRow {
-    #[inline]
-    pub(crate) fn least_of(word: u128) -> Self {
-        Self { word, ..Self::default() }
-    }
-
-    /// The least row with a greater word, if there is one.
-    #[inline]
-    pub(crate) fn after_word(word: u128, schema: Schema) -> Option<Self> {
-        (word < greatest_word(schema)).then(|| Self::least_of(word + 1))
-    }
-
     /// The least row with a key above that of `row`, if there is one.
     #[inline(always)]
     pub(crate) fn after_key(row: Row<'_>, schema: Schema) -> Option<Self> {
-        if !schema.has_bytes() {
-            return Self::after_word(row.word, schema);
+        if !schema.has_byte_keys() {
+            return (row.word < greatest_word(schema))
+                .then(|| Self { word: row.word + 1, ..Self::default() });
         }
         let key = row.split(schema).0;
         let value = if schema.value() == ValueType::Bytes { key.len() as u64 + 1 } else { 0 };

@@ -12,22 +12,22 @@ use crate::base::rows::Batch;
 use crate::base::steps::{self, BYTES_PER_STEP};
 use crate::dictionary::many_sets::ManySets;
 use crate::file::{Lease, Pager, View};
-use crate::trie::frozen::{Image, Packing, STEP_PAGES};
+use crate::trie::frozen::{Form, Image, Packing, STEP_PAGES};
 
-pub(crate) enum Freezer {
-    Packing(Packing),
+pub(crate) enum Freezer<W> {
+    Packing(Box<Packing<W>>),
     Writing { image: Image, lease: Arc<Lease>, pages_done: usize },
 }
 
-impl Freezer {
+impl<W: Word> Freezer<W> {
     /// For the first `rows` of `batch`, which ascend, are at least one, and fit a body.
-    pub fn new<W: Word>(batch: &Batch<W>, rows: usize, is_run: bool) -> Self {
-        Self::Packing(Packing::new(batch, rows, is_run))
+    pub fn new(batch: &Batch<W>, rows: usize, form: Form) -> Self {
+        Self::Packing(Box::new(Packing::new(batch, rows, form)))
     }
 
     /// Does one step, and returns the weight that it handled or else the finished body. Over all
     /// the steps, the rows' weight is handled about three times.
-    pub fn step<W: Word>(
+    pub fn step(
         &mut self,
         batch: &Batch<W>,
         pager: &Arc<Pager>,

@@ -123,8 +123,9 @@ impl Checked for Body {
         }
         let start = at - at % VERIFY_AHEAD_BYTES;
         // Damage here is reported when the scan comes to it.
-        let _ =
-            self.verify_storage(start..(start + VERIFY_AHEAD_BYTES).min(self.layout().heap_at()));
+        let _ = self.verify_storage(
+            start..(start + VERIFY_AHEAD_BYTES).min(self.span_of(&(0..self.rows())).end),
+        );
     }
 
     #[cold]

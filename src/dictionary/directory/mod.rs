@@ -145,8 +145,10 @@ impl<W: Word> Block<W> {
             return floor;
         }
         // One word may span many sets.
-        partition_point(1..floor + 1, |at| self.children[at].fence().compare(probe, schema).is_le())
-            - 1
+        let first = self.fences.words[..floor].partition_point(|&word| word < probe.word);
+        partition_point(first.max(1)..floor + 1, |at| {
+            self.children[at].fence().compare(probe, schema).is_le()
+        }) - 1
     }
 
     /// The child that holds the set at `position`, and that set's position within the child.

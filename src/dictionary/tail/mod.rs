@@ -80,6 +80,10 @@ impl<W: Word> Tail<W> {
         }
     }
 
+    pub fn schema(&self) -> Schema {
+        self.schema
+    }
+
     pub fn len(&self) -> u32 {
         self.len.load(Relaxed)
     }
@@ -118,8 +122,8 @@ impl<W: Word> Tail<W> {
 
     pub fn append(&self, row: Row<'_, W>, live: bool, seq: Seq) {
         steps::count(1);
-        let may_be_held = self.filter.may_hold(row.word);
-        self.filter.insert(row.word);
+        let may_be_held = self.may_hold_key(row);
+        self.filter.insert(self.filtered(row));
         let Parts { slots, skeleton, greatest_word } = &mut *self.parts.write();
         let slot = slots.push(row, live, seq);
         *greatest_word = row.word.max(*greatest_word);
@@ -146,7 +150,7 @@ impl<W: Word> Tail<W> {
     /// is the one writer, so no other waits between two read locks on one tail.
     pub fn prefetch_appends<'a>(appends: impl Iterator<Item = (&'a Self, Row<'a, W>)> + Clone) {
         for (tail, row) in appends.clone() {
-            tail.filter.prefetch(row.word);
+            tail.filter.prefetch(tail.filtered(row));
             prefetch_whole(&tail.parts);
             prefetch(&tail.len);
         }
@@ -165,7 +169,27 @@ impl<W: Word> Tail<W> {
         self.filter.prefetch(word);
     }
 
-    /// False if no row here has this word.
+    /// What the filter knows a key by. Byte keys that are in order often share their word.
+    #[inline(always)]
+    fn filtered(&self, row: Row<'_, W>) -> W {
+        if row.bytes.len() <= 8 {
+            return row.word;
+        }
+        let (chunks, rest) = row.split(self.schema).0.get(8..).unwrap_or_default().as_chunks();
+        let mix = |mixed: u64, chunk: u64| {
+            (mixed ^ chunk).wrapping_mul(0xbf58_476d_1ce5_e4b9).rotate_left(29)
+        };
+        let mixed = chunks.iter().map(|&chunk| u64::from_le_bytes(chunk)).fold(0, mix);
+        row.word ^ mix(mixed, Row::word_of_ordered(rest)).into()
+    }
+
+    /// False if no row here has the key of `probe`.
+    #[inline(always)]
+    pub fn may_hold_key(&self, probe: Row<'_, W>) -> bool {
+        self.filter.may_hold(self.filtered(probe))
+    }
+
+    /// False if no row here has this integer key.
     #[inline(always)]
     pub fn may_hold(&self, word: W) -> bool {
         self.filter.may_hold(word)

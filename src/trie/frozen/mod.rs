@@ -2,9 +2,11 @@
 //!
 //! It works on bytes, wherever they lie. Their holder says through [`Checked`] which are sound.
 
+mod blocks;
 mod narrow;
 mod nodes;
 mod pack;
+mod pack_blocks;
 mod read;
 mod scan;
 mod search;
@@ -13,11 +15,12 @@ mod tests;
 
 use std::ops::{Deref, Range};
 
-use rotrie_format::Schema;
+use rotrie_format::bits::Word;
 use rotrie_format::body::{Layout, Skeleton, Storage};
+use rotrie_format::{Row, Schema};
 
 use narrow::Narrow;
-pub(crate) use pack::{Image, Packing, STEP_PAGES};
+pub(crate) use pack::{Form, Image, Packing, STEP_PAGES};
 pub(crate) use scan::FrozenSource;
 
 use crate::base::error::{Error, Region, Result};
@@ -43,6 +46,23 @@ pub(crate) trait Checked {
     fn prepare_scan(&self, at: usize);
     /// The error for the byte `at` of `region`.
     fn damage(&self, region: Region, at: usize, problem: impl ToString) -> Error;
+}
+
+/// What a row has beside its key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Found<'a> {
+    pub value: u64,
+    /// The value, where those are bytes.
+    pub data: &'a [u8],
+    /// False for a tombstone.
+    pub is_live: bool,
+}
+
+impl<'a> Found<'a> {
+    #[inline(always)]
+    pub fn of<W: Word>(row: Row<'a, W>, is_live: bool, schema: Schema) -> Self {
+        Self { value: row.value, data: row.split(schema).1, is_live }
+    }
 }
 
 /// A skeleton region and a storage region, and the guard that vouches for them.

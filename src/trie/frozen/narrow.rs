@@ -22,8 +22,10 @@ pub(super) struct Narrow<B> {
 impl<B: Bytes> Narrow<B> {
     pub fn of(layout: &Layout, body: &B) -> Option<Self> {
         let (row_bits, suffix_bits) = (layout.row_bits(), u32::from(layout.suffix_bits));
-        let fits =
-            row_bits <= WINDOW_ROW_BITS && suffix_bits <= NARROW_BITS && layout.heap_bytes == 0;
+        let fits = row_bits <= WINDOW_ROW_BITS
+            && suffix_bits <= NARROW_BITS
+            && layout.heap_bytes == 0
+            && !layout.has_blocks();
         Some(Self {
             row_bits: NonZeroU8::new(row_bits as u8).filter(|_| fits)?,
             least_word: layout.least_word,

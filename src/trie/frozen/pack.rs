@@ -7,6 +7,7 @@ use rotrie_format::body::{ELL, Layout};
 use rotrie_format::{PAGE_BYTES, checksum};
 
 use super::nodes::{Nodes, Rotations};
+use super::pack_blocks::{BlockPacking, Packed};
 use crate::base::cpu::tuned;
 use crate::base::rows::Batch;
 use crate::base::steps::{self, BYTES_PER_STEP};
@@ -19,9 +20,22 @@ pub(crate) const STEP_PAGES: usize = 32;
 /// What a step that builds a node counts for.
 const NODE_WEIGHT: usize = 16 * ROW_WEIGHT;
 
-enum Phase {
+/// What rows are packed as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Form {
+    /// A body of blocks or of flat rows, whichever is better.
+    Body,
+    /// A body of flat rows, as keys in no order need.
+    FlatBody,
+    Run,
+}
+
+enum Phase<W> {
     /// Finds the values' range and the rows of each root ball.
     Measure,
+    Blocks(Box<BlockPacking<W>>),
+    /// Copies the blocks behind their skeleton region.
+    Join(Vec<u8>),
     /// Finds the crowded balls.
     Root,
     Nodes,
@@ -46,11 +60,12 @@ impl Image {
     }
 }
 
-pub(crate) struct Packing {
+pub(crate) struct Packing<W> {
+    form: Form,
     /// The first rows of the batch that each step is given.
     rows: usize,
     layout: Layout,
-    phase: Phase,
+    phase: Phase<W>,
     /// How far the phase has come, in its own unit.
     done: usize,
     /// The least and the greatest value.
@@ -61,32 +76,64 @@ pub(crate) struct Packing {
     image: Vec<u8>,
 }
 
-impl Packing {
-    /// For the first `rows` of `batch`, which ascend, are at least one, and fit a body.
-    pub fn new<W: Word>(batch: &Batch<W>, rows: usize, is_run: bool) -> Self {
-        let span = batch.words[rows - 1].minus(batch.words[0]);
-        let most_balls = (rows / ROWS_PER_BALL).max(2);
-        let mut suffix_bits = span.bit_len().saturating_sub(most_balls.ilog2() + 1);
-        while (span >> suffix_bits).index() >= most_balls {
-            suffix_bits += 1;
+/// The bits of a suffix and the number of balls, at most `most_balls` or two, that cover `span`.
+pub(super) fn digits_for<W: Word>(span: W, most_balls: usize) -> (u8, u16) {
+    let most_balls = most_balls.max(2);
+    let mut suffix_bits = span.bit_len().saturating_sub(most_balls.ilog2() + 1);
+    while (span >> suffix_bits).index() >= most_balls {
+        suffix_bits += 1;
+    }
+    (suffix_bits as u8, (span >> suffix_bits).index() as u16 + 1)
+}
+
+/// Appends `rows` of `batch` to the flat rows in `out`, which has room and slack.
+#[inline(always)]
+pub(super) fn pack_rows<W: Word>(
+    layout: &Layout,
+    packer: &mut Packer,
+    batch: &Batch<W>,
+    rows: Range<usize>,
+    out: &mut [u8],
+) {
+    let (suffix_bits, value_bits) = (layout.suffix_bits.into(), layout.value_bits.into());
+    let (least, mask) = (W::truncate(layout.least_word), W::mask(suffix_bits));
+    let flag_bits = u32::from(layout.is_run);
+    let trailer_bits = flag_bits + layout.end_bits();
+    let mut local = *packer;
+    let columns = batch.words[rows.clone()].iter().zip(&batch.values[rows.clone()]);
+    for ((word, value), row) in columns.zip(rows) {
+        local.push_word(out, word.minus(least) & mask, suffix_bits);
+        local.push(out, value - layout.least_value, value_bits);
+        if trailer_bits > 0 {
+            let flag = u64::from(layout.is_run && batch.live[row]);
+            local.push(out, (batch.heap_start(row + 1) as u64) << flag_bits | flag, trailer_bits);
         }
-        let root_balls = (span >> suffix_bits).index() + 1;
+    }
+    *packer = local;
+}
+
+impl<W: Word> Packing<W> {
+    /// For the first `rows` of `batch`, which ascend, are at least one, and fit a body.
+    pub fn new(batch: &Batch<W>, rows: usize, form: Form) -> Self {
+        let span = batch.words[rows - 1].minus(batch.words[0]);
+        let (suffix_bits, root_balls) = digits_for(span, rows / ROWS_PER_BALL);
         let layout = Layout {
             least_word: batch.words[0].widen(),
             heap_bytes: batch.heap_start(rows) as u32,
             rows: rows as u16,
-            root_balls: root_balls as u16,
-            suffix_bits: suffix_bits as u8,
-            is_run,
+            root_balls,
+            suffix_bits,
+            is_run: form == Form::Run,
             ..Layout::default()
         };
-        let (root, nodes, image) = (vec![0; root_balls + 1], Nodes::default(), Vec::new());
+        let (root, nodes, image) =
+            (vec![0; usize::from(root_balls) + 1], Nodes::default(), Vec::new());
         let (phase, values) = (Phase::Measure, (u64::MAX, 0));
-        Self { rows, layout, phase, done: 0, values, root, nodes, image }
+        Self { form, rows, layout, phase, done: 0, values, root, nodes, image }
     }
 
     /// The next `count` of the phase's `total` units. After the last, `next` begins.
-    fn advance(&mut self, count: usize, total: usize, next: Phase) -> Range<usize> {
+    fn advance(&mut self, count: usize, total: usize, next: Phase<W>) -> Range<usize> {
         let units = self.done..total.min(self.done + count);
         self.done = units.end;
         if units.end == total {
@@ -97,7 +144,7 @@ impl Packing {
 
     /// Does one step, and returns the weight that it handled or else the image. Over all
     /// the steps, the rows' weight is handled two and a half times.
-    pub fn step<W: Word>(
+    pub fn step(
         &mut self,
         batch: &Batch<W>,
         step_rows: usize,
@@ -111,7 +158,33 @@ impl Packing {
                     #[inline(always)]
                     |_| self.measure(batch, rows.clone()),
                 );
+                if rows.end == self.rows {
+                    self.layout.least_value = self.values.0;
+                    self.layout.value_bits = (self.values.1 - self.values.0).bit_len() as u8;
+                    if self.form == Form::Body {
+                        self.phase = Phase::Blocks(Box::new(BlockPacking::new(self.layout, batch)));
+                    }
+                }
                 rows.len() * ROW_WEIGHT
+            }
+            Phase::Blocks(blocks) => match blocks.step(batch, step_rows) {
+                ControlFlow::Continue(weight) => weight,
+                ControlFlow::Break(None) => {
+                    self.phase = Phase::Root;
+                    0
+                }
+                ControlFlow::Break(Some(Packed { layout, skeleton, storage })) => {
+                    (self.layout, self.image, self.phase) =
+                        (layout, skeleton, Phase::Join(storage));
+                    NODE_WEIGHT
+                }
+            },
+            Phase::Join(storage) => {
+                let part = self.done..storage.len().min(self.done + STEP_PAGES * PAGE_BYTES);
+                steps::count(part.len() / BYTES_PER_STEP);
+                self.image.extend_from_slice(&storage[part.clone()]);
+                self.advance(part.len(), layout.block_bytes as usize, Phase::Checksum);
+                part.len() / 8
             }
             Phase::Root => {
                 let digits = self.advance(step_rows, layout.root_balls.into(), Phase::Nodes);
@@ -150,7 +223,7 @@ impl Packing {
     }
 
     #[inline(always)]
-    fn measure<W: Word>(&mut self, batch: &Batch<W>, rows: Range<usize>) {
+    fn measure(&mut self, batch: &Batch<W>, rows: Range<usize>) {
         steps::count(rows.len());
         let (least, bits) = (batch.words[0], self.layout.suffix_bits.into());
         let ends = &mut self.root[1..];
@@ -162,7 +235,7 @@ impl Packing {
         self.values = batch.values[rows].iter().fold(self.values, widen);
     }
 
-    fn fill_root<W: Word>(&mut self, words: &[W], digits: Range<usize>) {
+    fn fill_root(&mut self, words: &[W], digits: Range<usize>) {
         steps::count(digits.len());
         for digit in digits {
             let (start, end) = (self.root[digit], self.root[digit + 1].max(self.root[digit]));
@@ -175,9 +248,7 @@ impl Packing {
 
     /// Fixes the layout, and writes the skeleton region but for its checksums.
     fn lay_out(&mut self) -> usize {
-        let (layout, (least, greatest)) = (&mut self.layout, self.values);
-        layout.least_value = least;
-        layout.value_bits = (greatest - least).bit_len() as u8;
+        let layout = &mut self.layout;
         layout.nodes = self.nodes.len() as u16;
         layout.group_bins = self.nodes.group_bins() as u16;
         self.image.reserve_exact(layout.pages() * PAGE_BYTES);
@@ -190,31 +261,13 @@ impl Packing {
     }
 
     #[inline(always)]
-    fn pack<W: Word>(&mut self, packer: &mut Packer, batch: &Batch<W>, rows: Range<usize>) {
+    fn pack(&mut self, packer: &mut Packer, batch: &Batch<W>, rows: Range<usize>) {
         steps::count(rows.len());
         let layout = self.layout;
         let packed_bytes = (rows.end * layout.row_bits()).div_ceil(8) + SLACK_BYTES;
         self.image.resize(layout.storage_at() + packed_bytes, 0);
         let out = &mut self.image[layout.storage_at()..];
-        let (suffix_bits, value_bits) = (layout.suffix_bits.into(), layout.value_bits.into());
-        let (least, mask) = (batch.words[0], W::mask(suffix_bits));
-        let flag_bits = u32::from(layout.is_run);
-        let trailer_bits = flag_bits + layout.end_bits();
-        let mut local = *packer;
-        let columns = batch.words[rows.clone()].iter().zip(&batch.values[rows.clone()]);
-        for ((word, value), row) in columns.zip(rows) {
-            local.push_word(out, word.minus(least) & mask, suffix_bits);
-            local.push(out, value - layout.least_value, value_bits);
-            if trailer_bits > 0 {
-                let flag = u64::from(layout.is_run && batch.live[row]);
-                local.push(
-                    out,
-                    (batch.heap_start(row + 1) as u64) << flag_bits | flag,
-                    trailer_bits,
-                );
-            }
-        }
-        *packer = local;
+        pack_rows(&layout, packer, batch, rows, out);
     }
 
     /// Returns how many pages it did.

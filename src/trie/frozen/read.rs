@@ -1,6 +1,7 @@
 //! Ordered reads in place: from any row, either way.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use rotrie_format::Row;
 use rotrie_format::bits::{Word, peek_narrow};
@@ -35,6 +36,9 @@ where
     #[inline(always)]
     pub fn prefetch_read<W: Word>(&self, word: W, count: usize, direction: Direction) {
         let Some(digits) = self.digits(word).filter(|_| self.is_verified()) else { return };
+        if self.layout.has_blocks() {
+            return self.prefetch_rows(word, Vectors::NONE);
+        }
         let ball = self.skeleton().root_ball(digits.root);
         let (bits, storage) =
             (self.layout.row_bits(), self.bytes.as_ptr().wrapping_add(self.storage_at));
@@ -87,24 +91,14 @@ where
         reading: &mut Reading<'_>,
         vectors: Vectors,
     ) -> Result<()> {
+        if self.layout.has_blocks() {
+            return self.read_blocks(start, reading);
+        }
         let (below, near) = self.place(start)?;
         // No row beyond the ball of the span's end is needed.
         let last = reading.end().and_then(|end| self.digits(W::truncate(end.word)));
         let last = last.map(|digits| self.skeleton().root_ball(digits.root));
-        let (wanted, mut rows);
-        if reading.is_forward() {
-            wanted = below..last.map_or(self.rows(), |ball| ball.end);
-            rows = below..wanted.end.min(below + reading.most);
-        } else {
-            wanted = last.map_or(0, |ball| ball.start)..below;
-            rows = wanted.start.max(below.saturating_sub(reading.most))..below;
-        }
-        if rows.is_empty() {
-            return Ok(());
-        }
-        if !self.is_verified() || self.layout.heap_bytes > 0 {
-            rows = self.readable(rows, reading.direction, reading.most * ROW_WEIGHT)?;
-        }
+        let Some((rows, has_more)) = self.next_rows(below, last, reading)? else { return Ok(()) };
         let mut digit = self.digit_near(rows.start, near);
         if self.layout.heap_bytes == 0 {
             self.unpack::<W>(rows.clone(), digit, reading.out, vectors);
@@ -115,7 +109,62 @@ where
                 reading.out.push(self.row::<W>(row, digit)?.cast());
             }
         }
-        reading.accept_oldest(rows.len() < wanted.len());
+        reading.accept_oldest(has_more);
+        self.require_progress(reading)
+    }
+
+    /// The rows to read from the place with `below` before it, but not beyond the `last` ones, and
+    /// whether there are more after them.
+    #[inline(always)]
+    fn next_rows(
+        &self,
+        below: usize,
+        last: Option<Range<usize>>,
+        reading: &Reading<'_>,
+    ) -> Result<Option<(Range<usize>, bool)>> {
+        let (wanted, mut rows);
+        if reading.is_forward() {
+            wanted = below..last.map_or(self.rows(), |last| last.end);
+            rows = below..wanted.end.min(below + reading.most);
+        } else {
+            wanted = last.map_or(0, |last| last.start)..below;
+            rows = wanted.start.max(below.saturating_sub(reading.most))..below;
+        }
+        if rows.is_empty() {
+            return Ok(None);
+        }
+        if !self.is_verified() || self.layout.heap_bytes > 0 {
+            // Short keys come as many at a time as integers do, and long ones fewer.
+            let row_weight = (self.weight() / self.rows()).min(4 * ROW_WEIGHT);
+            rows = self.readable(rows, reading.direction, reading.most * row_weight)?;
+        }
+        Ok(Some((rows.clone(), rows.len() < wanted.len())))
+    }
+
+    #[inline(always)]
+    fn read_blocks<W: Word>(
+        &self,
+        start: Option<Row<'_, W>>,
+        reading: &mut Reading<'_>,
+    ) -> Result<()> {
+        self.verify_skeleton()?;
+        let (below, near) = match start {
+            Some(start) if self.digits(start.word).is_some() => self.rank_in_blocks(start)?,
+            Some(start) if start.word.widen() < self.layout.least_word => (0, 0),
+            _ => (self.rows(), usize::MAX),
+        };
+        let end = reading.end().map(Row::cast::<W>).filter(|end| self.digits(end.word).is_some());
+        let last = end.map(|end| self.table().rows(self.block_for(end)));
+        let Some((rows, has_more)) = self.next_rows(below, last, reading)? else { return Ok(()) };
+        let first = self.block_near(rows.start, near);
+        if self.schema.has_bytes() {
+            let mut joined = std::mem::take(&mut reading.out.joined);
+            self.visit_blocks::<W>(rows, first, &mut joined, |row| reading.out.push(row.cast()))?;
+            reading.out.joined = joined;
+        } else {
+            self.unpack_blocks::<W>(rows, first, reading.out)?;
+        }
+        reading.accept_oldest(has_more);
         self.require_progress(reading)
     }
 
@@ -128,7 +177,7 @@ where
         }
     }
 
-    /// Shows `see` the rows from `start` on, each with whether it is live, while it returns true.
+    /// Shows `see` the flat rows from `start` on, each with whether it is live, while it returns true.
     #[inline]
     pub fn visit<W: Word>(
         &self,

@@ -13,6 +13,8 @@ use crate::base::tuning::ROW_WEIGHT;
 
 /// A scan that asks for this many rows at a time is a long one, and worth reading ahead for.
 const LONG_SCAN_ROWS: usize = 256;
+/// One read of rows with bytes passes into at most this many further blocks.
+const HEAVY_BLOCKS: usize = 4;
 /// The balls whose starts are marked without a test between them.
 const MARKED_BALLS: usize = 4;
 
@@ -54,13 +56,20 @@ where
             Direction::Backward => rows.end - count.min(rows.len())..rows.end,
         };
         if weight >= LONG_SCAN_ROWS * ROW_WEIGHT && !self.is_verified() {
-            self.prepare_scan(self.storage().span(&first(1)).start);
+            self.prepare_scan(self.span_of(&first(1)).start);
         }
         let mut rows = first((weight * self.rows() / self.weight()).max(1));
         loop {
             let verdict = self.verify_rows(&rows);
             // Rows that are far longer than the body's average would make too long a step.
-            let is_light = || self.storage().heap_span(&rows).len() <= 2 * weight;
+            let is_light = || match self.layout.has_blocks() {
+                true => {
+                    self.layout.heap_bytes == 0
+                        || self.table().block_of(rows.end - 1) - self.table().block_of(rows.start)
+                            <= HEAVY_BLOCKS
+                }
+                false => self.storage().heap_span(&rows).len() <= 2 * weight,
+            };
             if rows.len() == 1 || verdict.is_ok() && is_light() {
                 return verdict.map(|()| rows);
             }
@@ -176,7 +185,36 @@ where
         }
         body.verify_skeleton()?;
         let rows = body.readable(self.next..body.rows(), Direction::Forward, weight)?;
-        let digit = body.skeleton().digit_of(rows.start);
+        let read = if body.layout.has_blocks() {
+            self.fill_from_blocks(rows.clone(), out)
+        } else {
+            self.fill_flat(rows.clone(), out)
+        };
+        read.inspect_err(|_| out.truncate(before))?;
+        self.next = rows.end;
+        Ok(self.next < body.rows())
+    }
+}
+
+impl<B: Bytes, G> FrozenSource<B, G>
+where
+    Frozen<B, G>: Checked,
+{
+    fn fill_from_blocks<W: Word>(&self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
+        let (body, first) = (&self.body, self.body.table().block_of(rows.start));
+        if out.schema.has_bytes() {
+            return body.visit_blocks(rows, first, &mut Vec::new(), |row| out.push(row, true));
+        }
+        tuned(
+            #[inline(always)]
+            |_| body.unpack_blocks(rows, first, out),
+        )?;
+        out.live.resize(out.words.len(), true);
+        Ok(())
+    }
+
+    fn fill_flat<W: Word>(&self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
+        let (body, digit) = (&self.body, self.body.skeleton().digit_of(rows.start));
         tuned(
             #[inline(always)]
             |vectors| body.unpack(rows.clone(), digit, out, vectors),
@@ -187,12 +225,10 @@ where
             out.live.resize(out.words.len(), true);
         }
         if out.schema.has_bytes() {
-            let pushed = rows
-                .clone()
-                .try_for_each(|row| body.row_bytes(row).map(|bytes| out.push_bytes(bytes)));
-            pushed.inspect_err(|_| out.truncate(before))?;
+            for row in rows {
+                out.push_bytes(body.row_bytes(row)?);
+            }
         }
-        self.next = rows.end;
-        Ok(self.next < body.rows())
+        Ok(())
     }
 }

@@ -8,7 +8,7 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::body::{Ball, ELL, FANOUT};
 
-use super::{Bytes, Checked, Frozen};
+use super::{Bytes, Checked, Found, Frozen};
 use crate::base::cpu::{Vectors, WINDOW_ROWS, match_u16x8, prefetch};
 use crate::base::error::{Region, Result};
 use crate::base::steps;
@@ -80,17 +80,25 @@ where
         {
             window.prefetch(rows.len(), vectors);
         } else {
-            self.prefetch_any_rows(digits);
+            self.prefetch_any_rows(word, digits);
         }
     }
 
     #[inline(never)]
-    fn prefetch_any_rows<W: Word>(&self, digits: Digits<W>) {
+    fn prefetch_any_rows<W: Word>(&self, word: W, digits: Digits<W>) {
         if !self.has_skeleton() {
             return self.read_ahead(None);
         }
-        let span = self.storage().span(&self.candidates(digits));
-        self.prefetch_span(&span);
+        let span;
+        if self.layout.has_blocks() {
+            // The word of a byte key may be that of many blocks, so this is only a guess for those.
+            let block = self.block_for(Row { word, ..Row::default() });
+            span = self.table().span(block..block + 1);
+            self.prefetch_block(&span);
+        } else {
+            span = self.storage().span(&self.candidates(digits));
+            self.prefetch_span(&span);
+        }
         self.read_ahead(Some(span));
     }
 
@@ -114,6 +122,11 @@ where
     /// The value of the row that `word` identifies; `Some(None)` for a tombstone.
     #[inline(always)]
     pub fn get_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
+        if self.layout.has_blocks() {
+            return Ok(self
+                .get_in_blocks(Row { word, ..Row::default() })?
+                .map(|found| Some(found.value)));
+        }
         let Some(digits) = self.digits(word) else { return Ok(None) };
         self.verify_skeleton()?;
         steps::count(1);
@@ -152,17 +165,26 @@ where
     #[inline(never)]
     fn get_any_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
         let found = self.get(Row { word, value: 0, bytes: &[] })?;
-        Ok(found.map(|(row, is_live)| is_live.then_some(row.value)))
+        Ok(found.map(|found| found.is_live.then_some(found.value)))
     }
 
-    /// The version of `probe` that the body holds, and whether it is live.
-    pub fn get<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<(Row<'_, W>, bool)>> {
+    /// The version of `probe` that the body holds.
+    #[inline(always)]
+    pub fn get<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<Found<'_>>> {
+        if self.layout.has_blocks() { self.get_in_blocks(probe) } else { self.get_flat(probe) }
+    }
+
+    fn get_flat<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<Found<'_>>> {
         let Some(digits) = self.digits(probe.word) else { return Ok(None) };
         self.verify_skeleton()?;
         let rows = self.candidates(digits);
         self.prefetch_span(&self.storage().span(&rows));
         let Ok(row) = self.search(rows, digits, probe)? else { return Ok(None) };
-        Ok(Some((self.row(row, digits.root)?, self.storage().is_live(row))))
+        Ok(Some(Found::of(
+            self.row::<W>(row, digits.root)?,
+            self.storage().is_live(row),
+            self.schema,
+        )))
     }
 
     /// How many rows are below `probe`.
@@ -170,15 +192,40 @@ where
         let Some(digits) = self.digits(probe.word) else {
             return Ok(if probe.word.widen() < self.layout.least_word { 0 } else { self.rows() });
         };
+        if self.layout.has_blocks() {
+            return Ok(self.rank_in_blocks(probe)?.0);
+        }
         self.verify_skeleton()?;
         // Nodes skip bits, so they cannot place a word that is absent.
         let rows = self.skeleton().root_ball(digits.root);
         Ok(self.search(rows, digits, probe)?.unwrap_or_else(|below| below))
     }
 
-    /// A row by its position, and whether it is live. The skeleton has been verified.
-    pub fn row_at<W: Word>(&self, row: usize) -> Result<(Row<'_, W>, bool)> {
-        Ok((self.row(row, self.skeleton().digit_of(row))?, self.storage().is_live(row)))
+    /// Shows `see` a row by its position, and whether it is live. The skeleton has been verified.
+    pub fn with_row<W: Word>(
+        &self,
+        row: usize,
+        mut see: impl FnMut(Row<'_, W>, bool),
+    ) -> Result<()> {
+        if self.layout.has_blocks() {
+            return self.visit_blocks(
+                row..row + 1,
+                self.table().block_of(row),
+                &mut Vec::new(),
+                |row| see(row, true),
+            );
+        }
+        see(self.row(row, self.skeleton().digit_of(row))?, self.storage().is_live(row));
+        Ok(())
+    }
+
+    /// The bytes of the storage region that hold `rows`, apart from any heap.
+    pub fn span_of(&self, rows: &Range<usize>) -> Range<usize> {
+        if !self.layout.has_blocks() {
+            return self.storage().span(rows);
+        }
+        let table = self.table();
+        table.span(table.block_of(rows.start)..table.block_of(rows.end - 1) + 1)
     }
 
     #[inline]
@@ -206,8 +253,8 @@ where
     #[inline]
     pub(super) fn verify_rows(&self, rows: &Range<usize>) -> Result<()> {
         let storage = self.storage();
-        if self.layout.heap_bytes == 0 {
-            return self.verify_storage(storage.span(rows));
+        if self.layout.heap_bytes == 0 || self.layout.has_blocks() {
+            return self.verify_storage(self.span_of(rows));
         }
         // A row's bytes start where those of the row before end.
         self.verify_storage(storage.span(&(rows.start.saturating_sub(1)..rows.end)))?;

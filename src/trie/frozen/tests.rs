@@ -55,7 +55,7 @@ proptest! {
         let schema = Schema::new(KeyType::U64, ValueType::U64, false).unwrap();
         let mut rows = Batch::new(schema);
         entries.iter().for_each(|(&word, &value)| rows.push(Row { word, value, bytes: &[] }, true));
-        let mut packing = Packing::new(&rows, rows.len(), false);
+        let mut packing = Packing::new(&rows, rows.len(), Form::Body);
         let image = loop {
             if let ControlFlow::Break(image) = packing.step(&rows, 64, &|_, _| (0, 0)) {
                 break image;

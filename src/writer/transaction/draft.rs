@@ -11,7 +11,8 @@ use crate::base::cpu::Vectors;
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{Direction, Excerpt, Gaps, OwnedRow, Reading, Source, Span};
-use crate::dictionary::{Committed, Contents, Reader, Rewrite, found_row};
+use crate::dictionary::{Committed, Contents, Reader, Rewrite};
+use crate::trie::frozen::Found;
 use crate::writer::load;
 
 #[derive(Clone)]
@@ -171,9 +172,10 @@ impl<W: Word> Draft<W> {
                 let is_inside = span.contains(row.cast(), schema);
                 if let (true, Ok(before)) = (is_inside, &count) {
                     let after = before + u64::from(is_live);
+                    let mut was_there = false;
                     count = self
-                        .in_base(row.cast())
-                        .map(|old| after.saturating_sub(old.is_some().into()));
+                        .in_base(row.cast(), &mut |_| was_there = true)
+                        .map(|()| after.saturating_sub(was_there.into()));
                 }
                 is_inside
             },
@@ -181,8 +183,8 @@ impl<W: Word> Draft<W> {
         count
     }
 
-    fn in_base(&self, probe: Row<'_>) -> Result<Option<OwnedRow>> {
-        if self.cleared.contains(probe) { Ok(None) } else { self.base.get(probe) }
+    fn in_base(&self, probe: Row<'_>, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+        if self.cleared.contains(probe) { Ok(()) } else { self.base.get(probe, see) }
     }
 
     /// The value of `word`, if the base does not decide it.
@@ -246,14 +248,16 @@ impl<W: Word> Reader for Draft<W> {
         self.own_value(word).map_or_else(|| self.base.get_word(word), Ok)
     }
 
-    fn get(&self, probe: Row<'_>) -> Result<Option<OwnedRow>> {
+    fn get(&self, probe: Row<'_>, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
         if W::truncate(probe.word) > self.word_bound {
-            return Ok(None);
+            return Ok(());
         }
-        let Some((row, is_live)) = self.buffer.changes.get(probe.cast()) else {
-            return self.in_base(probe);
-        };
-        Ok(is_live.then(|| found_row(row.row(), self.base.schema())))
+        match self.buffer.changes.get(probe.cast()) {
+            None => return self.in_base(probe, see),
+            Some((row, true)) => see(Found::of(row.row(), true, self.base.schema())),
+            Some(_) => {}
+        }
+        Ok(())
     }
 
     fn read(&self, span: &mut Span, direction: Direction, out: &mut Excerpt) -> Result<()> {

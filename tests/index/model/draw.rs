@@ -13,6 +13,7 @@ pub struct Draw {
     pub schema: Schema,
     pub shape: Shape,
     pub arrived: u64,
+    pub is_ordered: bool,
 }
 
 impl Draw {
@@ -85,7 +86,7 @@ impl Draw {
 
     pub fn drain_all(&mut self, entries: Iter<Any, Any>) -> Vec<Entry> {
         let mut all = self.drain(entries);
-        if self.schema.key() == KeyType::Bytes {
+        if !self.is_ordered {
             all.sort();
         }
         all
@@ -96,6 +97,7 @@ impl Draw {
 fn bytes(number: u64) -> Vec<u8> {
     match number {
         0..12 => vec![0; number as usize],
+        12..20 => vec![255; number as usize - 8],
         _ if number.is_multiple_of(97) => [&[b'x'; 4088][..], &number.to_be_bytes()].concat(),
         _ if number.is_multiple_of(3) => {
             format!("https://example.org/a/long/shared/path/{number}").into_bytes()

@@ -20,7 +20,7 @@ fn run(seed: u64, schema: Schema, shape: Shape) -> [u64; 3] {
     let driver = random.pick(&[SweepDriver::Caller, SweepDriver::Caller, SweepDriver::Thread]);
     let construction = random.pick(&[Construction::Amplified, Construction::Budget]);
     let options = small(set_entries).schema(schema).sweep(driver).construction(construction);
-    let options = options.seed([seed as u8; 32]);
+    let options = options.seed([seed as u8; 32]).hashes_byte_keys(seed.is_multiple_of(3));
     let path = (seed % 7 != 6).then_some(path);
     let mut index = path
         .as_ref()
@@ -29,7 +29,10 @@ fn run(seed: u64, schema: Schema, shape: Shape) -> [u64; 3] {
             |path| AnyIndex::create_with(path, &options),
         )
         .unwrap();
-    let (draw, scale) = (Draw { random, schema, shape, arrived: 0 }, (set_entries * 2).min(500));
+    let (draw, scale) = (
+        Draw { random, schema, shape, arrived: 0, is_ordered: index.is_ordered() },
+        (set_entries * 2).min(500),
+    );
     let mut run =
         Run { draw, options, path, model: Model::default(), scale, old_states: Vec::new() };
     let (mut follower, mut totals) = (None, [0; 3]);
@@ -95,6 +98,7 @@ fn the_other_integer_types_match_the_model() {
         (KeyType::U32, ValueType::None, false),
         (KeyType::I64, ValueType::U32, false),
         (KeyType::U128, ValueType::I64, false),
+        (KeyType::I64, ValueType::Bytes, false),
     ];
     run_all(&schemas, &[Shape::Uniform, Shape::Extremes, Shape::Nested]);
 }
@@ -111,6 +115,7 @@ fn repeated_keys_match_the_model() {
     let schemas = [
         (KeyType::U64, ValueType::U64, true),
         (KeyType::U128, ValueType::U32, true),
+        (KeyType::U32, ValueType::Bytes, true),
         (KeyType::Bytes, ValueType::I64, true),
         (KeyType::Bytes, ValueType::Bytes, true),
     ];

@@ -3,7 +3,7 @@
 use std::ops::Bound;
 use std::path::PathBuf;
 
-use rotrie::{Any, AnyIndex, KeyType, Options, Snapshot, Transaction};
+use rotrie::{Any, AnyIndex, Datum, Options, Snapshot, Transaction};
 
 use super::draw::Draw;
 use super::naive::{Entry, Model, Owned};
@@ -22,7 +22,7 @@ pub struct Run {
 
 impl Run {
     fn is_ordered(&self) -> bool {
-        self.draw.schema.key() != KeyType::Bytes
+        self.draw.is_ordered
     }
 
     pub fn compare(&mut self, snapshot: &Snapshot<Any, Any>, model: &Model) {
@@ -36,12 +36,25 @@ impl Run {
         assert_eq!(snapshot.get_many(&keys).unwrap(), expected);
         for (key, value) in entries.iter().step_by(entries.len() / 200 + 1) {
             assert_eq!(snapshot.get(key.clone()).unwrap(), model.get(key));
+            assert_eq!(
+                snapshot.get_with(key.clone(), |value| value.into_owned()).unwrap(),
+                model.get(key)
+            );
             assert!(snapshot.contains(key.clone(), value.clone()).unwrap());
         }
         for key in keys.into_iter().take(4) {
             let only = (Bound::Included(key.clone()), Bound::Included(key.clone()));
             assert!(draw.drain(snapshot.values(key.clone())) == model.range(&only));
             if is_ordered {
+                if let Datum::Bytes(bytes) = &key {
+                    let prefix = &bytes[..draw.random.below(bytes.len() + 1)];
+                    let starts_so = |entry: &&Entry| matches!(&entry.0, Datum::Bytes(key) if key.starts_with(prefix));
+                    assert!(
+                        draw.drain(snapshot.prefix(prefix))
+                            .iter()
+                            .eq(entries.iter().filter(starts_so))
+                    );
+                }
                 let range = draw.range();
                 assert!(
                     draw.drain(snapshot.range(range.clone())) == model.range(&range),

@@ -1,6 +1,6 @@
 //! Random moves of a cursor, against a position in a list.
 
-use rotrie::{Any, Cursor, KeyType};
+use rotrie::{Any, Cursor};
 
 use super::draw::Draw;
 use super::naive::Entry;
@@ -12,8 +12,7 @@ impl Draw {
         let below = |is_below: &dyn Fn(&Entry) -> bool| entries.partition_point(is_below) as isize;
         for _ in 0..12 {
             let (key, value) = (self.old_key(), self.value());
-            let choice =
-                self.random.below(if self.schema.key() == KeyType::Bytes { 8 } else { 14 });
+            let choice = self.random.below(if !self.is_ordered { 8 } else { 14 });
             for _ in 0..if choice < 6 { self.random.pick(&[1, 1, 2, 20, 150]) } else { 1 } {
                 let (found, to) = match choice {
                     0..3 => (cursor.move_next(), at.map_or(0, |at| len.min(at + 1))),

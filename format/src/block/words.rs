@@ -1,0 +1,298 @@
+//! A block's integer keys: evenly spaced, or in Elias–Fano form without the bits that never change.
+
+use super::BLOCK_ROWS;
+use super::parts::{Parts, put_number, put_packed};
+use crate::Malformed;
+use crate::bits::{Word, read_word};
+use crate::fields::require;
+
+/// The most runs of constant bits that are left out.
+const MOST_HOLES: usize = 4;
+/// The most bytes of the unary part: a one for each row, and fewer than twice as many zeros.
+const MOST_UNARY_BYTES: usize = 3 * BLOCK_ROWS / 8;
+/// What a hole's two bytes must save.
+const HOLE_BITS: usize = 48;
+
+/// Bits that all the words share with the first.
+#[derive(Clone, Copy, Debug, Default)]
+struct Hole {
+    lowest: u8,
+    bits: u8,
+}
+
+/// From the highest.
+#[derive(Clone, Copy, Debug, Default)]
+struct Holes {
+    all: [Hole; MOST_HOLES],
+    len: usize,
+}
+
+impl Hole {
+    #[inline(always)]
+    fn ends(self) -> (u32, u32) {
+        (self.lowest.into(), u32::from(self.lowest) + u32::from(self.bits))
+    }
+
+    #[inline(always)]
+    fn mask<W: Word>(self) -> W {
+        W::mask(self.bits.into()) << self.lowest.into()
+    }
+}
+
+impl Holes {
+    /// The longest runs of bits that are constant below one that is not.
+    fn of<W: Word>(words: &[W]) -> Self {
+        let varying = words.iter().fold(W::default(), |all, &word| all | (word ^ words[0]));
+        let (mut holes, mut rest) = (Vec::new(), varying);
+        while rest != W::default() {
+            let top = rest.bit_len() - 1;
+            rest = rest & W::mask(top);
+            if (top - rest.bit_len()) as usize * words.len() > HOLE_BITS {
+                holes.push(Hole {
+                    lowest: rest.bit_len() as u8,
+                    bits: (top - rest.bit_len()) as u8,
+                });
+            }
+        }
+        // A carry changes bits far above the span, with a hole between that saves nothing.
+        let span_bits = words[words.len() - 1].minus(words[0]).bit_len();
+        holes.retain(|hole| u32::from(hole.lowest) < span_bits);
+        holes.sort_by_key(|hole| std::cmp::Reverse(hole.bits));
+        holes.truncate(MOST_HOLES);
+        holes.sort_by_key(|hole| std::cmp::Reverse(hole.lowest));
+        Self {
+            all: std::array::from_fn(|at| holes.get(at).copied().unwrap_or_default()),
+            len: holes.len(),
+        }
+    }
+
+    #[inline(always)]
+    fn iter(&self) -> impl DoubleEndedIterator<Item = Hole> {
+        self.all.iter().copied().take(self.len)
+    }
+
+    #[inline(always)]
+    fn close<W: Word>(&self, word: W) -> W {
+        self.iter()
+            .map(Hole::ends)
+            .fold(word, |word, (lowest, end)| (word >> end) << lowest | word & W::mask(lowest))
+    }
+
+    /// Undoes [`close`](Self::close), but leaves zeros in the holes.
+    #[inline(always)]
+    fn open<W: Word>(&self, word: W) -> W {
+        self.iter()
+            .rev()
+            .map(Hole::ends)
+            .fold(word, |word, (lowest, end)| (word >> lowest) << end | word & W::mask(lowest))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Words<'a, W> {
+    first: W,
+    rows: usize,
+    form: Form<'a>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Form<'a> {
+    Stride(u64),
+    /// A word's offset from the first has `low_bits` in `lows`. Its other bits count the zeros
+    /// before its one in `unary`.
+    EliasFano {
+        holes: Holes,
+        low_bits: u32,
+        unary: &'a [u8],
+        unary_bits: usize,
+        lows: &'a [u8],
+    },
+}
+
+/// The position in `word` of the set bit that has `rank` below it. There is one.
+#[inline(always)]
+fn select(mut word: u64, mut rank: u32) -> usize {
+    let mut at = 0;
+    for half in [32, 16, 8, 4, 2, 1] {
+        let below = (word & ((1 << half) - 1)).count_ones();
+        let skipped = std::hint::select_unpredictable(rank >= below, (half, below), (0, 0));
+        (word, at, rank) = (word >> skipped.0, at + skipped.0, rank - skipped.1);
+    }
+    at
+}
+
+#[inline(always)]
+fn chunk(unary: &[u8], number: usize) -> u64 {
+    unary
+        .get(number * 8..)
+        .and_then(<[u8]>::first_chunk)
+        .map_or(0, |&bytes| u64::from_le_bytes(bytes))
+}
+
+/// The position of the one, or with `flip` all ones the zero, that has `rank` such before it. If
+/// there is none, it is past the longest unary part.
+#[inline(always)]
+fn select_in(unary: &[u8], flip: u64, mut rank: usize) -> usize {
+    for number in 0..MOST_UNARY_BYTES / 8 {
+        let bits = chunk(unary, number) ^ flip;
+        match rank.checked_sub(bits.count_ones() as usize) {
+            Some(rest) => rank = rest,
+            None => return number * 64 + select(bits, rank as u32),
+        }
+    }
+    MOST_UNARY_BYTES * 8
+}
+
+impl<'a, W: Word> Words<'a, W> {
+    #[inline(always)]
+    pub fn parse(parts: &mut Parts<'a>, rows: usize, least_word: W) -> Result<Self, Malformed> {
+        let first = least_word.plus(parts.number());
+        let Some(len) = usize::from(parts.byte()).checked_sub(1) else {
+            return Ok(Self { first, rows, form: Form::Stride(parts.number()) });
+        };
+        require(len <= MOST_HOLES, "a block's keys have no known encoding")?;
+        let (mut holes, mut above) = (Holes { len, ..Holes::default() }, W::BITS);
+        for hole in &mut holes.all[..len] {
+            *hole = Hole { lowest: parts.byte(), bits: parts.byte() };
+            require(hole.ends().1 < above, "a block's constant bits are out of place")?;
+            above = hole.ends().0;
+        }
+        let (low_bits, unary_bytes) = (u32::from(parts.byte()), usize::from(parts.byte()));
+        require(
+            low_bits < W::BITS && unary_bytes <= MOST_UNARY_BYTES,
+            "a block's keys are too wide",
+        )?;
+        let (unary, lows) = (parts.take(unary_bytes), parts.packed(rows, low_bits));
+        let form = Form::EliasFano { holes, low_bits, unary, unary_bits: unary_bytes * 8, lows };
+        Ok(Self { first, rows, form })
+    }
+
+    pub fn describe(&self) -> String {
+        match self.form {
+            Form::Stride(stride) => format!("{stride} apart"),
+            Form::EliasFano { holes, low_bits, .. } => {
+                let constant: u32 = holes.iter().map(|hole| u32::from(hole.bits)).sum();
+                format!("Elias-Fano, {low_bits} low bits, {constant} constant")
+            }
+        }
+    }
+
+    /// How many words are below `word`, and whether the next is `word`.
+    #[inline(always)]
+    pub fn find(&self, word: W) -> (usize, bool) {
+        if word <= self.first {
+            return (0, word == self.first);
+        }
+        let (holes, low_bits, unary, unary_bits, lows) = match &self.form {
+            &Form::EliasFano { ref holes, low_bits, unary, unary_bits, lows } => {
+                (holes, low_bits, unary, unary_bits, lows)
+            }
+            &Form::Stride(stride) => {
+                let offset = word.minus(self.first).index() as u64;
+                let row = if stride == 0 { u64::MAX } else { offset.div_ceil(stride) };
+                let is_inside = row < self.rows as u64;
+                return (
+                    row.min(self.rows as u64) as usize,
+                    is_inside && row.wrapping_mul(stride) == offset,
+                );
+            }
+        };
+        // A word with other bits in a hole lies just below or above all that share the bits over it.
+        let stray = holes.iter().find(|hole| (word ^ self.first) & hole.mask() != W::default());
+        let closed = match stray
+            .map(|hole| (W::mask(hole.ends().1), word & hole.mask() > self.first & hole.mask()))
+        {
+            None => holes.close(word),
+            Some((below, true)) => holes.close(word | below).plus(1.into()),
+            Some((below, false)) => holes.close(word & !below),
+        };
+        let offset = closed.minus(holes.close(self.first));
+        let (bucket, low) = ((offset >> low_bits).index(), offset & W::mask(low_bits));
+        let start = if bucket == 0 { 0 } else { select_in(unary, u64::MAX, bucket - 1) + 1 };
+        if start >= unary_bits {
+            return (self.rows, false);
+        }
+        let mut len = (crate::bits::peek_narrow(unary, start) as u32).trailing_ones() as usize;
+        if len == 32 {
+            len = select_in(unary, u64::MAX, bucket) - start;
+        }
+        let (mut row, end) = (self.rows.min(start - bucket), self.rows.min(start - bucket + len));
+        let low_of = |row: usize| read_word::<W>(lows, row * low_bits as usize, low_bits);
+        len = end - row;
+        while len > 0 {
+            let is_below = low_of(row + len / 2) < low;
+            (row, len) = std::hint::select_unpredictable(
+                is_below,
+                (row + len / 2 + 1, (len - 1) / 2),
+                (row, len / 2),
+            );
+        }
+        (row, stray.is_none() && row < end && low_of(row) == low)
+    }
+
+    /// Fills `words` with those of the rows from `first` on.
+    #[inline(always)]
+    pub fn unpack(&self, first: usize, words: &mut [W]) {
+        match self.form {
+            Form::Stride(stride) => {
+                for (row, word) in (first as u64..).zip(words) {
+                    *word = self.first.plus(row.wrapping_mul(stride).into());
+                }
+            }
+            Form::EliasFano { holes, low_bits, unary, lows, .. } => {
+                let (at, least) = (select_in(unary, 0, first), holes.close(self.first));
+                let (mut number, mut ones) =
+                    (at / 64, chunk(unary, at / 64) & u64::MAX << (at % 64));
+                for (row, word) in (first..).zip(words.iter_mut()) {
+                    while ones == 0 && number < MOST_UNARY_BYTES / 8 {
+                        number += 1;
+                        ones = chunk(unary, number);
+                    }
+                    let bucket = (number * 64 + ones.trailing_zeros() as usize).wrapping_sub(row);
+                    ones &= ones.wrapping_sub(1);
+                    let low = read_word::<W>(lows, row * low_bits as usize, low_bits);
+                    *word = least.plus(W::from(bucket as u64) << low_bits | low);
+                }
+                if holes.len > 0 {
+                    let constant =
+                        holes.iter().fold(W::default(), |all, hole| all | self.first & hole.mask());
+                    words.iter_mut().for_each(|word| *word = holes.open(*word) | constant);
+                }
+            }
+        }
+    }
+}
+
+pub(super) fn encode<W: Word>(words: &[W], least_word: W, out: &mut Vec<u8>) {
+    let (first, last) = (words[0], words[words.len() - 1]);
+    put_number(first.minus(least_word), out);
+    let stride = words.get(1).map_or(W::default(), |second| second.minus(first));
+    if last.minus(first).bit_len() < 64
+        && words.windows(2).all(|pair| pair[1].minus(pair[0]) == stride)
+    {
+        out.push(0);
+        return put_number(stride, out);
+    }
+    let holes = Holes::of(words);
+    let (least, mut offsets) = (holes.close(first), [W::default(); BLOCK_ROWS]);
+    offsets
+        .iter_mut()
+        .zip(words)
+        .for_each(|(offset, &word)| *offset = holes.close(word).minus(least));
+    let (offsets, most_zeros) = (&offsets[..words.len()], 2 * words.len() - 1);
+    let span = offsets[words.len() - 1];
+    let mut low_bits = span.bit_len().saturating_sub(most_zeros.ilog2() + 1);
+    low_bits += u32::from((span >> low_bits).index() > most_zeros);
+    let mut unary = [0_u8; MOST_UNARY_BYTES];
+    for (row, &offset) in offsets.iter().enumerate() {
+        let at = (offset >> low_bits).index() + row;
+        unary[at / 8] |= 1 << (at % 8);
+    }
+    // A zero ends the last bucket too.
+    let unary_bytes = ((span >> low_bits).index() + words.len() + 1).div_ceil(8);
+    out.push(1 + holes.len as u8);
+    holes.iter().for_each(|hole| out.extend([hole.lowest, hole.bits]));
+    out.extend([low_bits as u8, unary_bytes as u8]);
+    out.extend_from_slice(&unary[..unary_bytes]);
+    put_packed(offsets.iter().map(|&offset| offset & W::mask(low_bits)), low_bits, out);
+}
