@@ -1,9 +1,11 @@
 //! A column of integers: offsets from a line or from the rows' words, with outliers stored apart.
 
+use std::hint::select_unpredictable;
+
 use super::BLOCK_ROWS;
 use super::parts::{Parts, put_number, put_packed};
 use crate::Malformed;
-use crate::bits::{Word, low_mask, peek};
+use crate::bits::{Word, low_mask, peek, peek_narrow};
 use crate::fields::require;
 
 /// A slope counts in 256ths.
@@ -37,6 +39,8 @@ pub(super) struct Column<'a> {
     offsets: &'a [u8],
     /// The rows whose offsets have more bits, in order.
     outliers: &'a [u8],
+    /// Those, and all that follows.
+    from_outliers: &'a [u8],
     high_bits: u32,
     highs: &'a [u8],
 }
@@ -62,13 +66,15 @@ impl<'a> Column<'a> {
             bits + high_bits <= 64 && (count == 0 || high_bits > 0),
             "a block's values are too wide",
         )?;
-        let outliers = parts.take(count).get(..count).unwrap_or_default();
+        let from_outliers = parts.take(count);
+        let outliers = from_outliers.get(..count).unwrap_or_default();
         let (highs, offsets) = (parts.packed(count, high_bits), parts.packed(rows, bits));
         Ok(Self {
             trend: Trend { base, slope, word_mask },
             bits,
             offsets,
             outliers,
+            from_outliers,
             high_bits,
             highs,
         })
@@ -98,9 +104,26 @@ impl<'a> Column<'a> {
 
     #[inline(always)]
     pub fn get(&self, row: usize, word: u64) -> u64 {
-        let high =
-            self.outliers.binary_search(&(row as u8)).map_or(0, |outlier| self.high(outlier));
-        self.without_high(row, word).wrapping_add(high)
+        let value = self.without_high(row, word);
+        if self.outliers.is_empty() {
+            return value;
+        }
+        let outlier = self.outliers_before(row);
+        let is_outlier = self.outliers.get(outlier).map_or(usize::MAX, |&own| own.into()) == row;
+        value.wrapping_add(select_unpredictable(is_outlier, self.high(outlier), 0))
+    }
+
+    #[inline(always)]
+    fn outliers_before(&self, row: usize) -> usize {
+        // Every byte is below 128, so eight are compared at once.
+        const BYTES: u64 = u64::MAX / 255;
+        let (limit, mut before) = (((row % 128) as u64 * BYTES) | (0x80 * BYTES), 0);
+        for at in (0..self.outliers.len().max(32)).step_by(8) {
+            let present = low_mask(8 * self.outliers.len().saturating_sub(at).min(8) as u32);
+            let rows = peek_narrow(self.from_outliers, at * 8) & (0x7f * BYTES);
+            before += ((limit - rows - BYTES) & (0x80 * BYTES) & present).count_ones() as usize;
+        }
+        before
     }
 
     /// Fills `values` with those of the rows from `first` on, which have `words`.
@@ -109,9 +132,10 @@ impl<'a> Column<'a> {
         for (row, (value, word)) in (first..).zip(values.iter_mut().zip(words)) {
             *value = self.without_high(row, word.low());
         }
-        for outlier in
-            self.outliers.partition_point(|&row| usize::from(row) < first)..self.outliers.len()
-        {
+        if self.outliers.is_empty() {
+            return;
+        }
+        for outlier in self.outliers_before(first)..self.outliers.len() {
             let Some(value) =
                 values.get_mut(usize::from(self.outliers[outlier]).wrapping_sub(first))
             else {

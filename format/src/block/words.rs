@@ -1,5 +1,7 @@
 //! A block's integer keys: evenly spaced, or in Elias–Fano form without the bits that never change.
 
+use std::hint::select_unpredictable;
+
 use super::BLOCK_ROWS;
 use super::parts::{Parts, put_number, put_packed};
 use crate::Malformed;
@@ -109,16 +111,32 @@ enum Form<'a> {
     },
 }
 
+/// For each byte, the positions of its set bits.
+const SET_BITS: [[u8; 8]; 256] = {
+    let (mut all, mut byte) = ([[0; 8]; 256], 0_usize);
+    while byte < 256 {
+        let (mut rest, mut rank) = (byte, 0);
+        while rest != 0 {
+            all[byte][rank] = rest.trailing_zeros() as u8;
+            (rest, rank) = (rest & (rest - 1), rank + 1);
+        }
+        byte += 1;
+    }
+    all
+};
+
 /// The position in `word` of the set bit that has `rank` below it. There is one.
 #[inline(always)]
-fn select(mut word: u64, mut rank: u32) -> usize {
-    let mut at = 0;
-    for half in [32, 16, 8, 4, 2, 1] {
-        let below = (word & ((1 << half) - 1)).count_ones();
-        let skipped = std::hint::select_unpredictable(rank >= below, (half, below), (0, 0));
-        (word, at, rank) = (word >> skipped.0, at + skipped.0, rank - skipped.1);
-    }
-    at
+fn select(word: u64, rank: u64) -> usize {
+    const BYTES: u64 = u64::MAX / 255;
+    let pairs = word - (word >> 1 & (0x55 * BYTES));
+    let nibbles = (pairs & (0x33 * BYTES)) + (pairs >> 2 & (0x33 * BYTES));
+    // Each byte counts the set bits up to its end.
+    let sums = ((nibbles + (nibbles >> 4)) & (0x0f * BYTES)).wrapping_mul(BYTES);
+    let passed = ((((rank % 64) * BYTES) | (0x80 * BYTES)) - sums) & (0x80 * BYTES);
+    let at = passed.count_ones() % 8 * 8;
+    let rest = rank.wrapping_sub((sums << 8) >> at & 0xff);
+    (at + u32::from(SET_BITS[(word >> at) as u8 as usize][rest as usize % 8])) as usize
 }
 
 #[inline(always)]
@@ -132,15 +150,13 @@ fn chunk(unary: &[u8], number: usize) -> u64 {
 /// The position of the one, or with `flip` all ones the zero, that has `rank` such before it. If
 /// there is none, it is past the longest unary part.
 #[inline(always)]
-fn select_in(unary: &[u8], flip: u64, mut rank: usize) -> usize {
+fn select_in(unary: &[u8], flip: u64, rank: usize) -> usize {
+    let (mut sum, mut before, mut passed) = (0, 0, 0);
     for number in 0..MOST_UNARY_BYTES / 8 {
-        let bits = chunk(unary, number) ^ flip;
-        match rank.checked_sub(bits.count_ones() as usize) {
-            Some(rest) => rank = rest,
-            None => return number * 64 + select(bits, rank as u32),
-        }
+        sum += (chunk(unary, number) ^ flip).count_ones() as usize;
+        (before, passed) = select_unpredictable(sum <= rank, (sum, number + 1), (before, passed));
     }
-    MOST_UNARY_BYTES * 8
+    passed * 64 + select(chunk(unary, passed) ^ flip, (rank - before) as u64)
 }
 
 impl<'a, W: Word> Words<'a, W> {
@@ -218,16 +234,14 @@ impl<'a, W: Word> Words<'a, W> {
         }
         let (mut row, end) = (self.rows.min(start - bucket), self.rows.min(start - bucket + len));
         let low_of = |row: usize| read_word::<W>(lows, row * low_bits as usize, low_bits);
-        len = end - row;
-        while len > 0 {
-            let is_below = low_of(row + len / 2) < low;
-            (row, len) = std::hint::select_unpredictable(
-                is_below,
-                (row + len / 2 + 1, (len - 1) / 2),
-                (row, len / 2),
-            );
+        // At least two halvings, so that their number is nearly always the same.
+        let mut stride = 1 << ((end - row) | 2).ilog2();
+        while stride > 0 {
+            let further = end.min(row + stride);
+            row = select_unpredictable(low_of(further.saturating_sub(1)) < low, further, row);
+            stride /= 2;
         }
-        (row, stray.is_none() && row < end && low_of(row) == low)
+        (row, stray.is_none() & (row < end) & (low_of(row) == low))
     }
 
     /// Fills `words` with those of the rows from `first` on.

@@ -1,5 +1,6 @@
 //! A body of blocks: from the root to a block by its fence, then within the block.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rotrie_format::bits::{SLACK_BYTES, Word};
@@ -38,21 +39,33 @@ where
         };
         let (table, schema) = (self.table(), self.schema);
         let fences = table.fences();
-        let is_passed = |block: usize| {
-            let suffix = fences.suffix::<W>(block);
-            if schema.is_plain() || suffix != digits.suffix {
-                return suffix <= digits.suffix;
-            }
-            let (value, bytes) = (fences.value(block), fences.row_bytes(block).unwrap_or_default());
-            Row { word: probe.word, value, bytes }.compare(probe, schema).is_le()
-        };
-        partition_point(self.skeleton().root_ball(digits.root), is_passed).saturating_sub(1)
+        let ball = self.skeleton().root_ball(digits.root);
+        // At least three halvings, so that their number is nearly always the same.
+        let (mut passed, mut stride) = (ball.start, 1 << (ball.len() | 4).ilog2());
+        while stride > 0 {
+            steps::count(1);
+            let further = ball.end.min(passed + stride);
+            let is_passed = fences.suffix::<W>(further.saturating_sub(1)) <= digits.suffix;
+            passed = select_unpredictable(is_passed, further, passed);
+            stride /= 2;
+        }
+        let has_word = |block: usize| fences.suffix::<W>(block) == digits.suffix;
+        if !schema.is_plain() && passed > ball.start && has_word(passed - 1) {
+            passed = partition_point(ball.start..passed, |block| {
+                let (value, bytes) = (fences.value(block), fences.row_bytes(block));
+                let fence = Row { word: probe.word, value, bytes: bytes.unwrap_or_default() };
+                !has_word(block) || fence.compare(probe, schema).is_le()
+            });
+        }
+        passed.saturating_sub(1)
     }
 
     #[inline(always)]
     pub(super) fn prefetch_block(&self, span: &Range<usize>) {
         let start = self.bytes.as_ptr().wrapping_add(self.storage_at + span.start);
-        (0..FETCHED_LINES.min(span.len() / 64 + 2))
+        // A count that depends on the body alone lets the processor predict the loop.
+        let mean = self.layout.block_bytes / u32::from(self.layout.blocks);
+        (0..FETCHED_LINES.min(mean as usize / 56 + 1))
             .for_each(|line| prefetch(start.wrapping_add(line * 64)));
     }
 
@@ -176,10 +189,13 @@ where
                 for first in part.clone().step_by(WINDOW_ROWS) {
                     let len = WINDOW_ROWS.min(part.end - first);
                     block.unpack(first, &mut words[..len], &mut values[..len]);
+                    if self.layout.numbered_values > 0 {
+                        values.iter_mut().for_each(|value| *value = table.value(*value));
+                    }
                     sink.take(
                         len,
                         #[inline(always)]
-                        |row| (words[row], table.value(values[row])),
+                        |row| (words[row], values[row]),
                     );
                 }
                 Ok(())

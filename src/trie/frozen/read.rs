@@ -35,10 +35,9 @@ where
     /// Starts the misses of a read of `count` rows from `word`.
     #[inline(always)]
     pub fn prefetch_read<W: Word>(&self, word: W, count: usize, direction: Direction) {
-        let Some(digits) = self.digits(word).filter(|_| self.is_verified()) else { return };
-        if self.layout.has_blocks() {
-            return self.prefetch_rows(word, Vectors::NONE);
-        }
+        // Finding a block twice would take longer than its miss.
+        let is_quick = self.is_verified() && !self.layout.has_blocks();
+        let Some(digits) = self.digits(word).filter(|_| is_quick) else { return };
         let ball = self.skeleton().root_ball(digits.root);
         let (bits, storage) =
             (self.layout.row_bits(), self.bytes.as_ptr().wrapping_add(self.storage_at));
