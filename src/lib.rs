@@ -3,7 +3,8 @@
 //!
 //! It is the succinct dictionary of William Kuszmaul's *A Hash Table Without Hash Functions, and How
 //! to Get the Most Out of Your Random Bits*, in a memory-mapped file with a write-ahead log. Start
-//! at [`Index`]. The paper's dictionaries are in [`trie`], for use in memory.
+//! at [`Index`], or at [`Database`] for several in one file.
+//! The paper's dictionaries are in [`trie`], for use in memory.
 //!
 //! ```
 //! use rotrie::Index;
@@ -55,23 +56,27 @@ mod api;
 #[doc(hidden)]
 pub use api::testing;
 pub use api::{
-    Any, AnyIndex, BytesIndex, BytesKey, Cursor, Datum, Index, Iter, Key, KeyRange, Loader,
-    LostRange, Multi, MultiIndex, Multiplicity, Options, OrderedKey, SalvageOptions, Salvaged,
-    Savepoint, Snapshot, Stored, Transaction, Unique, Value, check, salvage,
+    Any, AnyIndex, AnyNamedIndex, BytesIndex, BytesKey, Cursor, Database, DatabaseSnapshot,
+    DatabaseTransaction, Datum, Field, Float, Index, Iter, Key, KeyRange, Leading, Loader,
+    LostRange, Multi, MultiIndex, Multiplicity, NamedIndex, Options, OrderedKey, SalvageOptions,
+    Salvaged, Savepoint, Snapshot, Stored, Transaction, Tuple, Unique, Value, check, salvage,
+    upgrade,
 };
 pub use audit::Stats;
 pub use base::error::{Damage, Error, ErrorKind, Region, Result};
 #[doc(hidden)]
 pub use base::guest;
 pub use dictionary::Construction;
-pub use rotrie_format::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, UnknownType, ValueType};
+pub use rotrie_format::{
+    KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, Spelling, UnknownType, ValueType,
+};
 pub use writer::SweepDriver;
 
 /// For the `rotrie` tool alone, which decodes a file with `rotrie-format`. It may change in any
 /// release, so the tool depends on one exact version of this crate.
 #[doc(hidden)]
 pub mod inspect {
-    pub use crate::api::word_of;
+    pub use crate::api::{entry_in, stored_key};
     pub use crate::audit::Inspection;
 }
 

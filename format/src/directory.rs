@@ -1,9 +1,17 @@
-//! The directory: one record for each set, in key order.
+//! The directory: for each index, one record for each set, in key order.
+
+use std::collections::BTreeSet;
 
 use crate::body::Layout;
 use crate::fields::{Fields, require};
+use crate::header::Header;
 use crate::schema::word_fits;
-use crate::{Extent, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PageNo, Row, Schema, Seq};
+use crate::{
+    Extent, IndexId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PageNo, Row, Schema, Seq, Shape,
+};
+
+/// The longest name of an index.
+pub const MAX_NAME_BYTES: usize = 255;
 
 /// What the byte before a reference says.
 const ABSENT: u8 = 0;
@@ -129,16 +137,89 @@ impl<'a> SetRecord<'a> {
     }
 }
 
-/// Reads a whole directory, whose checksum the caller has verified.
-pub fn decode(bytes: &[u8], schema: Schema) -> Result<Vec<SetRecord<'_>>, Malformed> {
-    let mut fields = Fields(bytes);
-    let mut sets = vec![SetRecord::decode(&mut fields, schema)?];
+/// One index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct IndexRecord<'a> {
+    /// Empty for the unnamed index.
+    pub name: &'a str,
+    /// What the log calls it.
+    pub id: IndexId,
+    /// Its types.
+    pub shape: Shape,
+    /// Its entries after the header's commit.
+    pub entries: u64,
+    /// At least one.
+    pub sets: Vec<SetRecord<'a>>,
+}
+
+/// Starts the list of named indexes, which are `count`. It may be left out if it would be empty
+/// and the file has an unnamed index.
+pub fn begin_named(count: usize, out: &mut Vec<u8>) {
+    out.extend((count as u32).to_le_bytes());
+}
+
+impl<'a> IndexRecord<'a> {
+    /// Appends what a named index has before the records of its sets, which are to be `sets`.
+    pub fn encode_head(&self, sets: usize, out: &mut Vec<u8>) {
+        let (types, fields) = self.shape.schema.encode();
+        out.push(self.name.len() as u8);
+        out.extend(self.name.as_bytes());
+        out.extend(self.id.0.to_le_bytes());
+        out.extend(types);
+        out.extend(fields);
+        out.extend(self.entries.to_le_bytes());
+        out.extend((sets as u32).to_le_bytes());
+    }
+
+    fn decode_named(fields: &mut Fields<'a>) -> Result<Self, Malformed> {
+        let len = fields.u8()?.into();
+        let name =
+            str::from_utf8(fields.bytes(len)?).map_err(|_| Malformed("a name is not text"))?;
+        let id = IndexId(fields.u64()?);
+        let shape = Shape::ordered(Schema::decode(fields.array()?, fields.array()?)?);
+        let (entries, count) = (fields.counter()?, fields.u32()? as usize);
+        require(count > 0, "an index has no set")?;
+        let sets = decode_sets(fields, shape.schema, |sets, _| sets < count)?;
+        Ok(Self { name, id, shape, entries, sets })
+    }
+}
+
+fn decode_sets<'a>(
+    fields: &mut Fields<'a>,
+    schema: Schema,
+    has_more: impl Fn(usize, &Fields<'a>) -> bool,
+) -> Result<Vec<SetRecord<'a>>, Malformed> {
+    let mut sets = vec![SetRecord::decode(fields, schema)?];
     require(sets[0].fence == Row::default(), "the first fence is not the least row")?;
-    while !fields.0.is_empty() {
-        let set = SetRecord::decode(&mut fields, schema)?;
+    while has_more(sets.len(), fields) {
+        let set = SetRecord::decode(fields, schema)?;
         let ascends = sets[sets.len() - 1].fence.compare(set.fence, schema).is_lt();
         require(ascends, "the fences are out of order")?;
         sets.push(set);
     }
     Ok(sets)
+}
+
+/// Reads the whole directory of `header`, whose checksum the caller has verified. The indexes are
+/// in the order of their names.
+pub fn decode<'a>(bytes: &'a [u8], header: &Header) -> Result<Vec<IndexRecord<'a>>, Malformed> {
+    let unnamed_bytes = bytes.len().saturating_sub(header.directory.named_bytes as usize);
+    let (mut unnamed, mut named) =
+        (Fields(&bytes[..unnamed_bytes]), Fields(&bytes[unnamed_bytes..]));
+    let (mut indexes, mut ids) = (Vec::new(), BTreeSet::from([IndexId::UNNAMED]));
+    if let Some(shape) = header.unnamed {
+        let sets = decode_sets(&mut unnamed, shape.schema, |_, rest| !rest.0.is_empty())?;
+        let (id, entries) = (IndexId::UNNAMED, header.commit.entries);
+        indexes.push(IndexRecord { name: "", id, shape, entries, sets });
+    }
+    let count = if named.0.is_empty() && header.unnamed.is_some() { 0 } else { named.u32()? };
+    for _ in 0..count {
+        let index = IndexRecord::decode_named(&mut named)?;
+        let before = indexes.last().map_or("", |last| last.name);
+        require(before < index.name, "the names are out of order")?;
+        require(ids.insert(index.id), "two indexes have one id")?;
+        indexes.push(index);
+    }
+    require(unnamed.0.is_empty() && named.0.is_empty(), "the directory is too long")?;
+    Ok(indexes)
 }

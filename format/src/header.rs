@@ -4,7 +4,8 @@ use crate::fields::{Fields, put_optional, require, seal};
 use crate::log::Position;
 pub use crate::units::{Commit, SLOTS};
 use crate::{
-    Extent, Generation, KeyType, Malformed, PAGE_BYTES, PageNo, Schema, Seq, ValueType, checksum,
+    Extent, Generation, KeyType, MAX_FIELDS, Malformed, PAGE_BYTES, PageNo, Schema, Seq, Shape,
+    ValueType, checksum,
 };
 
 /// The first bytes of each slot.
@@ -19,20 +20,8 @@ pub struct Identity {
     pub file_id: u128,
     /// The source of every random bit of the paper's structures.
     pub seed: [u8; 32],
-    /// The key and value types.
-    pub schema: Schema,
     /// Whether the backyard is a budget trie, not an amplified one.
     pub budget: bool,
-    /// The product of primes that reduces hashed byte keys; zero for keys that are in order.
-    pub modulus: u64,
-}
-
-impl Identity {
-    /// Whether the keys are bytes in no useful order, as all byte keys are in version 1.
-    #[must_use]
-    pub fn has_hashed_keys(&self) -> bool {
-        self.modulus != 0
-    }
 }
 
 /// Where the directory lies: two copies, each starting a page.
@@ -42,6 +31,8 @@ pub struct DirectoryRef {
     pub first: PageNo,
     /// The length of a copy.
     pub bytes: u64,
+    /// The length of its last part, which lists the named indexes.
+    pub named_bytes: u64,
     /// The checksum of a copy, without its padding.
     pub checksum: u32,
 }
@@ -84,6 +75,8 @@ pub struct Header {
     pub version: u32,
     /// What never changes.
     pub identity: Identity,
+    /// That of the unnamed index, if the file has one.
+    pub unnamed: Option<Shape>,
     /// The checkpoint's number.
     pub generation: Generation,
     /// The last commit that the checkpoint and its log are known to hold.
@@ -126,16 +119,16 @@ impl Header {
     #[must_use]
     pub fn encode(&self) -> Vec<u8> {
         let Self { identity, commit, directory, log, .. } = self;
-        let schema = identity.schema;
+        let (types, fields) = self.unnamed.map(|shape| shape.schema.encode()).unwrap_or_default();
         let mut out = Vec::with_capacity(PAGE_BYTES);
         out.extend(MAGIC);
         out.extend([0; 4]);
         out.extend(self.version.to_le_bytes());
         out.extend(identity.file_id.to_le_bytes());
         out.extend(identity.seed);
-        out.extend(identity.modulus.to_le_bytes());
-        out.extend([schema.key() as u8, schema.value() as u8]);
-        out.extend([u8::from(schema.is_multi()), identity.budget.into()]);
+        out.extend(self.unnamed.map_or(0, |shape| shape.modulus).to_le_bytes());
+        out.extend(types);
+        out.push(identity.budget.into());
         out.extend(self.generation.0.to_le_bytes());
         out.extend(commit.seq.0.to_le_bytes());
         out.extend(commit.entries.to_le_bytes());
@@ -149,6 +142,8 @@ impl Header {
         out.extend(log.start.link.to_le_bytes());
         out.extend(log.synced.0.to_le_bytes());
         out.extend(self.sweep_credit.to_le_bytes());
+        out.extend(directory.named_bytes.to_le_bytes());
+        out.extend(fields);
         out.resize(PAGE_BYTES, 0);
         seal(&mut out, MAGIC.len());
         out
@@ -167,9 +162,12 @@ impl Header {
         }
         require(intact, "the checksum does not match")?;
         require(version > 0, "format version 0")?;
-        let header = Self {
+        let (file_id, seed) = (fields.u128()?, fields.array()?);
+        let (modulus, types) = (fields.u64()?, fields.array::<3>()?);
+        let mut header = Self {
             version,
-            identity: decode_identity(&mut fields, version)?,
+            identity: Identity { file_id, seed, budget: fields.flag()? },
+            unnamed: None,
             generation: Generation(fields.counter()?),
             commit: Commit {
                 seq: Seq(fields.counter()?),
@@ -179,6 +177,7 @@ impl Header {
             directory: DirectoryRef {
                 first: PageNo(fields.u32()?),
                 bytes: fields.u64()?,
+                named_bytes: 0,
                 checksum: fields.u32()?,
             },
             log: LogRef {
@@ -189,23 +188,31 @@ impl Header {
             },
             sweep_credit: fields.counter()?,
         };
-        require(header.directory.extent().is_placeable(), "the directory is out of place")?;
+        let mut of_key = [0; MAX_FIELDS];
+        if version > 1 {
+            (header.directory.named_bytes, of_key) = (fields.u64()?, fields.array()?);
+        }
+        if types != [0; 3] || version == 1 {
+            header.unnamed = Some(Shape { schema: Schema::decode(types, of_key)?, modulus });
+        }
+        header.validate()?;
         Ok(header)
     }
-}
 
-fn decode_identity(fields: &mut Fields<'_>, version: u32) -> Result<Identity, Malformed> {
-    let (file_id, seed, modulus) = (fields.u128()?, fields.array()?, fields.u64()?);
-    let key = KeyType::from_code(fields.u8()?).ok_or(Malformed("unknown key type"))?;
-    let value = ValueType::from_code(fields.u8()?).ok_or(Malformed("unknown value type"))?;
-    let schema =
-        Schema::new(key, value, fields.flag()?).ok_or(Malformed("the types do not go together"))?;
-    let is_hashed =
-        schema.has_byte_keys() && (1 << 46..1 << 48).contains(&modulus) && modulus % 2 == 1;
-    require(is_hashed || modulus == 0, "the modulus is out of range")?;
-    require(
-        is_hashed || version > 1 || !schema.has_bytes(),
-        "version 1 has bytes only with hashed keys",
-    )?;
-    Ok(Identity { file_id, seed, schema, budget: fields.flag()?, modulus })
+    fn validate(&self) -> Result<(), Malformed> {
+        let directory = self.directory;
+        require(directory.extent().is_placeable(), "the directory is out of place")?;
+        require(directory.named_bytes <= directory.bytes, "the directory is too short")?;
+        let Some(Shape { schema, modulus }) = self.unnamed else {
+            return require(self.commit.entries == 0, "it counts the entries of no index");
+        };
+        let is_hashed = schema.key() == KeyType::Bytes
+            && (1 << 46..1 << 48).contains(&modulus)
+            && modulus % 2 == 1;
+        require(is_hashed || modulus == 0, "the modulus is out of range")?;
+        let is_old = schema.key() != KeyType::F64
+            && !matches!(schema.value(), ValueType::F64 | ValueType::Str)
+            && (is_hashed || !schema.has_bytes());
+        require(is_old || self.version > 1, "version 1 does not have these types")
+    }
 }

@@ -12,6 +12,7 @@ pub mod body;
 pub mod directory;
 mod fields;
 pub mod header;
+pub mod key;
 pub mod log;
 mod psi;
 mod row;
@@ -21,8 +22,11 @@ mod units;
 pub use fields::Malformed;
 pub use psi::psi;
 pub use row::Row;
-pub use schema::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, UnknownType, ValueType};
-pub use units::{Extent, Generation, PAGE_BYTES, PageNo, Seq, pages_for};
+pub use schema::{
+    FieldTypes, KeyType, MAX_FIELDS, MAX_KEY_BYTES, MAX_VALUE_BYTES, Schema, Shape, Spelling,
+    UnknownType, ValueType,
+};
+pub use units::{Extent, Generation, IndexId, PAGE_BYTES, PageNo, Seq, pages_for};
 
 /// The checksum of every structure: CRC-32 as in zlib.
 #[must_use]

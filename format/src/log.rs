@@ -4,7 +4,8 @@ use crate::bits::Word;
 use crate::fields::{Fields, put_optional, require, seal};
 use crate::units::Commit;
 use crate::{
-    Generation, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PAGE_BYTES, Row, Schema, Seq, checksum,
+    Generation, IndexId, MAX_KEY_BYTES, MAX_VALUE_BYTES, Malformed, PAGE_BYTES, Row, Schema, Seq,
+    checksum,
 };
 
 /// The first bytes of a log.
@@ -19,6 +20,9 @@ pub const SEGMENT_BYTES: usize = 64 << 10;
 pub const FRAME_HEADER_BYTES: usize = 48;
 /// Frames start at multiples of this.
 pub const FRAME_ALIGN: usize = 8;
+
+/// Starts the updates of a named index, where an update of the unnamed one has its flag.
+const NAMED: u8 = 2;
 
 /// What ties a log to one stretch of one index's life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,10 +155,29 @@ impl<'a> Frame<'a> {
     }
 }
 
-/// Starts a commit's record in `out`. Its updates follow.
+/// Starts a commit's record in `out`. Its sections follow, that of the unnamed index last.
 pub fn begin_record(commit: &Commit, out: &mut Vec<u8>) {
     out.extend(commit.entries.to_le_bytes());
     put_optional(out, commit.host_position);
+}
+
+/// Appends the section of an index that then has `entries`. `put_updates` appends its updates.
+pub fn put_section(
+    index: IndexId,
+    entries: u64,
+    out: &mut Vec<u8>,
+    put_updates: impl FnOnce(&mut Vec<u8>),
+) {
+    if index == IndexId::UNNAMED {
+        return put_updates(out);
+    }
+    out.push(NAMED);
+    out.extend([index.0, entries].map(u64::to_le_bytes).as_flattened());
+    out.extend([0; 4]);
+    let start = out.len();
+    put_updates(out);
+    let len = (out.len() - start) as u32;
+    out[start - 4..start].copy_from_slice(&len.to_le_bytes());
 }
 
 /// The most bytes that [`put_update`] appends beside a row's own.
@@ -179,17 +202,60 @@ pub fn put_update<W: Word>(schema: Schema, row: Row<'_, W>, live: bool, out: &mu
 }
 
 /// Reads the record that the frames of commit `seq` add up to.
-pub fn decode_record(
-    schema: Schema,
-    seq: Seq,
-    record: &[u8],
-) -> Result<(Commit, Updates<'_>), Malformed> {
+pub fn decode_record(seq: Seq, record: &[u8]) -> Result<(Commit, Sections<'_>), Malformed> {
     let mut fields = Fields(record);
     let commit = Commit { seq, entries: fields.counter()?, host_position: fields.optional()? };
-    Ok((commit, Updates { schema, fields }))
+    Ok((commit, Sections { unnamed_entries: commit.entries, fields }))
 }
 
-/// A record's rows, each with whether it is put, not removed.
+/// What a commit does to one index.
+#[derive(Clone, Copy, Debug)]
+pub struct Section<'a> {
+    /// The index.
+    pub index: IndexId,
+    /// Its entries after the commit.
+    pub entries: u64,
+    updates: &'a [u8],
+}
+
+impl<'a> Section<'a> {
+    /// The updates, given the index's types.
+    #[must_use]
+    pub fn updates(&self, schema: Schema) -> Updates<'a> {
+        Updates { schema, fields: Fields(self.updates) }
+    }
+}
+
+/// The sections of a record.
+#[derive(Clone, Debug)]
+pub struct Sections<'a> {
+    unnamed_entries: u64,
+    fields: Fields<'a>,
+}
+
+impl<'a> Sections<'a> {
+    fn decode(&mut self) -> Result<Section<'a>, Malformed> {
+        let fields = &mut self.fields;
+        if fields.0.first() != Some(&NAMED) {
+            let (entries, updates) = (self.unnamed_entries, std::mem::take(&mut fields.0));
+            return Ok(Section { index: IndexId::UNNAMED, entries, updates });
+        }
+        fields.u8()?;
+        let (index, entries, len) = (IndexId(fields.u64()?), fields.counter()?, fields.u32()?);
+        require(index != IndexId::UNNAMED, "a named index has the id 0")?;
+        Ok(Section { index, entries, updates: fields.bytes(len as usize)? })
+    }
+}
+
+impl<'a> Iterator for Sections<'a> {
+    type Item = Result<Section<'a>, Malformed>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        (!self.fields.0.is_empty()).then(|| self.decode().inspect_err(|_| self.fields.0 = &[]))
+    }
+}
+
+/// A section's rows, each with whether it is put, not removed.
 #[derive(Clone, Debug)]
 pub struct Updates<'a> {
     schema: Schema,

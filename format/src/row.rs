@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
+use crate::Schema;
 use crate::bits::Word;
-use crate::{Schema, ValueType};
 
 /// An entry as the file sees it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,19 +58,15 @@ impl<'a, W: Word> Row<'a, W> {
             false => &[],
         };
         let word = if are_ordered { Row::word_of_ordered(bytes).into() } else { self.word };
-        Self {
-            word,
-            value: if schema.value() == ValueType::Bytes { bytes.len() as u64 } else { 0 },
-            bytes,
-        }
+        Self { word, value: if schema.has_byte_values() { bytes.len() as u64 } else { 0 }, bytes }
     }
 
     /// The byte key and the byte value, each empty if the schema has none.
     #[inline]
     #[must_use]
     pub fn split(self, schema: Schema) -> (&'a [u8], &'a [u8]) {
-        let key_len = match schema.value() {
-            ValueType::Bytes => usize::try_from(self.value).unwrap_or(usize::MAX),
+        let key_len = match schema.has_byte_values() {
+            true => usize::try_from(self.value).unwrap_or(usize::MAX),
             _ => usize::MAX,
         };
         self.bytes.split_at(key_len.min(self.bytes.len()))

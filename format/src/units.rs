@@ -56,6 +56,15 @@ number! {
     Seq(u64)
 }
 
+/// What the log calls an index. A named one keeps its random id through renames.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct IndexId(pub u64);
+
+impl IndexId {
+    /// That of the index whose name is empty.
+    pub const UNNAMED: Self = Self(0);
+}
+
 /// Generations and sequence numbers stay below this, so that each can name a byte to lock.
 pub(crate) const COUNTER_LIMIT: u64 = 1 << 60;
 
@@ -100,7 +109,7 @@ impl Extent {
 pub struct Commit {
     /// Its number.
     pub seq: Seq,
-    /// The entries that the index then holds.
+    /// The entries that the unnamed index then holds.
     pub entries: u64,
     /// The position in the host's log that it reflects.
     pub host_position: Option<u64>,

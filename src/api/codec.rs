@@ -2,84 +2,26 @@
 
 use std::borrow::Cow;
 
-use rotrie_format::header::Identity;
-use rotrie_format::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, ValueType};
+use rotrie_format::key::{self, Part};
+use rotrie_format::{KeyType, MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, Shape, ValueType};
 
+use super::datum::{Datum, Float, Tuple, names, text_of};
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::rows::{OwnedRow, Span, greatest_word};
 use crate::dictionary::RowRules;
 
-/// Flipping it makes signed integers sort as unsigned ones do.
-const SIGN: u64 = 1 << 63;
-
-/// A key or a value whose type is known only at run time: what an [`AnyIndex`](crate::AnyIndex)
-/// takes and gives. Its variant must be the one that the index's [`Schema`] names.
-///
-/// ```
-/// use rotrie::Datum;
-///
-/// let key = Datum::Bytes(b"colour".to_vec().into());
-/// assert_eq!(key.as_ref(), Datum::Bytes(b"colour".into()));
-/// ```
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Datum<'a> {
-    /// The value of an index without values.
-    None,
-    /// A `u32`.
-    U32(u32),
-    /// A `u64`.
-    U64(u64),
-    /// An `i64`.
-    I64(i64),
-    /// A `u128`.
-    U128(u128),
-    /// Up to 4,096 bytes.
-    Bytes(Cow<'a, [u8]>),
+/// The word that an index of this shape gives `key`, and its bytes.
+pub fn stored_key(shape: Shape, key: &Datum<'_>) -> Result<(u128, Vec<u8>)> {
+    Codec::new(shape).key(key).map(|row| (row.word, row.bytes.into()))
 }
 
-impl Datum<'_> {
-    /// The same datum, borrowing any bytes from this one.
-    #[must_use]
-    pub fn as_ref(&self) -> Datum<'_> {
-        match *self {
-            Self::None => Datum::None,
-            Self::U32(number) => Datum::U32(number),
-            Self::U64(number) => Datum::U64(number),
-            Self::I64(number) => Datum::I64(number),
-            Self::U128(number) => Datum::U128(number),
-            Self::Bytes(ref bytes) => Datum::Bytes(Cow::Borrowed(bytes)),
-        }
-    }
-
-    /// The same datum, with its own copy of any bytes.
-    #[inline(always)]
-    #[must_use]
-    pub fn into_owned(self) -> Datum<'static> {
-        match self {
-            Self::None => Datum::None,
-            Self::U32(number) => Datum::U32(number),
-            Self::U64(number) => Datum::U64(number),
-            Self::I64(number) => Datum::I64(number),
-            Self::U128(number) => Datum::U128(number),
-            Self::Bytes(bytes) => Datum::Bytes(bytes.into_owned().into()),
-        }
-    }
-
-    fn type_name(&self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::U32(_) => "u32",
-            Self::U64(_) => "u64",
-            Self::I64(_) => "i64",
-            Self::U128(_) => "u128",
-            Self::Bytes(_) => "bytes",
-        }
-    }
-}
-
-/// The word that the index of this identity gives `key`.
-pub fn word_of(identity: &Identity, key: &Datum<'_>) -> Result<u128> {
-    Codec::new(identity).key(key).map(|row| row.word)
+/// The key and the value of a row of an index with these types.
+#[must_use]
+pub fn entry_in(row: Row<'_>, schema: Schema) -> (Datum<'_>, Datum<'_>) {
+    (
+        view_key(schema.key(), row, schema),
+        view_value(schema.value(), row.value, row.split(schema).1),
+    )
 }
 
 /// Encodes keys and values. It is the [`RowRules`] of the index too.
@@ -96,36 +38,106 @@ impl std::ops::Deref for Codec {
 }
 
 impl Codec {
-    pub fn new(identity: &Identity) -> Self {
-        Self(RowRules::new(identity))
+    pub fn new(shape: Shape) -> Self {
+        Self(RowRules::new(shape))
     }
 
-    /// The word of an integer key of the index's type.
+    /// How a key of the index's type is stored.
+    #[inline(always)]
+    fn stored<'a>(&self, key: &'a Datum<'_>) -> Option<Part<'a>> {
+        let (own, stored) = key.as_key()?;
+        let has_fields =
+            !matches!(key, Datum::Tuple(tuple) if tuple.types != self.schema.field_types());
+        (own == self.schema.key() && has_fields).then_some(stored)
+    }
+
+    /// The word of a key of the index's type, if that is all of it.
     #[inline(always)]
     pub fn word(&self, key: &Datum<'_>) -> Option<u128> {
-        match (key, self.schema.key()) {
-            (&Datum::U32(key), KeyType::U32) => Some(key.into()),
-            (&Datum::U64(key), KeyType::U64) => Some(key.into()),
-            (&Datum::I64(key), KeyType::I64) => Some((key as u64 ^ SIGN).into()),
-            (&Datum::U128(key), KeyType::U128) => Some(key),
-            _ => None,
-        }
+        if let Part::Word(word) = self.stored(key)? { Some(word) } else { None }
     }
 
     /// The least row that has `key`. Where keys are unique it stands for the key's entry.
     #[inline(always)]
     pub fn key<'a>(&self, key: &'a Datum<'_>) -> Result<Row<'a>> {
-        match (self.word(key), key) {
-            (Some(word), _) => Ok(Row { word, value: 0, bytes: &[] }),
-            (None, Datum::Bytes(key)) if self.schema.has_byte_keys() => self.byte_key(key),
-            _ => Err(mismatch("key", key.type_name(), self.schema.key())),
+        match self.stored(key) {
+            Some(Part::Word(word)) => Ok(Row { word, value: 0, bytes: &[] }),
+            Some(Part::Bytes(Cow::Borrowed(bytes))) => self.byte_key(bytes),
+            _ => Err(self.wrong_key(key.type_name())),
+        }
+    }
+
+    #[cold]
+    fn wrong_key(&self, found: String) -> Error {
+        match self.schema.key() {
+            KeyType::Tuple => mismatch("key", found, names(self.schema.field_types())),
+            expected => mismatch("key", found, expected),
         }
     }
 
     fn byte_key<'a>(&self, key: &'a [u8]) -> Result<Row<'a>> {
         require_within("key", key, MAX_KEY_BYTES)?;
-        let value = if self.schema.value() == ValueType::Bytes { key.len() as u64 } else { 0 };
+        let value = if self.schema.has_byte_values() { key.len() as u64 } else { 0 };
         Ok(Row { word: self.word_of_bytes(key).into(), value, bytes: key })
+    }
+
+    #[inline(always)]
+    pub fn require_order(&self) -> Result<()> {
+        let problem =
+            "this index's byte keys are hashed, and have no order: `rotrie upgrade` converts it";
+        if self.is_ordered() { Ok(()) } else { Err(Error::new(ErrorKind::InvalidInput, problem)) }
+    }
+
+    /// The least row of the keys that `bound` stands for.
+    #[inline(always)]
+    pub fn start_of(&self, bound: &Datum<'_>) -> Result<OwnedRow> {
+        match bound {
+            Datum::Tuple(tuple) if self.is_leading(tuple) => Ok(self.leading(tuple)?.lower),
+            _ => Ok(self.key(bound)?.into()),
+        }
+    }
+
+    /// The least row above those keys, if there is one.
+    #[inline(always)]
+    pub fn end_of(&self, bound: &Datum<'_>) -> Result<Option<OwnedRow>> {
+        match bound {
+            Datum::Tuple(tuple) if self.is_leading(tuple) => Ok(self.leading(tuple)?.upper),
+            _ => Ok(OwnedRow::after_key(self.key(bound)?, self.schema)),
+        }
+    }
+
+    /// Whether a key has these fields, and more.
+    fn is_leading(&self, tuple: &Tuple<'_>) -> bool {
+        let mut own = self.schema.field_types().iter();
+        tuple.types.iter().all(|field| own.next() == Some(field)) && own.next().is_some()
+    }
+
+    fn leading(&self, tuple: &Tuple<'_>) -> Result<Span> {
+        let types = self.schema.field_types();
+        let word = match key::join(types, tuple.parts().map(|(_, part)| part)) {
+            Part::Bytes(prefix) => return self.starting_with(&prefix),
+            Part::Word(word) => word,
+        };
+        let rest = types.word_bits().zip(tuple.types.word_bits()).map_or(0, |(all, own)| all - own);
+        let end = word.checked_add(1 << rest).filter(|&end| end <= greatest_word(self.schema));
+        let least = |word| Row { word, ..Row::default() }.into();
+        Ok(Span { lower: least(word), upper: end.map(least) })
+    }
+
+    /// The rows whose keys, which are bytes or text, start with `prefix`.
+    pub fn prefix(&self, prefix: &[u8]) -> Result<Span> {
+        self.require_order()?;
+        match self.schema.key() {
+            KeyType::Bytes | KeyType::Str => self.starting_with(prefix),
+            _ => Err(self.wrong_key(KeyType::Bytes.to_string())),
+        }
+    }
+
+    fn starting_with(&self, prefix: &[u8]) -> Result<Span> {
+        let raised = prefix.iter().rposition(|&byte| byte < u8::MAX);
+        let above = raised.map(|at| [&prefix[..at], &[prefix[at] + 1]].concat());
+        let least = |key: &[u8]| self.byte_key(key).map(OwnedRow::from);
+        Ok(Span { lower: least(prefix)?, upper: above.as_deref().map(least).transpose()? })
     }
 
     /// The row for an entry. `joined` holds its bytes if the key and the value both have some.
@@ -141,30 +153,32 @@ impl Codec {
             (Datum::None, ValueType::None) => 0,
             (&Datum::U32(value), ValueType::U32) => value.into(),
             (&Datum::U64(value), ValueType::U64) => value,
-            (&Datum::I64(value), ValueType::I64) => value as u64 ^ SIGN,
-            (Datum::Bytes(value), ValueType::Bytes) => {
-                require_within("value", value, MAX_VALUE_BYTES)?;
-                joined.clear();
-                joined.extend_from_slice(row.bytes);
-                joined.extend_from_slice(value);
-                return Ok(Row { bytes: joined, ..row });
-            }
+            (&Datum::I64(value), ValueType::I64) => key::from_signed(value),
+            (&Datum::F64(Float(value)), ValueType::F64) => key::from_float(value),
+            (Datum::Bytes(value), ValueType::Bytes) => return with_data(row, value, joined),
+            (Datum::Str(value), ValueType::Str) => return with_data(row, value.as_bytes(), joined),
             (_, expected) => return Err(mismatch("value", value.type_name(), expected)),
         };
         Ok(Row { value, ..row })
     }
 }
 
+fn with_data<'a>(key: Row<'_>, data: &[u8], joined: &'a mut Vec<u8>) -> Result<Row<'a>> {
+    require_within("value", data, MAX_VALUE_BYTES)?;
+    joined.clear();
+    joined.extend_from_slice(key.bytes);
+    joined.extend_from_slice(data);
+    Ok(Row { word: key.word, value: key.value, bytes: joined })
+}
+
 /// The key of `row`, which borrows any bytes.
 #[inline(always)]
 pub(crate) fn view_key(key: KeyType, row: Row<'_>, schema: Schema) -> Datum<'_> {
-    match key {
-        KeyType::U32 => Datum::U32(row.word as u32),
-        KeyType::U64 => Datum::U64(row.word as u64),
-        KeyType::I64 => Datum::I64((row.word as u64 ^ SIGN) as i64),
-        KeyType::U128 => Datum::U128(row.word),
-        _ => Datum::Bytes(row.split(schema).0.into()),
-    }
+    let stored = match key.bits().is_some() || key == KeyType::Tuple && !schema.has_byte_keys() {
+        true => Part::Word(row.word),
+        false => Part::Bytes(row.split(schema).0.into()),
+    };
+    Datum::of_key(key, schema.field_types(), stored)
 }
 
 /// The value that is stored as `number` and `data`.
@@ -174,13 +188,15 @@ pub(crate) fn view_value(value: ValueType, number: u64, data: &[u8]) -> Datum<'_
         ValueType::None => Datum::None,
         ValueType::U32 => Datum::U32(number as u32),
         ValueType::U64 => Datum::U64(number),
-        ValueType::I64 => Datum::I64((number ^ SIGN) as i64),
+        ValueType::I64 => Datum::I64(key::to_signed(number)),
+        ValueType::F64 => Datum::F64(Float(key::to_float(number))),
+        ValueType::Str => Datum::Str(text_of(data.into())),
         _ => Datum::Bytes(data.into()),
     }
 }
 
 #[cold]
-fn mismatch(what: &str, found: &str, expected: impl std::fmt::Display) -> Error {
+fn mismatch(what: &str, found: String, expected: impl std::fmt::Display) -> Error {
     Error::new(
         ErrorKind::InvalidInput,
         format_args!("the {what} is {found}, and the index has {expected} {what}s"),

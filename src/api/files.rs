@@ -1,11 +1,12 @@
-//! What can be done to an index that may be too damaged to open.
+//! What is done to a file without a handle: checking, salvaging and upgrading it.
 
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use rotrie_format::{MAX_KEY_BYTES, Row};
+use rotrie_format::{KeyType, MAX_KEY_BYTES, Row};
 
-use super::codec::{Datum, view_key};
+use super::codec::view_key;
+use super::datum::Datum;
 use crate::audit::{check_file, salvage_file};
 use crate::base::error::{Damage, Error, Result};
 use crate::base::rows::{OwnedRow, greatest_word};
@@ -48,9 +49,9 @@ impl SalvageOptions {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Salvaged {
-    /// The entries in the new index.
+    /// The entries in the new file, of all its indexes.
     pub entries: u64,
-    /// The entries that the damaged index should have had.
+    /// The entries that the damaged file should have had.
     pub expected_entries: u64,
     /// Where entries may be missing. Outside these ranges the copy is exact, unless it is stale.
     pub lost: Vec<LostRange>,
@@ -62,6 +63,8 @@ pub struct Salvaged {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LostRange {
+    /// The name of their index, which is empty for the unnamed one.
+    pub index: String,
     /// The least and the greatest key that may be lost. `None` for hashed byte keys.
     pub keys: Option<RangeInclusive<Datum<'static>>>,
     /// The stored rows that could not be read.
@@ -132,20 +135,43 @@ pub(super) fn salvage_in(
     environment: &Environment,
 ) -> Result<Salvaged> {
     let done = salvage_file(from, to, options.keep_stale, environment)?;
-    let schema = done.identity.schema;
-    let key = |row: Row<'_>| view_key(schema.key(), row, schema).into_owned();
-    let last = Row {
-        word: greatest_word(schema),
-        value: MAX_KEY_BYTES as u64,
-        bytes: &[u8::MAX; MAX_KEY_BYTES],
-    };
-    let lost = done.lost.into_iter().map(|lost| LostRange {
-        keys: (!done.identity.has_hashed_keys()).then(|| {
-            key(lost.least.row())..=key(lost.greatest.as_ref().map_or(last, OwnedRow::row))
-        }),
-        rows: lost.rows,
-        damage: lost.damage,
+    let lost = done.lost.into_iter().map(|(index, shape, lost)| {
+        let schema = shape.schema;
+        let key = |row: Row<'_>| view_key(schema.key(), row, schema).into_owned();
+        let highest = match schema.key() {
+            KeyType::Str => char::MAX.to_string().repeat(MAX_KEY_BYTES / 4).into_bytes(),
+            _ => vec![u8::MAX; MAX_KEY_BYTES],
+        };
+        let last =
+            Row { word: greatest_word(schema), value: MAX_KEY_BYTES as u64, bytes: &highest };
+        let keys = key(lost.least.row())..=key(lost.greatest.as_ref().map_or(last, OwnedRow::row));
+        let keys = (!shape.has_hashed_keys()).then_some(keys);
+        LostRange { index, keys, rows: lost.rows, damage: lost.damage }
     });
     let (entries, expected_entries) = (done.entries, done.expected_entries);
     Ok(Salvaged { entries, expected_entries, lost: lost.collect(), stale: done.stale })
+}
+
+/// Rewrites an index of format 1 in the newest format, which puts hashed byte keys in order and
+/// packs every entry anew. Returns false, and changes no entry, if the file is of a later format and
+/// its keys are in order. An older release cannot open the result.
+///
+/// The rewrite is one commit, so a crash at any moment leaves the old index or the new. It needs
+/// room for a second copy, and for the sort files of a [`Loader`](crate::Loader). A read-only handle
+/// of hashed keys keeps its state, and must be opened again to see later ones.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("names.rotrie");
+/// # rotrie::BytesIndex::<u64>::create(&path)?.close()?;
+/// rotrie::upgrade(&path)?;
+/// assert!(rotrie::BytesIndex::<u64>::open(&path)?.is_ordered());
+/// # Ok::<(), rotrie::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// Those of [`Index::open`](crate::Index::open) and of a commit.
+pub fn upgrade(path: impl AsRef<Path>) -> Result<bool> {
+    crate::writer::upgrade(path.as_ref(), &Environment::real())
 }

@@ -2,24 +2,30 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
-use rotrie_format::Schema;
+use rotrie_format::header::Header;
+use rotrie_format::{IndexId, Schema};
 
+use super::codec::Codec;
+use super::database::Database;
+use super::expected::{instead_of, new_schema};
 use super::loader::Loader;
+use super::options::Options;
 use super::reads;
+use super::role::Role;
 use super::snapshot::Snapshot;
 use super::transaction::Transaction;
 use super::types::{Any, Key, Multi, Multiplicity, Unique, Value};
-use crate::api::codec::Codec;
-use crate::api::options::Options;
-use crate::api::untyped::{self, UntypedIndex};
 use crate::audit::Stats;
-use crate::base::error::{Damage, Error, ErrorKind, Result};
+use crate::base::error::{Damage, Result};
 use crate::base::guest::ProcessBound;
-use crate::file::Environment;
+use crate::dictionary::{Catalog, UntypedContents, value_of_word};
+use crate::writer;
 
-/// An index from keys of type `K` to values of type `V`.
+/// An index from keys of type `K` to values of type `V`: the unnamed one of its file. For several
+/// indexes that change together, see [`Database`].
 ///
 /// A file has one writable handle at a time, and any number of read-only ones in any process. A
 /// handle is `Send + Sync`: its readers run beside its writer, and never wait for that one's I/O.
@@ -48,11 +54,8 @@ use crate::file::Environment;
 /// # Ok::<(), rotrie::Error>(())
 /// ```
 pub struct Index<K: Key + ?Sized = u64, V: Value + ?Sized = u64, M: Multiplicity = Unique> {
-    handle: ProcessBound<Box<dyn UntypedIndex>>,
+    database: Database,
     codec: Codec,
-    /// `None` in memory.
-    path: Option<PathBuf>,
-    environment: Environment,
     types: PhantomData<fn(&K, &V, M)>,
 }
 
@@ -121,10 +124,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// Also [`InvalidInput`](crate::ErrorKind::InvalidInput) if the options are read-only, have too
     /// low a memory cap or a schema of other types, or lack the schema that an [`AnyIndex`] needs.
     pub fn create_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Ok(Self::new(
-            untyped::create(Some(path.as_ref()), Self::new_schema(options)?, options)?,
-            options,
-        ))
+        let schema = new_schema::<K, V, M>(options.schema)?;
+        Ok(Self::new(Role::create(Some(path.as_ref()), Some(schema), options)?, options))
     }
 
     /// Makes an empty index that has no file: the same structures, with the bodies on the heap.
@@ -136,7 +137,10 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// As [`in_memory`](Self::in_memory), with options. It refuses the same ones as
     /// [`create_with`](Self::create_with).
     pub fn in_memory_with(options: &Options) -> Result<Self> {
-        Ok(Self::new(untyped::create(None, Self::new_schema(options)?, options)?, options))
+        Ok(Self::new(
+            Role::create(None, Some(new_schema::<K, V, M>(options.schema)?), options)?,
+            options,
+        ))
     }
 
     /// Opens an index for writing. It reads the header and the directory and, if the index was not
@@ -185,41 +189,25 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     ///
     /// Also [`InvalidInput`](crate::ErrorKind::InvalidInput) for too low a memory cap.
     pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let wanted = |found: Schema| {
-            let is_fit = Self::schema_like(found) == Some(found)
-                && options.schema.is_none_or(|given| given == found);
-            let wanted = Self::schema_like(options.schema.unwrap_or(found));
-            (!is_fit).then(|| wanted.map_or("other types".into(), |wanted| wanted.to_string()))
+        let objection = |header: &Header| {
+            let Some(found) = header.unnamed.map(|shape| shape.schema) else {
+                return Some("the file has no unnamed index: choose one by its name".into());
+            };
+            let wanted = instead_of::<K, V, M>(found, options.schema)?;
+            Some(format!("the index has {found}, not {wanted}"))
         };
-        Ok(Self::new(untyped::open(path.as_ref(), &wanted, options)?, options))
+        Ok(Self::new(Role::open(path.as_ref(), &objection, options)?, options))
     }
 
-    /// The schema of these types, taking from `other` those that are [`Any`].
-    fn schema_like(other: Schema) -> Option<Schema> {
-        let (key, value) =
-            (K::KEY_TYPE.unwrap_or(other.key()), V::VALUE_TYPE.unwrap_or(other.value()));
-        Schema::new(key, value, M::IS_MULTI.unwrap_or(other.is_multi()))
+    fn new(role: ProcessBound<Role>, options: &Options) -> Self {
+        let codec = Codec::new(unnamed(&role.in_any_process().published().load()).shape());
+        Self { database: Database::new(role, options), codec, types: PhantomData }
     }
 
-    fn new_schema(options: &Options) -> Result<Schema> {
-        let schema = match (options.schema, K::KEY_TYPE, V::VALUE_TYPE, M::IS_MULTI) {
-            (Some(given), ..) => Self::schema_like(given)
-                .filter(|&own| own == given)
-                .ok_or("the schema in the options is not that of the index's types"),
-            (None, Some(key), Some(value), Some(multi)) => {
-                Schema::new(key, value, multi).ok_or("the types do not go together")
-            }
-            (None, ..) => Err("a new index of any types needs a schema in its options"),
-        };
-        schema.map_err(|problem| Error::new(ErrorKind::InvalidInput, problem))
-    }
-
-    fn new(handle: ProcessBound<Box<dyn UntypedIndex>>, options: &Options) -> Self {
-        let snapshot = handle.in_any_process().snapshot();
-        let pager = snapshot.base().pager();
-        let (codec, path) =
-            (Codec::new(&pager.identity), pager.file.as_ref().map(|file| file.path.clone()));
-        Self { handle, codec, path, environment: options.environment.clone(), types: PhantomData }
+    fn begin(&self, may_wait: bool) -> Result<ProcessBound<Box<writer::Transaction>>> {
+        let mut changes = self.database.role.get()?.begin(may_wait)?;
+        changes.select(Ok(IndexId::UNNAMED));
+        Ok(self.database.role.beside(changes))
     }
 
     /// The key and value types, in constant time. See [`Schema`] for an example.
@@ -238,7 +226,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// The state after the last commit. It costs a reference count, and takes no lock.
     #[must_use]
     pub fn snapshot(&self) -> Snapshot<K, V> {
-        Snapshot::new(self.handle.beside(self.handle.in_any_process().snapshot()), self.codec)
+        let role = &self.database.role;
+        let catalog = role.in_any_process().published().load();
+        Snapshot::new(role.beside(unnamed(&catalog).clone()), self.codec, catalog.host_position)
     }
 
     /// [`Snapshot::get`] on the last commit, with its cost and its errors. A run of lookups is a
@@ -249,7 +239,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         if !schema.is_plain() {
             return self.snapshot().get(key);
         }
-        let found = self.handle.get()?.get_word(self.codec.key(&K::to_datum(key))?.word)?;
+        let catalog = self.database.role.get()?.published().load();
+        let found = value_of_word(&**unnamed(&catalog), self.codec.key(&K::to_datum(key))?.word)?;
         Ok(found.map(|value| reads::integer_value::<V>(value, schema)))
     }
 
@@ -269,12 +260,15 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// waits for its own waits for ever: use [`try_write`](Self::try_write) where that may happen.
     /// It takes constant time, and does no I/O.
     ///
+    /// It does not wait for the last commit's sync, so that one sync can serve many threads. The
+    /// transaction sees that commit all the same, and its own commit fails if that one does.
+    ///
     /// # Errors
     ///
     /// [`ReadOnly`](crate::ErrorKind::ReadOnly), [`Poisoned`](crate::ErrorKind::Poisoned), or
     /// [`Damaged`](crate::ErrorKind::Damaged) once the sweep has met damage.
     pub fn write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.handle.beside(self.handle.get()?.begin(true)?), self.codec))
+        Ok(Transaction::new(self.begin(true)?, self.codec))
     }
 
     /// As [`write`](Self::write), but fails with [`ErrorKind::Busy`] instead of waiting.
@@ -289,13 +283,13 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn try_write(&self) -> Result<Transaction<K, V>> {
-        Ok(Transaction::new(self.handle.beside(self.handle.get()?.begin(false)?), self.codec))
+        Ok(Transaction::new(self.begin(false)?, self.codec))
     }
 
     /// Begins a bulk load, which takes a transaction's turn: it waits and fails as
     /// [`write`](Self::write) does.
     pub fn loader(&self) -> Result<Loader<K, V>> {
-        Ok(Loader::new(self.handle.beside(self.handle.get()?.begin_load()?), self.codec))
+        Loader::new(self.begin(true)?, self.codec)
     }
 
     /// Puts all of `entries`, sorted or not, as one durable commit. It has the cost and the errors
@@ -338,7 +332,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`ReadOnly`](crate::ErrorKind::ReadOnly) or [`Poisoned`](crate::ErrorKind::Poisoned). If the
     /// sync itself fails, the handle is poisoned from then on.
     pub fn sync(&self) -> Result<()> {
-        self.handle.get()?.sync()
+        self.database.sync()
     }
 
     /// The host's log position of the last commit known to be durable. The host may drop its own
@@ -346,7 +340,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// It is `None` in memory, and takes constant time. See [`sync`](Self::sync) for an example.
     #[must_use]
     pub fn durable_position(&self) -> Option<u64> {
-        self.handle.get().ok()?.durable()?.host_position
+        self.database.durable_position()
     }
 
     /// Moves a read-only handle to the last acknowledged commit, and returns whether that is a new
@@ -372,7 +366,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`NotFound`](crate::ErrorKind::NotFound) if the path now leads to another index, or to none. The
     /// handle then keeps its state.
     pub fn refresh(&self) -> Result<bool> {
-        self.handle.get()?.refresh()
+        self.database.refresh()
     }
 
     /// Copies the last commit to a new, closed and compact index, while writes go on. It reads,
@@ -395,7 +389,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`DiskFull`](crate::ErrorKind::DiskFull). It never
     /// leaves a part of a copy.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.handle.get()?.backup(path.as_ref(), &self.environment)
+        self.database.backup(path)
     }
 
     /// Merges all that is pending and moves the sets down over the free pages, in place, with a few
@@ -423,21 +417,19 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Poisoned`](crate::ErrorKind::Poisoned), [`Damaged`](crate::ErrorKind::Damaged) or
     /// [`DiskFull`](crate::ErrorKind::DiskFull).
     pub fn compact(&self) -> Result<()> {
-        while self.compact_step()? {}
-        Ok(())
+        self.database.compact()
     }
 
     /// One step of [`compact`](Self::compact): at most 64 sets and a checkpoint. Returns whether
     /// there is more to do. It fails as `compact` does.
     pub fn compact_step(&self) -> Result<bool> {
-        self.handle.get()?.compact_step()
+        self.database.compact_step()
     }
 
     /// The figures of the last commit. It costs a pass over the directory, and reads no page.
     #[must_use]
     pub fn stats(&self) -> Stats {
-        let inherited = |_| Stats { entries: self.len(), ..Stats::default() };
-        self.handle.get().map_or_else(inherited, |handle| handle.stats())
+        self.database.stats()
     }
 
     /// As [`check`](crate::check), on this index's file as it is now, or on its bodies in memory.
@@ -450,11 +442,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     pub fn check(&self) -> Result<Vec<Damage>> {
-        let handle = self.handle.get()?;
-        match &self.path {
-            Some(path) => crate::audit::check_file(path, &self.environment),
-            None => handle.check_in_memory(),
-        }
+        self.database.check()
     }
 
     /// Writes what is pending into the file and removes the log, so that the one file is the whole
@@ -469,14 +457,19 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
     /// [`Damaged`](crate::ErrorKind::Damaged) or [`Poisoned`](crate::ErrorKind::Poisoned) the log
     /// stays, and no durable commit is lost.
     pub fn close(self) -> Result<()> {
-        self.handle.get().map_or(Ok(()), |handle| handle.close())
+        self.database.close()
     }
+}
+
+#[inline(always)]
+fn unnamed(catalog: &Catalog) -> &Arc<dyn UntypedContents> {
+    catalog.get(IndexId::UNNAMED).expect("no file loses its unnamed index")
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> fmt::Debug for Index<K, V, M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Index")
-            .field("path", &self.path)
+            .field("path", &self.database.path)
             .field("schema", &self.schema())
             .finish_non_exhaustive()
     }

@@ -86,7 +86,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Iter<K, V> {
     }
 
     #[inline(always)]
-    fn borrow_going(&mut self, direction: Direction) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+    fn borrow_going(&mut self, direction: Direction) -> Option<Result<(K::View<'_>, V::View<'_>)>> {
         let schema = self.ends.schema;
         let view = |row| {
             (
@@ -110,13 +110,13 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Iter<K, V> {
     /// # Ok::<(), rotrie::Error>(())
     /// ```
     #[inline]
-    pub fn next_borrowed(&mut self) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+    pub fn next_borrowed(&mut self) -> Option<Result<(K::View<'_>, V::View<'_>)>> {
         self.borrow_going(Direction::Forward)
     }
 
     /// As [`next_borrowed`](Self::next_borrowed), from the other end.
     #[inline]
-    pub fn next_back_borrowed(&mut self) -> Option<Result<(K::Arg<'_>, V::Arg<'_>)>> {
+    pub fn next_back_borrowed(&mut self) -> Option<Result<(K::View<'_>, V::View<'_>)>> {
         self.borrow_going(Direction::Backward)
     }
 }

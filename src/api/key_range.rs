@@ -2,10 +2,10 @@
 
 use std::ops::{Bound, Range, RangeBounds, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
 
-use super::codec::Datum;
+use super::datum::Datum;
 use super::types::OrderedKey;
 
-/// A range of keys: any `RangeBounds<K::Owned>`, or for byte keys also a range of `&[u8]`. It is
+/// A range of keys: any `RangeBounds<K::Owned>`, or for bytes and text also a range of `&[u8]` or `&str`. It is
 /// sealed. `Form` tells those two apart, and is always inferred.
 ///
 /// ```
@@ -40,17 +40,22 @@ impl<K: OrderedKey + ?Sized, R: RangeBounds<K::Owned>> sealed::Bounds<K, sealed:
 }
 
 macro_rules! borrowed {
-    ($($range:ty),*) => {$(
-        impl<'a> sealed::Bounds<[u8], sealed::Borrowed> for $range {
+    ($key:ty => $variant:ident) => {
+        borrowed! {
+            $key => $variant: Range<&'a $key>, RangeInclusive<&'a $key>, RangeFrom<&'a $key>,
+            RangeTo<&'a $key>, RangeToInclusive<&'a $key>, (Bound<&'a $key>, Bound<&'a $key>)
+        }
+    };
+    ($key:ty => $variant:ident: $($range:ty),*) => {$(
+        impl<'a> sealed::Bounds<$key, sealed::Borrowed> for $range {
             #[inline(always)]
             fn with_bounds<T>(self, take: impl FnOnce(Bound<Datum<'_>>, Bound<Datum<'_>>) -> T) -> T {
-                let datum = |&key: &&'a [u8]| Datum::Bytes(key.into());
-                take(RangeBounds::<&[u8]>::start_bound(&self).map(datum), RangeBounds::<&[u8]>::end_bound(&self).map(datum))
+                let datum = |&key: &&'a $key| Datum::$variant(key.into());
+                let start = RangeBounds::<&$key>::start_bound(&self).map(datum);
+                take(start, RangeBounds::<&$key>::end_bound(&self).map(datum))
             }
         }
     )*};
 }
-borrowed! {
-    Range<&'a [u8]>, RangeInclusive<&'a [u8]>, RangeFrom<&'a [u8]>, RangeTo<&'a [u8]>,
-    RangeToInclusive<&'a [u8]>, (Bound<&'a [u8]>, Bound<&'a [u8]>)
-}
+borrowed!([u8] => Bytes);
+borrowed!(str => Str);

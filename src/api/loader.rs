@@ -7,7 +7,7 @@ use super::types::{Key, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
-use crate::writer::UntypedLoader;
+use crate::writer::Transaction;
 
 /// Puts any number of entries, in any order, as one commit. Dropping it aborts the load.
 ///
@@ -30,15 +30,16 @@ use crate::writer::UntypedLoader;
 /// ```
 #[must_use = "a load is aborted unless it is committed"]
 pub struct Loader<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    load: ProcessBound<Box<dyn UntypedLoader>>,
+    load: ProcessBound<Box<Transaction>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
-    pub(super) fn new(load: ProcessBound<Box<dyn UntypedLoader>>, codec: Codec) -> Self {
-        Self { load, codec, joined: Vec::new(), types: PhantomData }
+    pub(super) fn new(mut load: ProcessBound<Box<Transaction>>, codec: Codec) -> Result<Self> {
+        load.get_mut()?.begin_load()?;
+        Ok(Self { load, codec, joined: Vec::new(), types: PhantomData })
     }
 
     /// Adds an entry. Where keys are unique, a key's last value wins. Most calls only copy it; one
@@ -71,7 +72,9 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Loader<K, V> {
     ///
     /// Those of [`Transaction::commit`](crate::Transaction::commit).
     pub fn commit(self) -> Result<()> {
-        self.load.into_inner()?.commit()
+        let mut load = self.load.into_inner()?;
+        load.finish_load()?;
+        load.commit(true)
     }
 }
 

@@ -1,13 +1,15 @@
 //! The reads that snapshots and transactions share.
 
-use std::ops::Bound;
+use std::ops::{Bound, RangeBounds};
 
 use rotrie_format::{Row, Schema};
 
-use super::codec::{Codec, Datum, view_key, view_value};
+use super::codec::{Codec, view_key, view_value};
+use super::datum::Datum;
 use super::key_range::KeyRange;
+use super::tuples::Leading;
 use super::types::{Key, OrderedKey, Value};
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::Result;
 use crate::base::rows::{Direction, Excerpt, OwnedRow, Span};
 use crate::dictionary::{Reader, value_of_word};
 use crate::trie::frozen::Found;
@@ -27,7 +29,7 @@ pub(super) fn value_in<V: Value + ?Sized>(found: Found<'_>, schema: Schema) -> D
 
 #[inline(always)]
 pub(super) fn value_of<V: Value + ?Sized>(found: Found<'_>, schema: Schema) -> V::Owned {
-    V::from_datum(value_in::<V>(found, schema).into_owned())
+    V::from_datum(value_in::<V>(found, schema))
 }
 
 #[inline(always)]
@@ -40,10 +42,7 @@ pub(super) fn entry_of<K: Key + ?Sized, V: Value + ?Sized>(
     row: Row<'_>,
     schema: Schema,
 ) -> Entry<K, V> {
-    (
-        K::from_datum(key_in::<K>(row, schema).into_owned()),
-        value_of::<V>(Found::of(row, true, schema), schema),
-    )
+    (K::from_datum(key_in::<K>(row, schema)), value_of::<V>(Found::of(row, true, schema), schema))
 }
 
 #[inline(always)]
@@ -57,14 +56,18 @@ pub(super) fn span_of_range<K: OrderedKey + ?Sized, Form>(
     )
 }
 
-/// The keys that start with `prefix`.
-pub(super) fn span_of_prefix(prefix: &[u8], codec: &Codec) -> Result<Span> {
-    let above = prefix
-        .iter()
-        .rposition(|&byte| byte < u8::MAX)
-        .map(|at| [&prefix[..at], &[prefix[at] + 1]].concat());
-    let end = above.map_or(Bound::Unbounded, |above| Bound::Excluded(Datum::Bytes(above.into())));
-    span_of_bounds(Bound::Included(Datum::Bytes(prefix.into())), end, codec)
+/// The keys that start with `fields`.
+pub(super) fn span_of_fields<K: ?Sized>(fields: impl Leading<K>, codec: &Codec) -> Result<Span> {
+    let fields = fields.to_datum();
+    span_of_bounds(Bound::Included(fields.as_ref()), Bound::Included(fields.as_ref()), codec)
+}
+
+/// The keys whose first fields are in `range`.
+pub(super) fn span_of_leading<K: ?Sized, L: Leading<K>>(
+    range: impl RangeBounds<L>,
+    codec: &Codec,
+) -> Result<Span> {
+    span_of_bounds(range.start_bound().map(L::to_datum), range.end_bound().map(L::to_datum), codec)
 }
 
 /// What a reader who starts at `key` has before it.
@@ -82,19 +85,15 @@ pub(super) fn span_of_bounds(
     end: Bound<Datum<'_>>,
     codec: &Codec,
 ) -> Result<Span> {
-    if !codec.is_ordered() {
-        let problem =
-            "this index's byte keys are hashed, and have no order: `rotrie upgrade` converts it";
-        return Err(Error::new(ErrorKind::InvalidInput, problem));
-    }
+    codec.require_order()?;
     let lower = match &start {
-        Bound::Included(key) => Some(codec.key(key)?.into()),
-        Bound::Excluded(key) => OwnedRow::after_key(codec.key(key)?, codec.schema),
+        Bound::Included(key) => Some(codec.start_of(key)?),
+        Bound::Excluded(key) => codec.end_of(key)?,
         Bound::Unbounded => Some(OwnedRow::default()),
     };
     let upper = match &end {
-        Bound::Included(key) => OwnedRow::after_key(codec.key(key)?, codec.schema),
-        Bound::Excluded(key) => Some(codec.key(key)?.into()),
+        Bound::Included(key) => codec.end_of(key)?,
+        Bound::Excluded(key) => Some(codec.start_of(key)?),
         Bound::Unbounded => None,
     };
     Ok(lower.map_or_else(Span::empty, |lower| Span { lower, upper }))

@@ -2,12 +2,14 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use super::cursor::Cursor;
 use super::iter::Iter;
 use super::key_range::KeyRange;
-use super::reads::{self, span_from, span_of_range};
+use super::reads::{self, span_from, span_of_fields, span_of_leading, span_of_range};
+use super::tuples::Leading;
 use super::types::{BytesKey, Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
@@ -48,12 +50,17 @@ const PREFETCH_GROUP: usize = 32;
 pub struct Snapshot<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
     reader: ProcessBound<Arc<dyn Reader>>,
     codec: Codec,
+    position: Option<u64>,
     types: PhantomData<fn(&K, &V)>,
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
-    pub(super) fn new(reader: ProcessBound<Arc<dyn Reader>>, codec: Codec) -> Self {
-        Self { reader, codec, types: PhantomData }
+    pub(super) fn new(
+        reader: ProcessBound<Arc<dyn Reader>>,
+        codec: Codec,
+        position: Option<u64>,
+    ) -> Self {
+        Self { reader, codec, position, types: PhantomData }
     }
 
     /// The key's value, or the least of its values. Bounded work, and usually one cache miss in
@@ -98,7 +105,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     pub fn get_with<T>(
         &self,
         key: K::Arg<'_>,
-        read: impl FnOnce(V::Arg<'_>) -> T,
+        read: impl FnOnce(V::View<'_>) -> T,
     ) -> Result<Option<T>> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         reads::with_least(&**self.reader.get()?, self.codec.key(&key)?, schema, |found| {
@@ -179,7 +186,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// The exact number of entries, in constant time.
     #[must_use]
     pub fn len(&self) -> u64 {
-        self.reader.in_any_process().commit().entries
+        self.reader.in_any_process().entries()
     }
 
     /// Whether there is no entry, in constant time.
@@ -193,7 +200,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// [`Index::sync`](crate::Index::sync) for an example.
     #[must_use]
     pub fn position(&self) -> Option<u64> {
-        self.reader.in_any_process().commit().host_position
+        self.position
     }
 }
 
@@ -203,6 +210,17 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     #[inline]
     pub fn range<Form>(&self, range: impl KeyRange<K, Form>) -> Iter<K, V> {
         self.iter_over(span_of_range::<K, _>(range, &self.codec))
+    }
+
+    /// The entries whose keys, which are tuples, start with `fields`. [`Field`](crate::Field) has an
+    /// example.
+    pub fn leading(&self, fields: impl Leading<K>) -> Iter<K, V> {
+        self.iter_over(span_of_fields(fields, &self.codec))
+    }
+
+    /// The entries whose keys' first fields are in `range`.
+    pub fn leading_range<L: Leading<K>>(&self, range: impl RangeBounds<L>) -> Iter<K, V> {
+        self.iter_over(span_of_leading(range, &self.codec))
     }
 
     #[inline]
@@ -280,14 +298,14 @@ impl<K: BytesKey + ?Sized, V: Value + ?Sized> Snapshot<K, V> {
     /// assert_eq!(inside, [(b"/usr/bin/env".to_vec(), 48_536)]);
     /// # Ok::<(), rotrie::Error>(())
     /// ```
-    pub fn prefix(&self, prefix: &[u8]) -> Iter<K, V> {
-        self.iter_over(reads::span_of_prefix(prefix, &self.codec))
+    pub fn prefix(&self, prefix: &K::Prefix) -> Iter<K, V> {
+        self.iter_over(self.codec.prefix(prefix.as_ref()))
     }
 }
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Clone for Snapshot<K, V> {
     fn clone(&self) -> Self {
-        Self::new(self.reader.clone(), self.codec)
+        Self::new(self.reader.clone(), self.codec, self.position)
     }
 }
 

@@ -24,3 +24,8 @@ pub fn salvage_with(
 ) -> Result<Salvaged> {
     super::files::salvage_in(from, to, how, &options.environment)
 }
+
+/// [`upgrade`](crate::upgrade) on the disk of `options`.
+pub fn upgrade_with(path: &Path, options: &Options) -> Result<bool> {
+    crate::writer::upgrade(path, &options.environment)
+}

@@ -2,18 +2,20 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::RangeBounds;
 
 use super::cursor::Cursor;
 use super::iter::Iter;
 use super::key_range::KeyRange;
-use super::reads::{self, span_from, span_of_range};
+use super::reads::{self, span_from, span_of_fields, span_of_range};
 use super::snapshot::Snapshot;
+use super::tuples::Leading;
 use super::types::{BytesKey, Key, OrderedKey, Value};
 use crate::api::codec::Codec;
 use crate::base::error::Result;
 use crate::base::guest::ProcessBound;
 use crate::base::rows::{Direction, Span};
-use crate::writer::UntypedTransaction;
+use crate::writer;
 
 /// The inserts whose lookups are prefetched at a time.
 const INSERT_GROUP: usize = 128;
@@ -47,8 +49,9 @@ const INSERT_GROUP: usize = 128;
 /// savepoints hold too much. An update of one entry that fails changes nothing, and the transaction
 /// can go on.
 #[must_use = "a transaction is aborted unless it is committed"]
+#[repr(C)]
 pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
-    changes: ProcessBound<Box<dyn UntypedTransaction>>,
+    pub(super) changes: ProcessBound<Box<writer::Transaction>>,
     codec: Codec,
     joined: Vec<u8>,
     types: PhantomData<fn(&K, &V)>,
@@ -60,12 +63,27 @@ pub struct Transaction<K: Key + ?Sized = u64, V: Value + ?Sized = u64> {
 pub struct Savepoint(u64);
 
 impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
-    pub(super) fn new(changes: ProcessBound<Box<dyn UntypedTransaction>>, codec: Codec) -> Self {
+    pub(super) fn new(changes: ProcessBound<Box<writer::Transaction>>, codec: Codec) -> Self {
         Self { changes, codec, joined: Vec::new(), types: PhantomData }
     }
 
+    /// The same transaction, once an index that has this codec has been selected.
+    #[inline]
+    pub(super) fn retyped<L: Key + ?Sized, W: Value + ?Sized>(
+        &mut self,
+        codec: Codec,
+    ) -> &mut Transaction<L, W> {
+        self.codec = codec;
+        // SAFETY: the struct is `repr(C)`, and only its `PhantomData` depends on the types.
+        unsafe { &mut *std::ptr::from_mut(self).cast() }
+    }
+
     fn now(&self) -> Snapshot<K, V> {
-        Snapshot::new(self.changes.beside(self.changes.in_any_process().snapshot()), self.codec)
+        Snapshot::new(
+            self.changes.beside(self.changes.in_any_process().snapshot()),
+            self.codec,
+            None,
+        )
     }
 
     /// As [`Snapshot::get`], with the transaction's own updates.
@@ -89,7 +107,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     pub fn get_with<T>(
         &self,
         key: K::Arg<'_>,
-        read: impl FnOnce(V::Arg<'_>) -> T,
+        read: impl FnOnce(V::View<'_>) -> T,
     ) -> Result<Option<T>> {
         let (key, schema) = (K::to_datum(key), self.codec.schema);
         reads::with_least(self.changes.get()?.reader(), self.codec.key(&key)?, schema, |found| {
@@ -134,8 +152,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// [`put`](Self::put) has put off.
     #[must_use]
     pub fn len(&self) -> u64 {
-        let inherited = |_| self.changes.in_any_process().rough_len();
-        self.changes.get().map_or_else(inherited, |changes| changes.reader().commit().entries)
+        let inherited = |_| self.changes.in_any_process().rough_entries();
+        self.changes.get().map_or_else(inherited, |changes| changes.reader().entries())
     }
 
     /// Whether there is no entry, in constant time.
@@ -206,6 +224,37 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
             self.changes.get()?.reader().base().prefetch(&words);
             group.drain(..).try_for_each(|(key, value)| self.insert(key, value).map(drop))?;
         }
+    }
+
+    /// Puts all of `entries`, sorted or not, as a [`Loader`](crate::Loader) does and at its cost. The
+    /// commit is then made by a checkpoint. A failure changes nothing.
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// tx.insert(1, 10)?;
+    /// tx.bulk_load([(2, 20), (1, 11)])?;
+    /// assert_eq!((tx.len(), tx.get(1)?), (2, Some(11)));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn bulk_load<'a>(
+        &mut self,
+        entries: impl IntoIterator<Item = (K::Arg<'a>, V::Arg<'a>)>,
+    ) -> Result<()> {
+        let changes = self.changes.get_mut()?;
+        let before = changes.savepoint();
+        let loaded = changes.begin_load().and_then(|()| {
+            for (key, value) in entries {
+                let (key, value) = (K::to_datum(key), V::to_datum(value));
+                changes.push(self.codec.entry(&key, &value, &mut self.joined)?)?;
+            }
+            changes.finish_load()
+        });
+        if loaded.is_err() {
+            changes.abandon_load();
+            changes.roll_back(before)?;
+        }
+        changes.release(before).and(loaded)
     }
 
     /// Inserts only if the key has no value. Otherwise returns what [`get`](Self::get) does.
@@ -336,7 +385,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         self.changes.get_mut().into_iter().for_each(|changes| changes.set_position(position));
     }
 
-    /// Makes the updates visible and durable, with one record in the log and one sync. Each update
+    /// Makes the updates visible and durable, with one record in the log and one sync, which the
+    /// commits of other threads may share. No snapshot sees them before they are durable. Each update
     /// also pays for a bounded share of the sweep.
     ///
     /// # Errors
@@ -352,7 +402,8 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
     /// Makes the updates visible, without a sync. They survive the death of the process. A loss of
     /// power before the next [`sync`](crate::Index::sync), durable commit or close may lose them,
-    /// but only as whole commits, and only from the end. See `sync` for an example.
+    /// but only as whole commits, and only from the end. If another thread's commit is being synced,
+    /// this waits for that. See `sync` for an example.
     ///
     /// # Errors
     ///
@@ -369,6 +420,21 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// As [`Snapshot::range`]. See [`iter`](Self::iter) for writes meanwhile.
     pub fn range<Form>(&self, range: impl KeyRange<K, Form>) -> Iter<K, V> {
         self.now().range(range)
+    }
+
+    /// As [`Snapshot::leading`].
+    pub fn leading(&self, fields: impl Leading<K>) -> Iter<K, V> {
+        self.now().leading(fields)
+    }
+
+    /// As [`Snapshot::leading_range`].
+    pub fn leading_range<L: Leading<K>>(&self, range: impl RangeBounds<L>) -> Iter<K, V> {
+        self.now().leading_range(range)
+    }
+
+    /// As [`remove_range`](Self::remove_range), for the keys that start with `fields`.
+    pub fn remove_leading(&mut self, fields: impl Leading<K>) -> Result<u64> {
+        self.changes.get_mut()?.remove_span(span_of_fields(fields, &self.codec)?)
     }
 
     #[inline]
@@ -442,13 +508,13 @@ impl<K: OrderedKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
 
 impl<K: BytesKey + ?Sized, V: Value + ?Sized> Transaction<K, V> {
     /// As [`Snapshot::prefix`]. See [`iter`](Self::iter) for writes meanwhile.
-    pub fn prefix(&self, prefix: &[u8]) -> Iter<K, V> {
+    pub fn prefix(&self, prefix: &K::Prefix) -> Iter<K, V> {
         self.now().prefix(prefix)
     }
 
     /// As [`remove_range`](Self::remove_range), for the keys that start with `prefix`.
-    pub fn remove_prefix(&mut self, prefix: &[u8]) -> Result<u64> {
-        self.changes.get_mut()?.remove_span(reads::span_of_prefix(prefix, &self.codec)?)
+    pub fn remove_prefix(&mut self, prefix: &K::Prefix) -> Result<u64> {
+        self.changes.get_mut()?.remove_span(self.codec.prefix(prefix.as_ref())?)
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use rotrie_format::{KeyType, ValueType};
+use rotrie_format::{KeyType, Spelling, ValueType};
 
-use crate::api::codec::Datum;
+use super::datum::{Datum, Float};
 
 /// The argument and result types of [`Key`] and [`Value`]. It is sealed, and so are they: only this
 /// crate implements them.
@@ -26,40 +26,52 @@ use crate::api::codec::Datum;
 /// # Ok::<(), rotrie::Error>(())
 /// ```
 pub trait Stored: sealed::Stored + 'static {
-    /// What a call takes: the type itself, `&[u8]` for `[u8]`, and [`Datum`] for [`Any`].
+    /// What a call takes: the type itself, `&[u8]` for `[u8]`, `&str` for `str`, and [`Datum`] for
+    /// [`Any`]. A tuple borrows its bytes and text likewise.
     type Arg<'a>: Clone;
-    /// What a call gives: the type itself, `Vec<u8>` for `[u8]`, and [`Datum`] for [`Any`].
+    /// What a call gives: the type itself, `Vec<u8>` for `[u8]`, `String` for `str`, and [`Datum`]
+    /// for [`Any`].
     type Owned: Clone;
+    /// What a call lends: as [`Arg`](Self::Arg), but a tuple's bytes and text are each a `Cow`.
+    type View<'a>;
 
     #[doc(hidden)]
     fn to_datum(arg: Self::Arg<'_>) -> Datum<'_>;
     /// `datum` is of this type.
     #[doc(hidden)]
-    fn from_datum(datum: Datum<'static>) -> Self::Owned;
+    fn from_datum(datum: Datum<'_>) -> Self::Owned;
     /// `datum` is of this type, and borrows any bytes.
     #[doc(hidden)]
-    fn view(datum: Datum<'_>) -> Self::Arg<'_>;
+    fn view(datum: Datum<'_>) -> Self::View<'_>;
 }
 
-/// A key type: `u32`, `u64`, `i64`, `u128`, `[u8]` or [`Any`].
+/// A key type: `u32`, `u64`, `i64`, `u128`, `f64`, `[u8]`, `str`, a tuple of two to six
+/// [`Field`](crate::Field)s, [`Any`], or with the feature `uuid` a `uuid::Uuid`.
 ///
-/// Calls take and give integers by value. They take `&[u8]` and give `Vec<u8>` for `[u8]`, and take
-/// and give a [`Datum`] for [`Any`]. See [`Stored`] for code that is generic over them.
-#[diagnostic::on_unimplemented(note = "the key types are u32, u64, i64, u128 and [u8]")]
+/// Keys sort as Rust sorts their type, text by its bytes. Among `f64` keys the two zeros are one key,
+/// which reads as `0.0`, and so are all NaNs, which come after infinity. See [`Stored`] for what
+/// calls take and give.
+#[diagnostic::on_unimplemented(
+    note = "the key types are u32, u64, i64, u128, f64, [u8], str and tuples such as (u64, String)"
+)]
 pub trait Key: Stored {
     #[doc(hidden)]
     const KEY_TYPE: Option<KeyType>;
+    /// Those of a tuple, or of a key that has a spelling.
+    #[doc(hidden)]
+    const FIELDS: &[(KeyType, Spelling)] = &[];
 }
 
-/// A key type that has ranges, as all have. Integers go by value, and bytes as `[u8]` sorts. Those
-/// calls fail for the hashed byte keys of an index that was made in format 1.
+/// A key type that has ranges, as all have. Those calls fail for the hashed byte keys of an index
+/// that was made in format 1.
 pub trait OrderedKey: Key {
     #[doc(hidden)]
     fn bound(key: &Self::Owned) -> Datum<'_>;
 }
 
-/// A value type: `u32`, `u64`, `i64`, `()`, `[u8]` or [`Any`].
-#[diagnostic::on_unimplemented(note = "the value types are u32, u64, i64, () and [u8]")]
+/// A value type: `u32`, `u64`, `i64`, `f64`, `()`, `[u8]`, `str` or [`Any`]. An `f64` keeps every
+/// bit, and the many values of a key sort as [`f64::total_cmp`] does.
+#[diagnostic::on_unimplemented(note = "the value types are u32, u64, i64, f64, (), [u8] and str")]
 pub trait Value: Stored {
     #[doc(hidden)]
     const VALUE_TYPE: Option<ValueType>;
@@ -74,6 +86,8 @@ pub(super) mod sealed {
     impl Stored for u64 {}
     impl Stored for i64 {}
     impl Stored for u128 {}
+    impl Stored for f64 {}
+    impl Stored for str {}
     impl Stored for () {}
     impl Stored for [u8] {}
     impl Stored for super::Any {}
@@ -105,41 +119,45 @@ macro_rules! multiplicity {
 }
 multiplicity! { Unique = Some(false); Multi = Some(true); Any = None; }
 
-macro_rules! integers {
-    ($($int:ty = $variant:ident;)*) => {$(
-        impl Stored for $int {
+macro_rules! numbers {
+    ($($number:ty = $variant:ident $(in $wrapper:ident)?;)*) => {$(
+        impl Stored for $number {
             type Arg<'a> = Self;
             type Owned = Self;
+            type View<'a> = Self;
 
             #[inline(always)]
             fn to_datum(arg: Self::Arg<'_>) -> Datum<'_> {
+                $(let arg = $wrapper(arg);)?
                 Datum::$variant(arg)
             }
 
             #[inline(always)]
-            fn from_datum(datum: Datum<'static>) -> Self {
+            fn from_datum(datum: Datum<'_>) -> Self {
                 Self::view(datum)
             }
 
             #[inline(always)]
             fn view(datum: Datum<'_>) -> Self {
                 let Datum::$variant(number) = datum else { unreachable!("the schema was checked") };
+                $(let $wrapper(number) = number;)?
                 number
             }
         }
 
-        impl Key for $int {
+        impl Key for $number {
             const KEY_TYPE: Option<KeyType> = Some(KeyType::$variant);
         }
 
-        impl OrderedKey for $int {
+        impl OrderedKey for $number {
+            #[inline(always)]
             fn bound(key: &Self) -> Datum<'_> {
-                Datum::$variant(*key)
+                Self::to_datum(*key)
             }
         }
     )*};
 }
-integers! { u32 = U32; u64 = U64; i64 = I64; u128 = U128; }
+numbers! { u32 = U32; u64 = U64; i64 = I64; u128 = U128; f64 = F64 in Float; }
 
 macro_rules! values {
     ($($type:ty = $value_type:expr;)*) => {$(
@@ -152,6 +170,8 @@ values! {
     u32 = Some(ValueType::U32);
     u64 = Some(ValueType::U64);
     i64 = Some(ValueType::I64);
+    f64 = Some(ValueType::F64);
+    str = Some(ValueType::Str);
     () = Some(ValueType::None);
     [u8] = Some(ValueType::Bytes);
     Any = None;
@@ -160,58 +180,75 @@ values! {
 impl Stored for () {
     type Arg<'a> = ();
     type Owned = ();
+    type View<'a> = ();
 
     fn to_datum((): Self::Arg<'_>) -> Datum<'_> {
         Datum::None
     }
 
-    fn from_datum(_: Datum<'static>) {}
+    fn from_datum(_: Datum<'_>) {}
 
     fn view(_: Datum<'_>) {}
 }
 
-impl Stored for [u8] {
-    type Arg<'a> = &'a [u8];
-    type Owned = Vec<u8>;
-
-    #[inline]
-    fn to_datum(arg: Self::Arg<'_>) -> Datum<'_> {
-        Datum::Bytes(Cow::Borrowed(arg))
-    }
-
-    #[inline]
-    fn from_datum(datum: Datum<'static>) -> Vec<u8> {
-        let Datum::Bytes(bytes) = datum else { unreachable!("the schema was checked") };
-        bytes.into_owned()
-    }
-
-    #[inline]
-    fn view(datum: Datum<'_>) -> &[u8] {
-        let Datum::Bytes(Cow::Borrowed(bytes)) = datum else {
-            unreachable!("the schema was checked")
-        };
-        bytes
-    }
+/// A key type that has prefixes: `[u8]`, `str` or [`Any`].
+pub trait BytesKey: OrderedKey {
+    /// `str` for `str`, and else `[u8]`.
+    type Prefix: AsRef<[u8]> + ?Sized;
 }
 
-impl Key for [u8] {
-    const KEY_TYPE: Option<KeyType> = Some(KeyType::Bytes);
+impl BytesKey for Any {
+    type Prefix = [u8];
 }
 
-impl OrderedKey for [u8] {
-    fn bound(key: &Vec<u8>) -> Datum<'_> {
-        Datum::Bytes(key.into())
-    }
-}
+macro_rules! strings {
+    ($($string:ty, $owned:ty = $variant:ident;)*) => {$(
+        impl Stored for $string {
+            type Arg<'a> = &'a Self;
+            type Owned = $owned;
+            type View<'a> = &'a Self;
 
-/// A key type that may be bytes: `[u8]` or [`Any`].
-pub trait BytesKey: OrderedKey {}
-impl BytesKey for [u8] {}
-impl BytesKey for Any {}
+            #[inline]
+            fn to_datum(arg: Self::Arg<'_>) -> Datum<'_> {
+                Datum::$variant(Cow::Borrowed(arg))
+            }
+
+            #[inline]
+            fn from_datum(datum: Datum<'_>) -> $owned {
+                let Datum::$variant(string) = datum else { unreachable!("the schema was checked") };
+                string.into_owned()
+            }
+
+            #[inline]
+            fn view(datum: Datum<'_>) -> &Self {
+                let Datum::$variant(Cow::Borrowed(string)) = datum else {
+                    unreachable!("the schema was checked")
+                };
+                string
+            }
+        }
+
+        impl Key for $string {
+            const KEY_TYPE: Option<KeyType> = Some(KeyType::$variant);
+        }
+
+        impl OrderedKey for $string {
+            fn bound(key: &$owned) -> Datum<'_> {
+                Self::to_datum(key)
+            }
+        }
+
+        impl BytesKey for $string {
+            type Prefix = Self;
+        }
+    )*};
+}
+strings! { [u8], Vec<u8> = Bytes; str, String = Str; }
 
 impl Stored for Any {
     type Arg<'a> = Datum<'a>;
     type Owned = Datum<'static>;
+    type View<'a> = Datum<'a>;
 
     #[inline(always)]
     fn to_datum(arg: Self::Arg<'_>) -> Datum<'_> {
@@ -219,8 +256,8 @@ impl Stored for Any {
     }
 
     #[inline(always)]
-    fn from_datum(datum: Datum<'static>) -> Datum<'static> {
-        datum
+    fn from_datum(datum: Datum<'_>) -> Datum<'static> {
+        datum.into_owned()
     }
 
     #[inline(always)]
@@ -236,5 +273,46 @@ impl Key for Any {
 impl OrderedKey for Any {
     fn bound<'a>(key: &'a Datum<'static>) -> Datum<'a> {
         key.as_ref()
+    }
+}
+
+#[cfg(feature = "uuid")]
+mod of_uuid {
+    use uuid::Uuid;
+
+    use super::{Datum, Key, KeyType, OrderedKey, Spelling, Stored, sealed};
+
+    impl sealed::Stored for Uuid {}
+
+    impl Stored for Uuid {
+        type Arg<'a> = Self;
+        type Owned = Self;
+        type View<'a> = Self;
+
+        #[inline(always)]
+        fn to_datum(arg: Self::Arg<'_>) -> Datum<'_> {
+            Datum::U128(arg.as_u128())
+        }
+
+        #[inline(always)]
+        fn from_datum(datum: Datum<'_>) -> Self {
+            Self::view(datum)
+        }
+
+        #[inline(always)]
+        fn view(datum: Datum<'_>) -> Self {
+            Self::from_u128(u128::view(datum))
+        }
+    }
+
+    impl Key for Uuid {
+        const KEY_TYPE: Option<KeyType> = Some(KeyType::U128);
+        const FIELDS: &[(KeyType, Spelling)] = &[(KeyType::U128, Spelling::Uuid)];
+    }
+
+    impl OrderedKey for Uuid {
+        fn bound(key: &Self) -> Datum<'_> {
+            Self::to_datum(*key)
+        }
     }
 }

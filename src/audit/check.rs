@@ -5,12 +5,12 @@ use std::path::Path;
 use rotrie_format::bits::Word;
 use rotrie_format::header::DirectoryRef;
 use rotrie_format::log::NOT_A_LOG;
-use rotrie_format::{PAGE_BYTES, Row};
+use rotrie_format::{IndexId, PAGE_BYTES, Row};
 
 use crate::base::error::{Damage, Error, ErrorKind, Region, Result};
 use crate::base::rows::{Batch, Source, with_word};
 use crate::base::tuning::Tuning;
-use crate::dictionary::{Body, BodySource, Contents, RowRules};
+use crate::dictionary::{Body, BodySource, Catalog, RowRules, UntypedSet};
 use crate::file::Environment;
 use crate::journal::{Opened, Recovered, read_directory_copy, writer_state};
 use crate::trie::frozen::{Checked, Found};
@@ -29,15 +29,13 @@ impl Findings {
 }
 
 pub(crate) fn check_file(path: &Path, environment: &Environment) -> Result<Vec<Damage>> {
-    let check = |opened: Opened| {
-        with_word!(opened.header.identity.schema, check_opened(opened, environment.tuning))
-    };
+    let check = |opened| check_opened(opened, environment.tuning);
     let mut findings = Findings::default();
     let found = findings.note(Opened::pinned(&environment.disk, path, check))?;
     Ok(found.unwrap_or(findings.0))
 }
 
-fn check_opened<W: Word>(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> {
+fn check_opened(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> {
     let mut findings = Findings::default();
     let (file, header, state) =
         (opened.file.clone(), opened.header, (opened.slots, opened.acknowledged));
@@ -55,7 +53,7 @@ fn check_opened<W: Word>(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> 
     for copy in 0..DirectoryRef::COPIES {
         findings.note(read_directory_copy(&file, header.directory, copy))?;
     }
-    let mut recovered = findings.note(Recovered::<W>::checkpoint(opened, tuning))?;
+    let mut recovered = findings.note(Recovered::checkpoint(opened, tuning))?;
     let mut is_whole = false;
     if let Some(recovered) = &mut recovered {
         findings.0.extend(recovered.misplaced_extents());
@@ -71,7 +69,7 @@ fn check_opened<W: Word>(opened: Opened, tuning: Tuning) -> Result<Vec<Damage>> 
         return Err(Error::at(ErrorKind::Busy, &file.path, "a writer has moved on"));
     }
     if let Some(recovered) = recovered {
-        findings.0.extend(check_contents(&recovered.working.contents, is_whole)?);
+        findings.0.extend(check_catalog(&recovered.working.catalog, is_whole)?);
     }
     let mut seen = std::collections::HashSet::new();
     findings.0.retain(|damage| seen.insert(damage.to_string()));
@@ -90,13 +88,26 @@ fn log_damage(log: &Path, error: Error) -> Error {
     Damage::new(log, Region::Log, 0, problem).into()
 }
 
-/// Checks every body and run, and the count of entries if the commit `is_whole`.
-pub(crate) fn check_contents<W: Word>(
-    contents: &Contents<W>,
-    is_whole: bool,
-) -> Result<Vec<Damage>> {
+/// Checks every body and run, and the counts of entries if the commit `is_whole`.
+pub(crate) fn check_catalog(catalog: &Catalog, is_whole: bool) -> Result<Vec<Damage>> {
+    let mut found = Vec::new();
+    for (name, contents) in catalog.indexes() {
+        let own =
+            with_word!(contents.shape().schema, check_index(catalog, contents.index(), is_whole))?;
+        found.extend(own.into_iter().map(|damage| match &**name {
+            "" => damage,
+            name => {
+                Damage { problem: format!("{}, in the index {name:?}", damage.problem), ..damage }
+            }
+        }));
+    }
+    Ok(found)
+}
+
+fn check_index<W: Word>(catalog: &Catalog, index: IndexId, is_whole: bool) -> Result<Vec<Damage>> {
+    let contents = catalog.typed::<W>(index);
     let (mut findings, directory) = (Findings::default(), &contents.directory);
-    let rules = RowRules::new(&contents.pager.identity);
+    let rules = RowRules::new(contents.shape);
     for (position, set) in directory.sets().enumerate() {
         let upper = directory.get(position + 1).map(|next| next.fence.row());
         for layer in set.frozen().map(Body::unverified) {
@@ -113,11 +124,9 @@ pub(crate) fn check_contents<W: Word>(
             has_more = entries.fill(&mut batch, Tuning::REAL.step_weight)?;
             count += batch.len() as u64;
         }
-        if count != contents.commit.entries {
-            let problem = format_args!(
-                "it counts {} entries, and there are {count}",
-                contents.commit.entries
-            );
+        if count != contents.entries {
+            let problem =
+                format_args!("it counts {} entries, and there are {count}", contents.entries);
             findings.0.push(Damage::new(contents.pager.path(), Region::Header, 0, problem));
         }
     }

@@ -7,7 +7,7 @@ mod inspect;
 mod salvage;
 mod stats;
 
-pub(crate) use check::{check_contents, check_file};
+pub(crate) use check::{check_catalog, check_file};
 pub use inspect::Inspection;
 pub(crate) use salvage::salvage_file;
 pub use stats::Stats;

@@ -4,24 +4,23 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use rotrie_format::bits::Word;
-use rotrie_format::header::Identity;
-use rotrie_format::{Row, Schema};
+use rotrie_format::{IndexId, Row, Schema, Shape};
 
 use super::check::require_plausible;
 use crate::base::error::{Damage, Error, ErrorKind, Result};
 use crate::base::rows::{Batch, BatchSource, Overlay, OwnedRow, Source, Tombstones, with_word};
-use crate::dictionary::{Body, Contents, Set};
+use crate::dictionary::{Body, Catalog, Contents, Set};
 use crate::file::Environment;
 use crate::journal::{Opened, Recovered};
 use crate::trie::frozen::Checked;
-use crate::writer::build_copy;
+use crate::writer::Copy;
 
 /// What a salvage did.
 pub(crate) struct Outcome {
-    pub identity: Identity,
     pub entries: u64,
     pub expected_entries: u64,
-    pub lost: Vec<Lost>,
+    /// Each with the name and the shape of its index.
+    pub lost: Vec<(String, Shape, Lost)>,
     /// What was wrong with the log.
     pub stale: Option<Error>,
 }
@@ -43,20 +42,17 @@ pub(crate) fn salvage_file(
     environment: &Environment,
 ) -> Result<Outcome> {
     Opened::pinned(&environment.disk, from, |opened| {
-        with_word!(
-            opened.header.identity.schema,
-            salvage_opened(opened, to, keep_stale, environment)
-        )
+        salvage_opened(opened, to, keep_stale, environment)
     })
 }
 
-fn salvage_opened<W: Word>(
+fn salvage_opened(
     opened: Opened,
     to: &Path,
     keep_stale: bool,
     environment: &Environment,
 ) -> Result<Outcome> {
-    let mut recovered = Recovered::<W>::checkpoint(opened, environment.tuning)?;
+    let mut recovered = Recovered::checkpoint(opened, environment.tuning)?;
     let replayed =
         recovered.find_log(false).and_then(|()| recovered.replay(recovered.opened.acknowledged));
     let Opened { file, slots, header, .. } = &recovered.opened;
@@ -71,13 +67,29 @@ fn salvage_opened<W: Word>(
         }
         replayed => replayed.err().filter(|_| header.log.open),
     };
-    let contents = &recovered.working.contents;
-    let mut survivors = Survivors { contents, position: 0, rows: None, lost: Vec::new() };
+    let catalog = &recovered.working.catalog;
+    let (mut copy, mut lost) = (Copy::begin(to, catalog, environment)?, Vec::new());
+    for (name, contents) in catalog.indexes() {
+        let (index, shape) = (contents.index(), contents.shape());
+        let own = with_word!(shape.schema, salvage_index(catalog, name, index, &mut copy))?;
+        lost.extend(own.into_iter().map(|own| (name.to_string(), shape, own)));
+    }
     // A host must not skip its own log up to a position whose updates may be missing.
-    let is_whole = |survivors: &Survivors<'_, W>| survivors.lost.is_empty() && stale.is_none();
-    let entries = build_copy(to, contents, environment, &mut survivors, is_whole)?.entries;
-    let (identity, expected_entries) = (contents.pager.identity, contents.commit.entries);
-    Ok(Outcome { identity, entries, expected_entries, lost: survivors.lost, stale })
+    let entries =
+        copy.finish(catalog.host_position.filter(|_| lost.is_empty() && stale.is_none()))?;
+    Ok(Outcome { entries, expected_entries: catalog.entries(), lost, stale })
+}
+
+fn salvage_index<W: Word>(
+    catalog: &Catalog,
+    name: &str,
+    index: IndexId,
+    copy: &mut Copy,
+) -> Result<Vec<Lost>> {
+    let contents = catalog.typed::<W>(index);
+    let mut survivors = Survivors { contents, position: 0, rows: None, lost: Vec::new() };
+    copy.add(name, contents, &mut survivors)?;
+    Ok(survivors.lost)
 }
 
 /// Rows that cannot be read, between two that can, or else the set's ends.
@@ -167,7 +179,7 @@ impl<W: Word> Survivors<'_, W> {
                 .chain(run_gaps)
                 .map(|gap| gap.report(set.fence.row(), next, schema)),
         );
-        let tail = set.tail_source(set.slots_at(self.contents.commit.seq));
+        let tail = set.tail_source(set.slots_at(self.contents.seq));
         let updates = Overlay::new(schema, run, tail, Tombstones::Keep);
         self.rows = Some(Box::new(Overlay::new(schema, body, updates, Tombstones::Drop)));
         Ok(())

@@ -1,15 +1,14 @@
 //! Where an index's bytes and work go.
 
-use rotrie_format::bits::Word;
-use rotrie_format::{PAGE_BYTES, Schema, ValueType};
+use rotrie_format::{PAGE_BYTES, Schema};
 
-use crate::dictionary::{Contents, Queue, entries_paid_for};
+use crate::dictionary::{Catalog, Queue, UntypedContents, entries_paid_for};
 use crate::journal::{Follower, Journal, Recovered};
 use crate::writer::Writer;
 
 macro_rules! stats {
     ($($(#[$doc:meta])* $name:ident,)*) => {
-        /// The figures of an index. Counts of work are this handle's, since it was opened.
+        /// The figures of a file, summed over its indexes. Counts of work are this handle's, since it was opened.
         ///
         /// ```
         /// let index = rotrie::Index::<u64, u64>::in_memory()?;
@@ -24,7 +23,7 @@ macro_rules! stats {
         #[non_exhaustive]
         pub struct Stats {
             $($(#[$doc])* pub $name: u64,)*
-            /// The position of the set that has waited longest for the sweep, if any waits.
+            /// The position, in its index, of the set that has waited longest for the sweep, if any waits.
             pub sweep_next_set: Option<u64>,
         }
 
@@ -96,26 +95,26 @@ stats! {
 }
 
 impl Stats {
-    pub(crate) fn of_writer<W: Word>(writer: &Writer<W>) -> Self {
-        let (contents, journal) = (writer.current.published.load_full(), writer.journal.as_ref());
+    pub(crate) fn of_writer(writer: &Writer) -> Self {
+        let (catalog, journal) = (writer.current.published.load_full(), writer.journal.as_ref());
         let file_bytes = journal.and_then(|journal| journal.file.size().ok()).unwrap_or(0);
         let next_set = writer.current.working.lock().front(Queue::Oldest);
         Self {
             pinned_bytes: writer.pinned_pages() * PAGE_BYTES as u64,
             log_bytes: journal.map_or(0, Journal::log_bytes),
-            memory_cap_bytes: writer.shares(contents.commit.entries).cap as u64,
+            memory_cap_bytes: writer.shares(catalog.entries()).cap as u64,
             sweep_credit: entries_paid_for(writer.unspent_credit()),
-            sweep_next_set: next_set.map(|position| position as u64),
-            ..Self::of(&contents, writer.metadata_pages(), file_bytes)
+            sweep_next_set: next_set.map(|place| place.position as u64),
+            ..Self::of_catalog(&catalog, writer.metadata_pages(), file_bytes)
         }
     }
 
-    pub(crate) fn of_follower<W: Word>(follower: &Follower<W>) -> Self {
+    pub(crate) fn of_follower(follower: &Follower) -> Self {
         follower.with_recovered(|Recovered { opened, working, log, .. }| Self {
             log_bytes: log.as_ref().and_then(|reader| reader.log.file.size().ok()).unwrap_or(0),
             sweep_credit: entries_paid_for(opened.header.sweep_credit),
-            sweep_next_set: working.front(Queue::Oldest).map(|position| position as u64),
-            ..Self::of(
+            sweep_next_set: working.front(Queue::Oldest).map(|place| place.position as u64),
+            ..Self::of_catalog(
                 &follower.published.load(),
                 opened.header.metadata_pages(),
                 opened.file.size().unwrap_or(0),
@@ -123,23 +122,19 @@ impl Stats {
         })
     }
 
-    /// All that the contents can tell. `metadata_pages` and `file_bytes` are their file's.
-    fn of<W: Word>(contents: &Contents<W>, metadata_pages: u64, file_bytes: u64) -> Self {
-        let (pager, totals) = (&contents.pager, contents.directory.totals());
-        let (counters, metadata_bytes) = (&pager.counters, metadata_pages * PAGE_BYTES as u64);
-        let live_bytes = totals.pages * PAGE_BYTES as u64 + metadata_bytes;
-        let backyard_bytes = contents.many_sets.backyard_bytes() as u64;
+    /// All that the catalog can tell. `metadata_pages` and `file_bytes` are its file's.
+    fn of_catalog(catalog: &Catalog, metadata_pages: u64, file_bytes: u64) -> Self {
+        let (counters, metadata_bytes) =
+            (&catalog.pager.counters, metadata_pages * PAGE_BYTES as u64);
+        let backyard_bytes = catalog.many_sets.backyard_bytes() as u64;
         let mut stats = Self {
-            entries: contents.commit.entries,
-            sets: totals.sets as u64,
             file_bytes,
-            live_bytes,
+            live_bytes: metadata_bytes,
             metadata_bytes,
-            free_bytes: file_bytes.saturating_sub(live_bytes),
             memory_bytes: backyard_bytes,
-            backyard_entries: contents.many_sets.backyard_entries() as u64,
+            backyard_entries: catalog.many_sets.backyard_entries() as u64,
             backyard_bytes,
-            random_bits: contents.many_sets.random_bits(),
+            random_bits: catalog.many_sets.random_bits(),
             commits: counters.commits.get(),
             checkpoints: counters.checkpoints.get(),
             merges: counters.merges.get(),
@@ -148,33 +143,40 @@ impl Stats {
             syncs: counters.syncs.get(),
             ..Self::default()
         };
-        let (mut rows, mut weight) = (0, 0);
-        for set in contents.directory.sets() {
+        catalog.indexes().for_each(|(_, contents)| stats.add(&**contents));
+        Self { free_bytes: file_bytes.saturating_sub(stats.live_bytes), ..stats }
+    }
+
+    /// Adds the figures that are one index's own.
+    pub(crate) fn add(&mut self, contents: &dyn UntypedContents) {
+        let (totals, mut rows, mut weight) = (contents.totals(), 0, 0);
+        self.entries = self.entries.saturating_add(contents.entries());
+        self.sets += totals.sets as u64;
+        self.live_bytes += totals.pages * PAGE_BYTES as u64;
+        for set in (0..).map_while(|position| contents.set(position)) {
             for layout in set.frozen().map(|layer| layer.layout()) {
-                stats.skeleton_bytes += layout.skeleton_bytes() as u64;
-                stats.storage_bytes += layout.storage_bytes() as u64;
-                stats.pending += if layout.is_run { layout.rows.into() } else { 0 };
+                self.skeleton_bytes += layout.skeleton_bytes() as u64;
+                self.storage_bytes += layout.storage_bytes() as u64;
+                self.pending += if layout.is_run { layout.rows.into() } else { 0 };
                 rows += u64::from(layout.rows);
             }
-            stats.pending += u64::from(set.tail_slots());
-            stats.memory_bytes += set.tail().map_or(0, |tail| tail.bytes() as u64);
+            self.pending += u64::from(set.tail_slots());
+            self.memory_bytes += set.tail_size().map_or(0, |tail| tail.bytes as u64);
             rows += u64::from(set.tail_slots());
             weight += set.body_weight() + set.pending_weight();
         }
-        stats.padding_bytes =
-            live_bytes - metadata_bytes - stats.skeleton_bytes - stats.storage_bytes;
+        self.padding_bytes =
+            self.live_bytes - self.metadata_bytes - self.skeleton_bytes - self.storage_bytes;
         let mean_bytes =
             weight as f64 / rows.max(1) as f64 - crate::base::tuning::ROW_WEIGHT as f64;
-        stats.bound_bytes =
-            (bound_bits(pager.schema(), stats.entries as f64, mean_bytes) / 8.0).ceil() as u64;
-        stats
+        let bits = bound_bits(contents.shape().schema, contents.entries() as f64, mean_bytes);
+        self.bound_bytes = self.bound_bytes.saturating_add((bits / 8.0).ceil() as u64);
     }
 }
 
 fn bound_bits(schema: Schema, entries: f64, mean_bytes: f64) -> f64 {
     let key_bits = 8.0 * schema.word_bytes() as f64;
-    let value_bits =
-        if schema.value() == ValueType::Bytes { 0.0 } else { 8.0 * schema.value_bytes() as f64 };
+    let value_bits = if schema.has_byte_values() { 0.0 } else { 8.0 * schema.value_bytes() as f64 };
     if schema.has_byte_keys() {
         entries * (8.0 * mean_bytes + value_bits)
     } else if schema.has_bytes() {
@@ -199,7 +201,7 @@ fn log2_choose(universe: f64, chosen: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use rotrie_format::KeyType;
+    use rotrie_format::{KeyType, ValueType};
 
     use super::*;
 

@@ -1,16 +1,17 @@
-//! The index as of one commit.
+//! One index as of one commit.
 
+use std::any::Any;
 use std::sync::Arc;
 
-use rotrie_format::Schema;
 use rotrie_format::bits::Word;
-use rotrie_format::header::{Commit, Identity};
+use rotrie_format::{IndexId, Schema, Seq, Shape};
 
-use super::many_sets::{Construction, ManySets};
+use super::directory::Totals;
+use super::many_sets::ManySets;
+use super::{Catalog, Directory, Reader, Set, UntypedSet};
 use crate::base::cpu::Vectors;
 use crate::base::error::Result;
 use crate::base::rows::{Batch, BoxedSource, Source};
-use crate::dictionary::{Directory, Set};
 use crate::file::Pager;
 
 /// The lookups whose misses are overlapped.
@@ -20,33 +21,71 @@ const GROUP: usize = 16;
 #[derive(Clone)]
 pub(crate) struct Contents<W> {
     pub directory: Directory<W>,
-    pub commit: Commit,
+    /// The last commit whose updates in the tails count. No later one has changed this index.
+    pub seq: Seq,
+    pub entries: u64,
+    pub index: IndexId,
+    pub shape: Shape,
     pub pager: Arc<Pager>,
     pub many_sets: Arc<ManySets>,
 }
 
-impl<W: Word> Contents<W> {
-    /// Those of a new index.
-    pub fn new(pager: Arc<Pager>) -> Self {
-        let Identity { seed, budget, .. } = pager.identity;
-        let construction = if budget { Construction::Budget } else { Construction::Amplified };
-        Self {
-            directory: Directory::empty(pager.tuning.directory_fanout),
-            commit: Commit::default(),
-            many_sets: ManySets::new(seed, construction),
-            pager,
-        }
+/// [`Contents`] without the type of their words.
+pub(crate) trait UntypedContents: Reader + Any {
+    fn index(&self) -> IndexId;
+    fn shape(&self) -> Shape;
+    fn totals(&self) -> Totals;
+    fn set(&self, position: usize) -> Option<Arc<dyn UntypedSet>>;
+    /// The position of the set for `probe`.
+    fn position_for(&self, probe: rotrie_format::Row<'_>) -> usize;
+    /// `None` if the set has been replaced.
+    fn position_of(&self, set: &dyn UntypedSet) -> Option<usize>;
+}
+
+impl<W: Word> UntypedContents for Contents<W> {
+    fn index(&self) -> IndexId {
+        self.index
     }
 
-    /// The same index and commit, without an entry.
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn totals(&self) -> Totals {
+        self.directory.totals()
+    }
+
+    fn set(&self, position: usize) -> Option<Arc<dyn UntypedSet>> {
+        self.directory.get(position).map(|set| set.clone() as _)
+    }
+
+    fn position_for(&self, probe: rotrie_format::Row<'_>) -> usize {
+        self.directory.find(probe.cast(), self.schema()).1.sets
+    }
+
+    fn position_of(&self, set: &dyn UntypedSet) -> Option<usize> {
+        let (found, before) = self.directory.find(set.fence().cast(), self.schema());
+        std::ptr::addr_eq(Arc::as_ptr(found), set).then_some(before.sets)
+    }
+}
+
+impl<W: Word> Contents<W> {
+    /// Those of a new index of `catalog`.
+    pub fn new(catalog: &Catalog, index: IndexId, shape: Shape) -> Self {
+        let (pager, many_sets) = (catalog.pager.clone(), catalog.many_sets.clone());
+        let directory = Directory::empty(pager.tuning.directory_fanout);
+        Self { directory, seq: catalog.seq, entries: 0, index, shape, pager, many_sets }
+    }
+
+    /// The same index, without an entry.
     pub fn emptied(&self) -> Self {
         let directory = Directory::empty(self.pager.tuning.directory_fanout);
-        Self { directory, commit: Commit { entries: 0, ..self.commit }, ..self.clone() }
+        Self { directory, entries: 0, ..self.clone() }
     }
 
     #[inline]
     pub fn schema(&self) -> Schema {
-        self.pager.schema()
+        self.shape.schema
     }
 
     /// Calls `look_up` with each position of `words` and that word's set, once the set's part of
@@ -91,10 +130,9 @@ struct Scan<'a, W> {
 
 impl<W: Word> Source<W> for Scan<'_, W> {
     fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
-        let Contents { directory, commit, pager, .. } = self.contents;
+        let Contents { directory, seq, shape, .. } = self.contents;
         let Some(set) = directory.get(self.position) else { return Ok(false) };
-        let rows =
-            self.rows.get_or_insert_with(|| set.entries(pager.schema(), set.slots_at(commit.seq)));
+        let rows = self.rows.get_or_insert_with(|| set.entries(shape.schema, set.slots_at(*seq)));
         if !rows.fill(out, weight)? {
             (self.rows, self.position) = (None, self.position + 1);
         }

@@ -3,7 +3,7 @@
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
 
-use super::{Contents, Reader, Set};
+use super::{Contents, Reader, Set, UntypedSet};
 use crate::base::error::Result;
 use crate::base::rows::{Direction, Excerpt, Span};
 
@@ -58,8 +58,8 @@ impl<W: Word> Contents<W> {
         let first_rows = first.body.as_ref().map_or(0, |body| body.rows() as u64);
         let between = u128::from(before_last.rows - before_first.rows - first_rows);
         let all_rows = u128::from(directory.totals().rows.max(1));
-        count += (between * u128::from(self.commit.entries) / all_rows) as u64;
-        Ok(count.min(self.commit.entries))
+        count += (between * u128::from(self.entries) / all_rows) as u64;
+        Ok(count.min(self.entries))
     }
 
     /// The body's rows in the range, plus pending puts, less pending removals. A put that replaces
@@ -82,10 +82,10 @@ impl<W: Word> Contents<W> {
             tail.visit(
                 (start, upper.map(|upper| upper.word)),
                 Direction::Forward,
-                self.commit.seq,
+                self.seq,
                 &mut see,
             )
         });
-        Ok((count.max(0) as u64).min(self.commit.entries))
+        Ok((count.max(0) as u64).min(self.entries))
     }
 }

@@ -1,8 +1,9 @@
 //! §6's dictionary: a directory of sets, each a body, a run and a tail; and reading one commit.
 //!
-//! It uses `base`, `file` and `trie`, and knows of no log. Start at `contents`, then `set`.
+//! It uses `base`, `file` and `trie`, and knows of no log. Start at `catalog`, `contents` and `set`.
 
 mod body;
+mod catalog;
 mod contents;
 mod count;
 mod directory;
@@ -13,15 +14,18 @@ mod reader;
 mod rewrite;
 mod row_rules;
 mod set;
+mod shared;
 mod tail;
 mod working;
 
 pub(crate) use body::{Body, BodySource, Freezer};
-pub(crate) use contents::Contents;
+pub(crate) use catalog::{Catalog, Place, SetOf};
+pub(crate) use contents::{Contents, UntypedContents};
 pub(crate) use directory::Directory;
 pub use many_sets::Construction;
-pub(crate) use reader::{Committed, Reader, value_of_word};
-pub(crate) use rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite, entries_paid_for};
+pub(crate) use reader::{Committed, Reader, Refusal, value_of_word};
+pub(crate) use rewrite::{LEAST_STEP_WEIGHT, PASSES, Rewrite, SpareRewrite, entries_paid_for};
 pub(crate) use row_rules::RowRules;
-pub(crate) use set::Set;
-pub(crate) use working::{Arrived, CHUNK, Queue, SharedContents, Update, WorkingContents};
+pub(crate) use set::{Set, UntypedSet};
+pub(crate) use shared::{SharedContents, Unpublished};
+pub(crate) use working::{Arrived, CHUNK, Queue, Update, WorkingContents};

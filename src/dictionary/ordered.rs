@@ -88,7 +88,7 @@ impl<W: Word> Contents<W> {
         };
         tuned(
             #[inline(always)]
-            |vectors| set.read(reading, self.commit.seq, vectors),
+            |vectors| set.read(reading, self.seq, vectors),
         )?;
         if reading.is_full {
             return Ok(());

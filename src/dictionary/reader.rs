@@ -3,17 +3,15 @@
 
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
-use rotrie_format::header::Commit;
 
 use super::Contents;
 use crate::base::cpu::{Vectors, tuned};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::rows::{Direction, Excerpt, Span};
-use crate::file::Pager;
 use crate::trie::frozen::Found;
 
 pub(crate) trait Reader: Send + Sync {
-    fn commit(&self) -> Commit;
+    fn entries(&self) -> u64;
     /// What `get_word` gives, if that is quick to find.
     fn get_at_once(&self, word: u128) -> Option<Option<u64>>;
     /// The value of the entry that `word` identifies.
@@ -33,7 +31,6 @@ pub(crate) fn value_of_word<R: Reader + ?Sized>(reader: &R, word: u128) -> Resul
 }
 
 pub(crate) trait Committed {
-    fn pager(&self) -> &Pager;
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()>;
     /// Starts the misses of lookups of `words`.
     fn prefetch(&self, words: &[u128]);
@@ -41,8 +38,8 @@ pub(crate) trait Committed {
 }
 
 impl<W: Word> Reader for Contents<W> {
-    fn commit(&self) -> Commit {
-        self.commit
+    fn entries(&self) -> u64 {
+        self.entries
     }
 
     #[inline(always)]
@@ -56,14 +53,14 @@ impl<W: Word> Reader for Contents<W> {
 
     fn get_word(&self, word: u128) -> Result<Option<u64>> {
         let word = W::truncate(word);
-        self.directory.find_word(word).get_word(word, self.commit.seq)
+        self.directory.find_word(word).get_word(word, self.seq)
     }
 
     fn get(&self, probe: Row<'_>, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
         let (probe, schema) = (probe.cast(), self.schema());
         tuned(
             #[inline(always)]
-            |_| self.directory.find(probe, schema).0.get(probe, self.commit.seq, see),
+            |_| self.directory.find(probe, schema).0.get(probe, self.seq, see),
         )
     }
 
@@ -77,10 +74,6 @@ impl<W: Word> Reader for Contents<W> {
 }
 
 impl<W: Word> Committed for Contents<W> {
-    fn pager(&self) -> &Pager {
-        &self.pager
-    }
-
     fn get_words(&self, words: &[u128], values: &mut Vec<Option<u64>>) -> Result<()> {
         // With the misses overlapped, what counts is how many lines they fetch, and halving needs
         // fewer than vector loads do.
@@ -95,7 +88,7 @@ impl<W: Word> Committed for Contents<W> {
                         let word = W::truncate(words[at]);
                         values.push(match set.get_at_once(word, Vectors::NONE) {
                             Some(found) => found,
-                            None => set.get_word(word, self.commit.seq)?,
+                            None => set.get_word(word, self.seq)?,
                         });
                         Ok(())
                     },
@@ -113,5 +106,46 @@ impl<W: Word> Committed for Contents<W> {
 
     fn estimate(&self, lower: Row<'_>, upper: Option<Row<'_>>) -> Result<u64> {
         self.estimate_rows(lower.cast(), upper.map(Row::cast))
+    }
+}
+
+/// Stands for an index that is not there: every read fails alike.
+pub(crate) struct Refusal(pub Error);
+
+impl Reader for Refusal {
+    fn entries(&self) -> u64 {
+        0
+    }
+
+    fn get_at_once(&self, _: u128) -> Option<Option<u64>> {
+        None
+    }
+
+    fn get_word(&self, _: u128) -> Result<Option<u64>> {
+        Err(self.0.clone())
+    }
+
+    fn get(&self, _: Row<'_>, _: &mut dyn FnMut(Found<'_>)) -> Result<()> {
+        Err(self.0.clone())
+    }
+
+    fn read(&self, _: &mut Span, _: Direction, _: &mut Excerpt) -> Result<()> {
+        Err(self.0.clone())
+    }
+
+    fn base(&self) -> &dyn Committed {
+        self
+    }
+}
+
+impl Committed for Refusal {
+    fn get_words(&self, _: &[u128], _: &mut Vec<Option<u64>>) -> Result<()> {
+        Err(self.0.clone())
+    }
+
+    fn prefetch(&self, _: &[u128]) {}
+
+    fn estimate(&self, _: Row<'_>, _: Option<Row<'_>>) -> Result<u64> {
+        Err(self.0.clone())
     }
 }

@@ -1,17 +1,17 @@
 //! Cuts a sorted stream into sets and freezes them, a bounded step at a time.
 
+use std::any::Any;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use rotrie_format::Row;
 use rotrie_format::bits::Word;
+use rotrie_format::{Row, Shape};
 
-use super::RowRules;
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Batch, OwnedRow, Source};
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::many_sets::ManySets;
-use crate::dictionary::{Body, Contents, Freezer, Set};
+use crate::dictionary::{Body, Contents, Freezer, Set, UntypedSet};
 use crate::file::Pager;
 use crate::trie::frozen::Form;
 
@@ -31,8 +31,27 @@ enum Stage<W> {
     },
 }
 
-/// Its buffer is kept from one use to the next.
+/// Keeps a rewrite's buffer from one use to the next. Dropping it frees what is unfinished.
+#[derive(Default)]
+pub(crate) struct SpareRewrite(Option<Box<dyn Any + Send>>);
+
+impl SpareRewrite {
+    /// The rewrite that was last begun, if it has words of this type.
+    pub fn resume<W: Word>(&mut self) -> Option<&mut Rewrite<W>> {
+        self.0.as_mut()?.downcast_mut()
+    }
+
+    /// One for the sets of `contents`.
+    pub fn of<W: Word>(&mut self, contents: &Contents<W>) -> &mut Rewrite<W> {
+        if self.resume::<W>().is_none_or(|last| last.shape != contents.shape) {
+            self.0 = Some(Box::new(Rewrite::new(contents)));
+        }
+        self.resume().expect("it is of this type now")
+    }
+}
+
 pub(crate) struct Rewrite<W> {
+    shape: Shape,
     pager: Arc<Pager>,
     many_sets: Arc<ManySets>,
     staged: Batch<W>,
@@ -45,9 +64,10 @@ pub(crate) struct Rewrite<W> {
 }
 
 impl<W: Word> Rewrite<W> {
-    pub fn new(Contents { pager, many_sets, .. }: &Contents<W>) -> Self {
-        let (staged, stage) = (Batch::new(pager.schema()), Stage::Gathering);
+    pub fn new(Contents { pager, many_sets, shape, .. }: &Contents<W>) -> Self {
+        let (staged, stage) = (Batch::new(shape.schema), Stage::Gathering);
         Self {
+            shape: *shape,
             pager: pager.clone(),
             many_sets: many_sets.clone(),
             staged,
@@ -58,16 +78,11 @@ impl<W: Word> Rewrite<W> {
         }
     }
 
-    /// Drops whatever is unfinished, and the pages that it took.
-    pub fn reset(&mut self) {
+    /// Starts on the range of `set`.
+    pub fn begin(&mut self, set: &Set<W>) {
         self.staged.clear();
         self.pieces.clear();
         self.stage = Stage::Gathering;
-    }
-
-    /// Starts on the range of `set`.
-    pub fn begin(&mut self, set: &Set<W>) {
-        self.reset();
         let tuning = self.pager.tuning;
         self.staged.reserve(tuning.set_weight * 3 / 2 + 8 * tuning.step_weight);
         self.fence = set.fence.clone();
@@ -119,7 +134,7 @@ impl<W: Word> Rewrite<W> {
     }
 
     fn freeze(&mut self, rows: usize) {
-        let form = if self.pager.identity.has_hashed_keys() { Form::FlatBody } else { Form::Body };
+        let form = if self.shape.has_hashed_keys() { Form::FlatBody } else { Form::Body };
         self.stage = Stage::Freezing(Box::new(Freezer::new(&self.staged, rows, form)));
     }
 
@@ -155,7 +170,7 @@ impl<W: Word> Rewrite<W> {
             staged.clear();
             self.stage = Stage::Gathering;
         } else {
-            let are_ordered = RowRules::new(&self.pager.identity).has_ordered_bytes();
+            let are_ordered = staged.schema.has_byte_keys() && !self.shape.has_hashed_keys();
             self.fence =
                 staged.row(cut).fence_after(staged.row(cut - 1), staged.schema, are_ordered).into();
             self.stage = Stage::Shifting { cut, heap_cut: staged.heap_start(cut), next: cut };

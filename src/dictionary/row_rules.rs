@@ -1,7 +1,6 @@
 //! Which rows an index of given types can hold, and the words of its byte keys.
 
-use rotrie_format::header::Identity;
-use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, ValueType};
+use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema, Shape, ValueType, key};
 
 use crate::base::rows::greatest_word;
 use crate::trie::reduce::Modulus;
@@ -14,8 +13,8 @@ pub(crate) struct RowRules {
 }
 
 impl RowRules {
-    pub fn new(identity: &Identity) -> Self {
-        Self { schema: identity.schema, modulus: Modulus::from_product(identity.modulus) }
+    pub fn new(shape: Shape) -> Self {
+        Self { schema: shape.schema, modulus: Modulus::from_product(shape.modulus) }
     }
 
     /// Why no entry is encoded as `row`, which comes from a file, if none is.
@@ -23,9 +22,11 @@ impl RowRules {
         let (schema, (key, data)) = (self.schema, row.split(self.schema));
         let fits_type = row.word <= greatest_word(schema)
             && row.value <= rotrie_format::bits::low_mask(8 * schema.value_bytes() as u32)
-            && (schema.value() != ValueType::Bytes || key.len() as u64 == row.value)
+            && (!schema.has_byte_values() || key.len() as u64 == row.value)
             && key.len() <= if schema.has_byte_keys() { MAX_KEY_BYTES } else { 0 }
-            && data.len() <= MAX_VALUE_BYTES;
+            && data.len() <= MAX_VALUE_BYTES
+            && key::is_stored(schema.key(), schema.field_types(), row.word, key)
+            && (schema.value() != ValueType::Str || str::from_utf8(data).is_ok());
         if !fits_type {
             return Some("does not fit the index's types");
         }
@@ -38,10 +39,6 @@ impl RowRules {
     #[inline(always)]
     pub fn is_ordered(&self) -> bool {
         self.modulus.is_none()
-    }
-
-    pub fn has_ordered_bytes(&self) -> bool {
-        self.schema.has_byte_keys() && self.is_ordered()
     }
 
     /// For hashed keys, the Appendix's reduction. Keys that differ in a few bytes have residues in a pattern, so a

@@ -1,5 +1,7 @@
 //! One of §6.1's many sets: a range of keys, with up to three layers of versions.
 
+use std::iter::Chain;
+use std::option::IntoIter;
 use std::sync::{Arc, OnceLock};
 
 use rotrie_format::bits::Word;
@@ -35,6 +37,77 @@ pub(crate) struct Set<W> {
     pub(super) gaps: OnceLock<Box<Mutex<KnownGaps>>>,
 }
 
+/// The figures of a tail.
+#[derive(Clone, Copy)]
+pub(crate) struct TailSize {
+    pub slots: u32,
+    /// The slots that the skeleton finds.
+    pub scattered: u32,
+    pub weight: usize,
+    pub bytes: usize,
+    /// The earliest commit that has an update there.
+    pub oldest: Seq,
+}
+
+/// A [`Set`] without the type of its words.
+pub(crate) trait UntypedSet: Send + Sync {
+    fn fence(&self) -> Row<'_>;
+    fn body(&self) -> Option<&Body>;
+    fn run(&self) -> Option<&Body>;
+    fn tail_size(&self) -> Option<TailSize>;
+
+    /// The run, then the body.
+    #[inline(always)]
+    fn frozen(&self) -> Chain<IntoIter<&Body>, IntoIter<&Body>> {
+        self.run().into_iter().chain(self.body())
+    }
+
+    fn tail_slots(&self) -> u32 {
+        self.tail_size().map_or(0, |tail| tail.slots)
+    }
+
+    fn body_weight(&self) -> usize {
+        self.body().map_or(0, Body::weight)
+    }
+
+    /// The weight of the updates that the body does not hold.
+    fn pending_weight(&self) -> usize {
+        self.run().map_or(0, Body::weight) + self.tail_size().map_or(0, |tail| tail.weight)
+    }
+
+    /// The last commit, up to `seq`, that the frozen layers hold in full.
+    fn through(&self, seq: Seq) -> Seq {
+        self.tail_size().map_or(seq, |tail| seq.min(tail.oldest.previous()))
+    }
+}
+
+impl<W: Word> UntypedSet for Set<W> {
+    fn fence(&self) -> Row<'_> {
+        self.fence.row().cast()
+    }
+
+    #[inline(always)]
+    fn body(&self) -> Option<&Body> {
+        self.body.as_ref()
+    }
+
+    #[inline(always)]
+    fn run(&self) -> Option<&Body> {
+        self.run.as_deref()
+    }
+
+    #[inline(always)]
+    fn tail_size(&self) -> Option<TailSize> {
+        self.tail().map(|tail| TailSize {
+            slots: tail.len(),
+            scattered: tail.scattered(),
+            weight: tail.weight(),
+            bytes: tail.bytes(),
+            oldest: tail.oldest(),
+        })
+    }
+}
+
 impl<W: Word> Set<W> {
     pub fn new(fence: OwnedRow<W>, body: Option<Body>) -> Self {
         Self {
@@ -57,10 +130,6 @@ impl<W: Word> Set<W> {
         self.tail.get_or_init(|| Arc::new(Tail::new(contents, self.expected_keys)))
     }
 
-    pub fn tail_slots(&self) -> u32 {
-        self.tail().map_or(0, Tail::len)
-    }
-
     /// How many of the tail's slots commit `seq` sees.
     pub fn slots_at(&self, seq: Seq) -> u32 {
         self.tail().map_or(0, |tail| tail.visible_at(seq))
@@ -80,25 +149,6 @@ impl<W: Word> Set<W> {
     pub fn word_bound(&self) -> W {
         let frozen = self.frozen().map(|layer| W::truncate(layer.word_bound().min(W::MAX.widen())));
         frozen.chain(self.tail().map(Tail::greatest_word)).fold(self.fence.word, W::max)
-    }
-
-    /// The run, then the body.
-    pub fn frozen(&self) -> impl Iterator<Item = &Body> {
-        self.run.as_deref().into_iter().chain(&self.body)
-    }
-
-    pub fn body_weight(&self) -> usize {
-        self.body.as_ref().map_or(0, Body::weight)
-    }
-
-    /// The weight of the updates that the body does not hold.
-    pub fn pending_weight(&self) -> usize {
-        self.run.as_deref().map_or(0, Body::weight) + self.tail().map_or(0, Tail::weight)
-    }
-
-    /// The last commit, up to `seq`, that the frozen layers hold in full.
-    pub fn through(&self, seq: Seq) -> Seq {
-        self.tail().map_or(seq, |tail| seq.min(tail.oldest().previous()))
     }
 
     /// What [`get_word`](Self::get_word) gives, if no update of the word is pending and the body

@@ -1,19 +1,18 @@
 //! The newest state: updates enter the tails here, and the sweep's new sets the directory.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Arc, Weak};
 
-use arc_swap::ArcSwap;
 use rotrie_format::bits::Word;
-use rotrie_format::{Row, Seq};
+use rotrie_format::header::Commit;
+use rotrie_format::{IndexId, Row, Seq};
 use smallvec::SmallVec;
 
-use crate::base::guest::Mutex;
+use super::tail::Tail;
+use super::{Catalog, Contents, Place, Set, Unpublished, UntypedSet};
 use crate::base::rows::OwnedRow;
 use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::tail::Tail;
-use crate::dictionary::{Contents, Set};
 
 /// The updates that are applied together, so that their cache misses overlap.
 pub(crate) const CHUNK: usize = crate::dictionary::tail::APPEND_GROUP;
@@ -45,9 +44,10 @@ pub(crate) struct Tails {
 }
 
 impl Tails {
-    fn of<W: Word>(set: &Set<W>) -> Self {
-        set.tail()
-            .map_or(Self::default(), |tail| Self { bytes: tail.bytes(), weight: tail.weight() })
+    #[inline(always)]
+    fn of(set: &(impl UntypedSet + ?Sized)) -> Self {
+        set.tail_size()
+            .map_or(Self::default(), |tail| Self { bytes: tail.bytes, weight: tail.weight })
     }
 
     fn replace(&mut self, old: Self, new: Self) {
@@ -64,51 +64,51 @@ pub(crate) enum Queue {
     Hot,
 }
 
-/// The contents with all updates so far, and the sets among them that have work for the sweep.
-pub(crate) struct WorkingContents<W> {
-    pub contents: Contents<W>,
+/// The indexes with all updates so far, and the sets among them that have work for the sweep.
+pub(crate) struct WorkingContents {
+    pub catalog: Catalog,
     /// While a commit enters the tails, a new body may hold a part of it, and must stay unseen.
     pub is_draining: bool,
+    /// The commits that wait for a sync, from the first, each with the catalog that it left.
+    pub(super) unpublished: VecDeque<(Seq, Catalog)>,
     pub tails: Tails,
     /// A set that the sweep has replaced stays here until it comes to the front.
-    queues: [VecDeque<Waiting<W>>; 2],
+    queues: [VecDeque<Waiting>; 2],
     /// The weight of all the updates so far: a clock that runs as the log grows.
     arrived: usize,
-    /// No row has a greater word.
-    pub word_bound: W,
+    /// For each index that has had updates, a word that none of its rows is above.
+    word_bounds: BTreeMap<IndexId, u128>,
     /// Whether the tails are near the memory cap, so that none may wait to fill.
     pub is_short_of_memory: bool,
 }
 
-struct Waiting<W> {
-    set: Weak<Set<W>>,
+struct Waiting {
+    index: IndexId,
+    set: Weak<dyn UntypedSet>,
     /// What had arrived when it began to wait.
     since: usize,
 }
 
-impl<W> Waiting<W> {
-    fn new(set: &Arc<Set<W>>, since: usize) -> Self {
-        Self { set: Arc::downgrade(set), since }
-    }
-}
-
-impl<W: Word> WorkingContents<W> {
-    pub fn new(contents: Contents<W>) -> Self {
-        let mut sets: Vec<_> = contents.directory.sets().cloned().enumerate().collect();
+impl WorkingContents {
+    pub fn new(catalog: Catalog) -> Self {
+        let mut sets: Vec<_> = catalog.sets().collect();
         let mut working = Self {
-            word_bound: contents.directory.find_word(W::MAX).word_bound(),
-            arrived: 0,
-            is_short_of_memory: false,
-            contents,
+            catalog,
             is_draining: false,
+            unpublished: VecDeque::new(),
             tails: Tails::default(),
             queues: Default::default(),
+            arrived: 0,
+            word_bounds: BTreeMap::new(),
+            is_short_of_memory: false,
         };
         // Tails hold the log back, so they go first. Then the largest runs repay a merge best.
-        sets.sort_by_key(|(_, set)| {
-            (set.through(Seq(u64::MAX)), usize::MAX - set.pending_weight())
+        sets.sort_by_key(|(of, _)| {
+            (of.set.through(Seq(u64::MAX)), usize::MAX - of.set.pending_weight())
         });
-        sets.iter().for_each(|(position, set)| working.admit(set, *position));
+        for (of, position) in sets {
+            working.admit(&of.set, Place { index: of.index, position });
+        }
         // How long these tails have waited is not known, so none is left to fill.
         working.arrived = working.most_filling_weight();
         working
@@ -116,29 +116,47 @@ impl<W: Word> WorkingContents<W> {
 
     /// With the backyard, which they share.
     pub fn all_tails(&self) -> Tails {
-        Tails { bytes: self.tails.bytes + self.contents.many_sets.backyard_bytes(), ..self.tails }
+        Tails { bytes: self.tails.bytes + self.catalog.many_sets.backyard_bytes(), ..self.tails }
+    }
+
+    /// No row of the index has a greater word.
+    pub fn word_bound<W: Word>(&self, contents: &Contents<W>) -> W {
+        match self.word_bounds.get(&contents.index) {
+            Some(&bound) => W::truncate(bound),
+            None => contents.directory.find_word(W::MAX).word_bound(),
+        }
     }
 
     /// Whether a set should join its right neighbour.
-    pub fn is_underfull(&self, set: &Set<W>, position: usize) -> bool {
-        set.body_weight() < self.contents.pager.tuning.least_set_weight()
-            && position + 1 < self.contents.directory.len()
+    pub fn is_underfull(&self, set: &dyn UntypedSet, place: Place) -> bool {
+        set.body_weight() < self.catalog.pager.tuning.least_set_weight()
+            && self.catalog.get(place.index).is_some_and(|of| place.position + 1 < of.totals().sets)
     }
 
-    fn admit(&mut self, set: &Arc<Set<W>>, position: usize) {
-        self.tails.replace(Tails::default(), Tails::of(set));
-        if set.pending_weight() > 0 || self.is_underfull(set, position) {
-            self.queues[Queue::Oldest as usize].push_back(Waiting::new(set, self.arrived));
-        }
-        if set.tail().map_or(0, Tail::scattered) >= self.contents.pager.tuning.hot_slots() {
-            self.queues[Queue::Hot as usize].push_back(Waiting::new(set, self.arrived));
+    fn admit(&mut self, set: &Arc<dyn UntypedSet>, place: Place) {
+        self.tails.replace(Tails::default(), Tails::of(&**set));
+        let scattered = set.tail_size().map_or(0, |tail| tail.scattered);
+        for (queue, is_due) in [
+            (Queue::Oldest, set.pending_weight() > 0 || self.is_underfull(&**set, place)),
+            (Queue::Hot, scattered >= self.catalog.pager.tuning.hot_slots()),
+        ] {
+            if is_due {
+                let (index, set, since) = (place.index, Arc::downgrade(set), self.arrived);
+                self.queues[queue as usize].push_back(Waiting { index, set, since });
+            }
         }
     }
 
     /// Appends up to [`CHUNK`] updates of commit `seq` to their sets' tails.
-    pub fn apply(&mut self, updates: &[Update<'_, W>], seq: Seq) -> Arrived {
-        let Contents { directory, pager, .. } = &self.contents;
-        let find = |(row, _): &Update<'_, W>| match pager.schema() {
+    pub fn apply<W: Word>(
+        &mut self,
+        index: IndexId,
+        updates: &[Update<'_, W>],
+        seq: Seq,
+    ) -> Arrived {
+        let contents = self.catalog.typed::<W>(index);
+        let Contents { directory, pager, .. } = contents;
+        let find = |(row, _): &Update<'_, W>| match contents.schema() {
             schema if schema.is_plain() => directory.find_word(row.word),
             schema => directory.find(*row, schema).0,
         };
@@ -148,19 +166,20 @@ impl<W: Word> WorkingContents<W> {
             let appends = sets.iter().zip(updates);
             Tail::prefetch_appends(appends.filter_map(|(set, (row, _))| Some((set.tail()?, *row))));
         }
-        let mut arrived = Arrived::default();
+        let (mut arrived, mut word_bound) = (Arrived::default(), self.word_bound(contents));
         for (set, &(row, is_live)) in sets.into_iter().zip(updates) {
-            let before = Tails::of(set);
-            let tail = set.tail_or_new(&self.contents);
+            let before = Tails::of(&**set);
+            let tail = set.tail_or_new(contents);
             tail.append(row, is_live, seq);
-            self.tails.replace(before, Tails::of(set));
-            self.word_bound = self.word_bound.max(row.word);
+            self.tails.replace(before, Tails::of(&**set));
+            word_bound = word_bound.max(row.word);
             let (slots, hot_slots) = (tail.scattered(), pager.tuning.hot_slots());
             for (queue, is_due) in
                 [(Queue::Oldest, tail.len() == 1), (Queue::Hot, slots == hot_slots)]
             {
                 if is_due {
-                    self.queues[queue as usize].push_back(Waiting::new(set, self.arrived));
+                    let (set, since) = (Arc::downgrade(set) as _, self.arrived);
+                    self.queues[queue as usize].push_back(Waiting { index, set, since });
                 }
             }
             *match slots {
@@ -169,89 +188,117 @@ impl<W: Word> WorkingContents<W> {
                 _ => &mut arrived.calm,
             } += ROW_WEIGHT + row.bytes.len();
         }
-        // Even a commit without updates adds to the log.
-        self.arrived += arrived.calm
-            + arrived.hot
-            + arrived.full
-            + usize::from(updates.is_empty()) * ROW_WEIGHT;
+        self.word_bounds.insert(index, word_bound.widen());
+        self.arrived += arrived.calm + arrived.hot + arrived.full;
         arrived
+    }
+
+    /// Ends a commit whose updates have been applied, and which has left indexes with `counts`.
+    pub fn end_commit(&mut self, commit: Commit, counts: &[(IndexId, u64)]) {
+        counts
+            .iter()
+            .for_each(|&(index, entries)| self.catalog.recount(index, commit.seq, entries));
+        (self.catalog.seq, self.catalog.host_position) = (commit.seq, commit.host_position);
+        self.is_draining = false;
+        // Even a commit without updates adds to the log.
+        self.arrived += usize::from(counts.is_empty()) * ROW_WEIGHT;
+    }
+
+    /// Keeps the last commit from readers until commit `needs` is durable.
+    pub fn withhold(&mut self, needs: Seq) {
+        self.unpublished.push_back((needs, self.catalog.clone()));
+    }
+
+    /// The last commit, if readers cannot see it yet.
+    pub fn last_unpublished(&self) -> Option<Unpublished> {
+        self.unpublished
+            .back()
+            .map(|(needs, catalog)| Unpublished { seq: catalog.seq, needs: *needs })
     }
 
     /// Starts a fresh set for ascending `updates` that lie above every row and would overfill the
     /// last one. So that one is frozen once, and never split.
-    pub fn make_room_for(&mut self, updates: &[Update<'_, W>]) {
-        let Some((first, _)) = updates.first().filter(|(first, _)| first.word > self.word_bound)
-        else {
-            return;
-        };
-        let Contents { directory, pager, .. } = &mut self.contents;
+    pub fn make_room_for<W: Word>(&mut self, index: IndexId, updates: &[Update<'_, W>]) {
+        let contents = self.catalog.typed::<W>(index);
+        let above = updates.first().filter(|(first, _)| first.word > self.word_bound(contents));
+        let Some((first, _)) = above else { return };
+        let Contents { directory, pager, .. } = contents;
         let last = directory.find_word(W::MAX);
         let (weight, most) = (last.body_weight() + last.pending_weight(), pager.tuning.set_weight);
         let added: usize = updates.iter().map(|(row, _)| ROW_WEIGHT + row.bytes.len()).sum();
         if weight + added > most && weight >= most * 3 / 4 {
-            let fresh = Set::new(OwnedRow::of_key(*first, pager.schema()), None);
+            let fresh = Set::new(OwnedRow::of_key(*first, contents.schema()), None);
             let sets = vec![last.clone(), Arc::new(fresh)];
-            *directory = directory.splice(directory.len() - 1..directory.len(), sets);
+            let directory = directory.splice(directory.len() - 1..directory.len(), sets);
+            self.catalog.put(Contents { directory, ..contents.clone() });
         }
     }
 
     /// Puts `sets` in place of those at `positions`.
-    pub fn install(&mut self, positions: Range<usize>, sets: &[Arc<Set<W>>]) {
-        for old in positions.clone().filter_map(|position| self.contents.directory.get(position)) {
-            self.tails.replace(Tails::of(old), Tails::default());
+    pub fn install<W: Word>(
+        &mut self,
+        index: IndexId,
+        positions: Range<usize>,
+        sets: &[Arc<Set<W>>],
+    ) {
+        let contents = self.catalog.typed::<W>(index);
+        for old in positions.clone().filter_map(|position| contents.directory.get(position)) {
+            self.tails.replace(Tails::of(&**old), Tails::default());
         }
-        self.contents.directory = self.contents.directory.splice(positions.clone(), sets.to_vec());
-        sets.iter().zip(positions.start..).for_each(|(set, position)| self.admit(set, position));
+        let directory = contents.directory.splice(positions.clone(), sets.to_vec());
+        self.catalog.put(Contents { directory, ..contents.clone() });
+        for (set, position) in sets.iter().zip(positions.start..) {
+            self.admit(&(set.clone() as _), Place { index, position });
+        }
     }
 
-    /// The position of the first set in `queue`. It may miss one behind many replaced sets.
-    pub fn front(&mut self, queue: Queue) -> Option<usize> {
-        let Self { contents, queues, .. } = self;
+    /// A set that waits, unless it has been replaced.
+    fn locate(&self, waiting: &Waiting) -> Option<(Place, Arc<dyn UntypedSet>)> {
+        let set = waiting.set.upgrade()?;
+        Some((self.catalog.place_of(waiting.index, &*set)?, set))
+    }
+
+    /// The first set in `queue`. It may miss one behind many replaced sets.
+    pub fn front(&mut self, queue: Queue) -> Option<Place> {
         for _ in 0..SKIPPED {
-            let set = queues[queue as usize].front()?.set.upgrade();
-            let position =
-                set.and_then(|set| contents.directory.position_of(&set, contents.schema()));
-            if position.is_some() {
-                return position;
+            if let Some((place, _)) = self.locate(self.queues[queue as usize].front()?) {
+                return Some(place);
             }
-            queues[queue as usize].pop_front();
+            self.queues[queue as usize].pop_front();
         }
         None
     }
 
     /// What may arrive while a tail is left to fill.
     fn most_filling_weight(&self) -> usize {
-        2 * self.contents.pager.tuning.set_weight
+        2 * self.catalog.pager.tuning.set_weight
     }
 
     /// Whether a set's tail takes ascending rows, and is better left to fill: it needs no skeleton,
     /// and holds back no more than a few sets' worth of log.
-    fn is_filling(&self, set: &Set<W>, since: usize) -> bool {
-        let tuning = &self.contents.pager.tuning;
-        let ascends = |tail: &Tail<W>| {
-            tail.scattered() == 0
-                && (tuning.step_weight / 8..tuning.set_weight).contains(&tail.weight())
-        };
+    fn is_filling(&self, set: &dyn UntypedSet, since: usize) -> bool {
+        let tuning = &self.catalog.pager.tuning;
+        let weights = tuning.step_weight / 8..tuning.set_weight;
         !self.is_short_of_memory
             && self.arrived - since < self.most_filling_weight()
-            && set.tail().is_some_and(ascends)
+            && set
+                .tail_size()
+                .is_some_and(|tail| tail.scattered == 0 && weights.contains(&tail.weight))
     }
 
     /// As [`front`](Self::front) of the oldest sets, but for those that are filling. `Err` if only
     /// such are left.
-    pub fn oldest_due(&mut self) -> Result<Option<usize>, Filling> {
+    pub fn oldest_due(&mut self) -> Result<Option<Place>, Filling> {
         let mut at = 0;
         for _ in 0..SKIPPED {
-            let Some(Waiting { set, since }) = self.queues[Queue::Oldest as usize].get(at) else {
+            let Some(waiting) = self.queues[Queue::Oldest as usize].get(at) else {
                 return if at == 0 { Ok(None) } else { Err(Filling) };
             };
-            let directory = &self.contents.directory;
-            let found = set
-                .upgrade()
-                .and_then(|set| Some((directory.position_of(&set, self.contents.schema())?, set)));
-            match found {
-                Some((_, set)) if at < MOST_FILLING && self.is_filling(&set, *since) => at += 1,
-                Some((position, _)) => return Ok(Some(position)),
+            match self.locate(waiting) {
+                Some((_, set)) if at < MOST_FILLING && self.is_filling(&*set, waiting.since) => {
+                    at += 1
+                }
+                Some((place, _)) => return Ok(Some(place)),
                 None => drop(self.queues[Queue::Oldest as usize].remove(at)),
             }
         }
@@ -260,40 +307,5 @@ impl<W: Word> WorkingContents<W> {
 
     pub fn is_idle(&self) -> bool {
         self.queues.iter().all(VecDeque::is_empty)
-    }
-}
-
-/// The working contents, and their last whole commit, which is what readers get.
-pub(crate) struct SharedContents<W> {
-    /// Never held across I/O.
-    pub working: Mutex<WorkingContents<W>>,
-    pub published: ArcSwap<Contents<W>>,
-}
-
-impl<W: Word> SharedContents<W> {
-    pub fn new(working: WorkingContents<W>) -> Self {
-        Self {
-            published: ArcSwap::from_pointee(working.contents.clone()),
-            working: Mutex::new(working),
-        }
-    }
-
-    pub fn publish(&self, working: &WorkingContents<W>) {
-        if !working.is_draining {
-            self.published.store(Arc::new(working.contents.clone()));
-        }
-    }
-
-    /// Starts afresh from `contents`, and publishes them.
-    pub fn replace(&self, contents: Contents<W>) {
-        let replacement = WorkingContents::new(contents);
-        let mut working = self.working.lock();
-        let replaced = std::mem::replace(&mut *working, replacement);
-        self.publish(&working);
-        drop((working, replaced));
-    }
-
-    pub fn contents(&self) -> Contents<W> {
-        self.working.lock().contents.clone()
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rotrie_format::header::Identity;
-use rotrie_format::{Extent, Generation, PageNo, Schema};
+use rotrie_format::{Extent, Generation, PageNo};
 
 use super::space::{Released, Space};
 use super::{File, IndexFile, SyncPoint, locks};
@@ -58,11 +58,6 @@ impl Pager {
             counters: Counters::default(),
             poison: Mutex::default(),
         })
-    }
-
-    #[inline]
-    pub fn schema(&self) -> Schema {
-        self.identity.schema
     }
 
     /// What messages call the index.

@@ -1,17 +1,18 @@
 //! A checkpoint, in bounded steps: the directory, the syncs, both slots, and then what they free.
 
 use std::collections::VecDeque;
+use std::ops::Bound;
+use std::sync::Arc;
 
-use rotrie_format::bits::Word;
-use rotrie_format::directory::SetRecord;
+use rotrie_format::directory::{self, IndexRecord, SetRecord};
 use rotrie_format::header::{DirectoryRef, Header, LogRef, VERSION};
-use rotrie_format::{PAGE_BYTES, Seq, pages_for};
+use rotrie_format::{IndexId, PAGE_BYTES, Seq, pages_for};
 
 use super::protocol::{Journal, Slots};
 use crate::base::error::{Doing, Result};
 use crate::base::steps;
-use crate::dictionary::{Body, Contents};
-use crate::file::{Lease, ReclaimCursor, SyncPoint, locks};
+use crate::dictionary::{Body, Catalog};
+use crate::file::{Lease, ReclaimCursor, SyncPoint};
 
 /// The sets that one step encodes.
 const STEP_SETS: usize = 128;
@@ -28,10 +29,12 @@ pub(crate) enum Purpose {
     Close,
 }
 
-enum Phase<W> {
-    /// The contents are dropped as soon as they are encoded, since they pin memory.
+enum Phase {
+    /// The catalog is dropped as soon as it is encoded, since it pins memory.
     Encode {
-        contents: Contents<W>,
+        catalog: Catalog,
+        /// The index that is next, or the last that is done.
+        name: Bound<Arc<str>>,
         position: usize,
         checksum: crc32fast::Hasher,
     },
@@ -48,9 +51,9 @@ enum Phase<W> {
     Reclaim(ReclaimCursor),
 }
 
-pub(super) struct Checkpoint<W> {
+pub(super) struct Checkpoint {
     purpose: Purpose,
-    phase: Phase<W>,
+    phase: Phase,
     header: Header,
     /// The encoded directory.
     pieces: VecDeque<Vec<u8>>,
@@ -61,15 +64,22 @@ pub(super) struct Checkpoint<W> {
     passed: usize,
 }
 
-impl<W: Word> Checkpoint<W> {
-    pub fn new(last: &Header, contents: Contents<W>, purpose: Purpose, sweep_credit: u64) -> Self {
-        let (commit, directory) = (contents.commit, DirectoryRef::default());
+impl Checkpoint {
+    pub fn new(last: &Header, catalog: Catalog, purpose: Purpose, sweep_credit: u64) -> Self {
+        let (commit, directory) = (catalog.commit(), DirectoryRef::default());
+        let unnamed = catalog.get(IndexId::UNNAMED).map(|unnamed| unnamed.shape());
         Self {
             purpose,
-            phase: Phase::Encode { contents, position: 0, checksum: crc32fast::Hasher::new() },
+            phase: Phase::Encode {
+                catalog,
+                name: Bound::Unbounded,
+                position: 0,
+                checksum: crc32fast::Hasher::new(),
+            },
             header: Header {
                 // Only here does a file move to a newer format, since only a directory names blocks.
                 version: VERSION,
+                unnamed,
                 generation: last.generation.next(),
                 commit,
                 directory,
@@ -85,7 +95,7 @@ impl<W: Word> Checkpoint<W> {
 
     /// Returns whether the checkpoint is over. A failure that leaves the pager unpoisoned either
     /// came before any slot was touched or after both were written.
-    pub fn step(&mut self, journal: &Journal<W>, slots: &mut Slots) -> Result<bool> {
+    pub fn step(&mut self, journal: &Journal, slots: &mut Slots) -> Result<bool> {
         let Journal { pager, file, .. } = journal;
         let log = journal.log.get().filter(|_| self.header.log.open);
         steps::count(1);
@@ -157,23 +167,48 @@ impl<W: Word> Checkpoint<W> {
         matches!(self.phase, Phase::Recycle | Phase::Reclaim(_))
     }
 
-    fn encode(&mut self, journal: &Journal<W>) -> Result<()> {
-        let Phase::Encode { contents, position, checksum } = &mut self.phase else { return Ok(()) };
-        let (mut piece, end) = (Vec::new(), contents.directory.len().min(*position + STEP_SETS));
-        for set in (*position..end).filter_map(|position| contents.directory.get(position)) {
-            set.frozen().for_each(|layer| layer.guard.lease.name_in(self.header.generation));
-            let (fence, through) = (set.fence.row().cast(), set.through(contents.commit.seq));
-            let (body, run) =
-                (set.body.as_ref().map(Body::reference), set.run.as_deref().map(Body::reference));
-            SetRecord { fence, through, body, run }.encode(&mut piece);
-            self.through = self.through.min(through);
+    fn encode(&mut self, journal: &Journal) -> Result<()> {
+        let Phase::Encode { catalog, name, position, checksum } = &mut self.phase else {
+            return Ok(());
+        };
+        let (mut piece, directory) = (Vec::new(), &mut self.header.directory);
+        let mut indexes = catalog.by_name(name.clone()).peekable();
+        for _ in 0..STEP_SETS {
+            let Some(&(own_name, contents)) = indexes.peek() else { break };
+            let (start, sets) = (piece.len(), contents.totals().sets);
+            if !own_name.is_empty() && *position == 0 {
+                if directory.named_bytes == 0 {
+                    directory::begin_named(catalog.named_count(), &mut piece);
+                }
+                let (id, shape, entries) = (contents.index(), contents.shape(), contents.entries());
+                IndexRecord { name: own_name, id, shape, entries, sets: Vec::new() }
+                    .encode_head(sets, &mut piece);
+            }
+            if let Some(set) = contents.set(*position) {
+                set.frozen().for_each(|layer| layer.guard.lease.name_in(self.header.generation));
+                let (fence, through) = (set.fence(), set.through(catalog.seq));
+                let (body, run) = (set.body().map(Body::reference), set.run().map(Body::reference));
+                SetRecord { fence, through, body, run }.encode(&mut piece);
+                self.through = self.through.min(through);
+            }
+            directory.named_bytes +=
+                if own_name.is_empty() { 0 } else { piece.len() - start } as u64;
+            (*name, *position) = (Bound::Included(own_name.clone()), *position + 1);
+            if *position == sets {
+                (*name, *position) = (Bound::Excluded(own_name.clone()), 0);
+                indexes.next();
+            }
+        }
+        let is_over = indexes.next().is_none();
+        drop(indexes);
+        if piece.is_empty() {
+            directory::begin_named(0, &mut piece);
+            directory.named_bytes = piece.len() as u64;
         }
         checksum.update(&piece);
-        let directory = &mut self.header.directory;
         directory.bytes += piece.len() as u64;
         self.pieces.push_back(piece);
-        *position = end;
-        if end == contents.directory.len() {
+        if is_over {
             let pages = pages_for(directory.bytes as usize) * DirectoryRef::COPIES as usize;
             let lease = self.lease.insert(journal.pager.allocate(pages)?);
             (directory.first, directory.checksum) =
@@ -183,7 +218,7 @@ impl<W: Word> Checkpoint<W> {
         Ok(())
     }
 
-    fn trim(&self, Journal { pager, file, .. }: &Journal<W>) -> Result<()> {
+    fn trim(&self, Journal { pager, file, .. }: &Journal) -> Result<()> {
         // A little is left for the next bodies, so that the end does not go back and forth.
         let (spare, most) = match self.purpose {
             Purpose::Routine => {
@@ -196,7 +231,7 @@ impl<W: Word> Checkpoint<W> {
     }
 }
 
-impl<W: Word> Journal<W> {
+impl Journal {
     /// Writes `header` to one slot and then to the other, so that one is always whole.
     pub(super) fn write_slots(&self, slots: &mut Slots, header: Header) -> Result<()> {
         let (pager, file, page) = (&self.pager, &self.file, header.encode());
@@ -207,9 +242,7 @@ impl<W: Word> Journal<W> {
         };
         write(slots.first, SyncPoint::FirstSlot)?;
         // Readers take a slot only once its commit is acknowledged, and the other is about to go.
-        pager.or_poison(
-            locks::acknowledge(&**file, header.commit.seq).doing("unlock", &file.path),
-        )?;
+        self.acknowledge(header.commit.seq)?;
         write(1 - slots.first, SyncPoint::SecondSlot)?;
         slots.header = header;
         self.metadata_pages.store(header.metadata_pages(), std::sync::atomic::Ordering::Relaxed);

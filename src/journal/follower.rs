@@ -4,59 +4,58 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use rotrie_format::bits::Word;
 
 use super::{Opened, Recovered, writer_state};
 use crate::base::error::{Doing, Error, ErrorKind, Result};
 use crate::base::guest::Mutex;
-use crate::dictionary::Contents;
+use crate::dictionary::Catalog;
 use crate::file::{Environment, locks};
 
-pub(crate) struct Follower<W> {
-    pub published: ArcSwap<Contents<W>>,
-    state: Mutex<State<W>>,
+pub(crate) struct Follower {
+    pub published: ArcSwap<Catalog>,
+    state: Mutex<State>,
     /// As it was given, with its links: swapping one puts another index in this one's place too.
     path: PathBuf,
     environment: Environment,
 }
 
-struct State<W> {
-    recovered: Recovered<W>,
+struct State {
+    recovered: Recovered,
     /// A replay has failed, and may have gone too far or stopped halfway.
     is_spoiled: bool,
 }
 
-fn recover<W: Word>(opened: Opened, environment: &Environment) -> Result<Recovered<W>> {
+fn recover(opened: Opened, environment: &Environment) -> Result<Recovered> {
     let recovered = Recovered::open(opened, environment.tuning, false)?;
     let file = &recovered.opened.file;
     locks::pin_pages(&**file, &recovered.extents).doing("lock", &file.path)?;
     Ok(recovered)
 }
 
-impl<W: Word> Follower<W> {
+impl Follower {
     pub fn open(opened: Opened, path: &Path, environment: &Environment) -> Result<Self> {
         let path = std::path::absolute(path).doing("open", path)?;
         let recovered = recover(opened, environment)?;
-        let published = ArcSwap::from_pointee(recovered.working.contents.clone());
+        let published = ArcSwap::from_pointee(recovered.working.catalog.clone());
         let state = Mutex::new(State { recovered, is_spoiled: false });
         Ok(Self { published, state, path, environment: environment.clone() })
     }
 
-    fn reopen(&self, old: &Opened) -> Result<Recovered<W>> {
+    fn reopen(&self, old: &Opened) -> Result<Recovered> {
         Opened::pinned(&self.environment.disk, &self.path, |opened| {
+            let gone = |problem| Err(Error::at(ErrorKind::NotFound, &self.path, problem));
             if opened.header.identity != old.header.identity {
-                return Err(Error::at(
-                    ErrorKind::NotFound,
-                    &self.path,
-                    "another index has taken its name",
-                ));
+                return gone("another index has taken its name");
+            }
+            if old.header.unnamed.is_some_and(|shape| opened.header.unnamed != Some(shape)) {
+                return gone("its keys have been put in order: open it again");
             }
             recover(opened, &self.environment)
         })
     }
 
     /// Shows `read` what was recovered last.
-    pub fn with_recovered<T>(&self, read: impl FnOnce(&mut Recovered<W>) -> T) -> T {
+    pub fn with_recovered<T>(&self, read: impl FnOnce(&mut Recovered) -> T) -> T {
         read(&mut self.state.lock().recovered)
     }
 
@@ -77,8 +76,8 @@ impl<W: Word> Follower<W> {
             *recovered = self.reopen(&recovered.opened)?;
             *is_spoiled = false;
         }
-        let contents = recovered.working.contents.clone();
-        let seq = contents.commit.seq;
-        Ok(self.published.swap(Arc::new(contents)).commit.seq != seq)
+        let catalog = recovered.working.catalog.clone();
+        let seq = catalog.seq;
+        Ok(self.published.swap(Arc::new(catalog)).seq != seq)
     }
 }

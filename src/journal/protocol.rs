@@ -5,7 +5,6 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use rotrie_format::bits::Word;
 use rotrie_format::header::{Commit, Header, LogRef, VERSION};
 use rotrie_format::log::Position;
 use rotrie_format::{PAGE_BYTES, Seq};
@@ -14,7 +13,7 @@ use super::schedule::Checkpoints;
 use super::{Opened, Purpose, Recovered};
 use crate::base::error::{Doing, Error, ErrorKind, Result};
 use crate::base::guest::Mutex;
-use crate::dictionary::{Contents, WorkingContents};
+use crate::dictionary::{Catalog, WorkingContents};
 use crate::file::{IndexFile, Lease, Pager, SyncPoint, locks};
 use crate::journal::log::{LogFile, LogWriter};
 
@@ -27,19 +26,19 @@ pub(super) struct Slots {
     pub directory: Option<Lease>,
 }
 
-pub(crate) struct Journal<W> {
+pub(crate) struct Journal {
     pub(super) pager: Arc<Pager>,
     pub file: IndexFile,
     /// Made by the first commit, or found.
     pub(super) log: OnceLock<LogWriter>,
-    pub(super) checkpoints: Mutex<Checkpoints<W>>,
+    pub(super) checkpoints: Mutex<Checkpoints>,
     durable: Mutex<Commit>,
     pub(super) metadata_pages: AtomicU64,
     /// Whether what was found at opening is known to be on the disk.
     is_settled: AtomicBool,
 }
 
-impl<W: Word> Journal<W> {
+impl Journal {
     /// Nothing may be written before [`settle`](Self::settle).
     fn new(
         pager: &Arc<Pager>,
@@ -60,16 +59,16 @@ impl<W: Word> Journal<W> {
     }
 
     /// Takes over a file as recovery found it.
-    pub fn resume(recovered: Recovered<W>) -> Result<(Self, WorkingContents<W>)> {
+    pub fn resume(recovered: Recovered) -> Result<(Self, WorkingContents)> {
         let Recovered { opened, working, extents, file_bytes, log, last_logged, .. } = recovered;
         let durable = opened.durable();
         let Opened { file, slots, chosen, header, .. } = opened;
         let is_clean = log.is_none() && !recovered.has_leftover_log && slots[0] == slots[1];
-        let pager: Arc<Pager> = working.contents.pager.clone();
+        let pager: Arc<Pager> = working.catalog.pager.clone();
         let file_pages = u32::try_from(file_bytes.div_ceil(PAGE_BYTES as u64)).unwrap_or(u32::MAX);
         pager.space.adopt(&extents, file_pages, header.generation);
         let log = log.map(|log| LogWriter::resume(&pager, &file, log, last_logged)).transpose()?;
-        locks::acknowledge(&*file, working.contents.commit.seq).doing("unlock", &file.path)?;
+        locks::acknowledge(&*file, working.catalog.seq).doing("unlock", &file.path)?;
         let directory = Some(Lease::found(&pager, header.directory.extent(), header.generation));
         let journal =
             Self::new(&pager, file, Slots { header, first: chosen, directory }, durable, log);
@@ -83,15 +82,16 @@ impl<W: Word> Journal<W> {
         Ok((journal, working))
     }
 
-    /// Makes `contents` the first checkpoint of an unnamed file, and then names it, so that a crash
+    /// Makes `catalog` the first checkpoint of an unnamed file, and then names it, so that a crash
     /// leaves the whole index or nothing.
-    pub fn create(file: IndexFile, contents: &Contents<W>) -> Result<Self> {
-        let pager = &contents.pager;
+    pub fn create(file: IndexFile, catalog: &Catalog) -> Result<Self> {
+        let pager = &catalog.pager;
         let header = Header {
             version: VERSION,
             identity: pager.identity,
+            unnamed: None,
             generation: locks::BEFORE_ALL,
-            commit: contents.commit,
+            commit: catalog.commit(),
             directory: Default::default(),
             log: LogRef::default(),
             sweep_credit: 0,
@@ -99,7 +99,7 @@ impl<W: Word> Journal<W> {
         let slots = Slots { header, first: 0, directory: None };
         let journal = Self::new(pager, file, slots, header.commit, None);
         journal.is_settled.store(true, Relaxed);
-        journal.checkpoint(|| contents.clone(), Purpose::Shrink, 0)?;
+        journal.checkpoint(|| catalog.clone(), Purpose::Shrink, 0)?;
         let file = &journal.file;
         file.give_name(&file.path).doing("create", &file.path)?;
         pager.sync_names(file, SyncPoint::NewIndexName)?;
@@ -192,18 +192,26 @@ impl<W: Word> Journal<W> {
         Ok(self.log.get_or_init(|| log))
     }
 
-    /// Logs a commit, and lets other processes see it.
-    pub fn append(&self, commit: Commit, record: &[u8], is_durable: bool) -> Result<()> {
-        self.open_log()?.append(commit, record)?;
-        if is_durable {
-            self.sync_log(SyncPoint::Commit)?;
-        }
-        let acknowledged = locks::acknowledge(&*self.file, commit.seq);
+    /// Logs a commit, which no other process sees until it is acknowledged.
+    pub fn append(&self, commit: Commit, record: &[u8]) -> Result<()> {
+        self.open_log()?.append(commit, record)
+    }
+
+    /// Lets other processes see commit `seq`, and all before it.
+    pub fn acknowledge(&self, seq: Seq) -> Result<()> {
+        let acknowledged = locks::acknowledge(&*self.file, seq);
         self.pager.or_poison(acknowledged.doing("unlock", &self.file.path))
     }
 
+    /// Makes every commit so far durable.
     pub fn sync_log(&self, point: SyncPoint) -> Result<()> {
-        self.log.get().map_or(Ok(()), |log| log.sync(point).map(|synced| self.note_durable(synced)))
+        self.sync_through(Seq(u64::MAX), point)
+    }
+
+    /// Makes commit `needed` durable, by a sync that may serve other threads too, or be theirs.
+    pub fn sync_through(&self, needed: Seq, point: SyncPoint) -> Result<()> {
+        let Some(log) = self.log.get() else { return Ok(()) };
+        log.sync(needed, point).map(|synced| self.note_durable(synced))
     }
 
     pub(super) fn note_durable(&self, commit: Commit) {

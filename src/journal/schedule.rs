@@ -1,41 +1,40 @@
 //! When a checkpoint is due, and running one at a time: in steps, or at once.
 
 use rotrie_format::PAGE_BYTES;
-use rotrie_format::bits::Word;
 
 use super::Purpose;
 use super::checkpoint::Checkpoint;
 use super::protocol::{Journal, Slots};
 use crate::base::error::Result;
-use crate::dictionary::{Contents, SharedContents};
+use crate::dictionary::{Catalog, SharedContents};
 use crate::journal::log::LogWriter;
 
-pub(super) struct Checkpoints<W> {
+pub(super) struct Checkpoints {
     pub slots: Slots,
-    running: Option<Checkpoint<W>>,
+    running: Option<Checkpoint>,
     /// The retired pages and the log's bytes when the last one began.
     began_at: (u64, u64),
 }
 
-impl<W> Checkpoints<W> {
+impl Checkpoints {
     pub fn new(slots: Slots) -> Self {
         Self { slots, running: None, began_at: (0, 0) }
     }
 }
 
-impl<W: Word> Journal<W> {
+impl Journal {
     fn marks(&self) -> (u64, u64) {
         (self.pager.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
     }
 
     /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
     /// due when it would free a 32nd of the file, so writing the directory costs each update little.
-    pub fn step(&self, current: &SharedContents<W>, sweep_credit: u64) -> Result<bool> {
+    pub fn step(&self, current: &SharedContents, sweep_credit: u64) -> Result<bool> {
         let checkpoints = &mut *self.checkpoints.lock();
         if checkpoints.running.is_none() {
             let ((retired, logged), (retired_then, logged_then)) =
                 (self.marks(), checkpoints.began_at);
-            let live_bytes = current.published.load().directory.totals().pages * PAGE_BYTES as u64;
+            let live_bytes = current.published.load().totals().pages * PAGE_BYTES as u64;
             // A checkpoint retires the last one's directory, which must not make the next one due.
             let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
             let worthwhile =
@@ -45,24 +44,24 @@ impl<W: Word> Journal<W> {
             {
                 return Ok(false);
             }
-            self.begin(checkpoints, current.contents(), Purpose::Routine, sweep_credit);
+            self.begin(checkpoints, current.catalog(), Purpose::Routine, sweep_credit);
         }
         self.advance(checkpoints).map(|()| true)
     }
 
     fn begin(
         &self,
-        checkpoints: &mut Checkpoints<W>,
-        contents: Contents<W>,
+        checkpoints: &mut Checkpoints,
+        catalog: Catalog,
         purpose: Purpose,
         credit: u64,
     ) {
         checkpoints.began_at = self.marks();
         checkpoints.running =
-            Some(Checkpoint::new(&checkpoints.slots.header, contents, purpose, credit));
+            Some(Checkpoint::new(&checkpoints.slots.header, catalog, purpose, credit));
     }
 
-    fn advance(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+    fn advance(&self, checkpoints: &mut Checkpoints) -> Result<()> {
         let Some(mut running) = checkpoints.running.take() else { return Ok(()) };
         match running.step(self, &mut checkpoints.slots) {
             Ok(true) => {}
@@ -78,17 +77,17 @@ impl<W: Word> Journal<W> {
         Ok(())
     }
 
-    pub(super) fn finish(&self, checkpoints: &mut Checkpoints<W>) -> Result<()> {
+    pub(super) fn finish(&self, checkpoints: &mut Checkpoints) -> Result<()> {
         while checkpoints.running.is_some() {
             self.advance(checkpoints)?;
         }
         Ok(())
     }
 
-    /// A whole checkpoint of the contents that `capture` gives once any running one has ended.
+    /// A whole checkpoint of the catalog that `capture` gives once any running one has ended.
     pub fn checkpoint(
         &self,
-        capture: impl FnOnce() -> Contents<W>,
+        capture: impl FnOnce() -> Catalog,
         purpose: Purpose,
         sweep_credit: u64,
     ) -> Result<()> {
@@ -99,7 +98,7 @@ impl<W: Word> Journal<W> {
     /// begin and before pages are reclaimed, so that those of the replaced sets are among them.
     pub fn checkpoint_then(
         &self,
-        capture: impl FnOnce() -> Contents<W>,
+        capture: impl FnOnce() -> Catalog,
         purpose: Purpose,
         sweep_credit: u64,
         install: impl FnOnce(),

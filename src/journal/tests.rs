@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use rotrie_format::header::{Commit, Identity};
 use rotrie_format::log::{FRAME_HEADER_BYTES, SegmentNo};
-use rotrie_format::{KeyType, PAGE_BYTES, Schema, Seq, ValueType};
+use rotrie_format::{PAGE_BYTES, Seq};
 use tempfile::TempDir;
 
 use super::{Journal, Purpose};
 use crate::base::tuning::Tuning;
-use crate::dictionary::{Contents, SharedContents, WorkingContents};
+use crate::dictionary::{Catalog, SharedContents, WorkingContents};
 use crate::file::{Disk, IndexFile, Lease, OsDisk, Pager};
 
 /// For a file that has no name yet.
@@ -19,25 +19,24 @@ pub(super) fn pager(checkpoint_bytes: usize) -> (TempDir, Arc<Pager>) {
     let folder = OsDisk.folder(&path, true).unwrap();
     let open = folder.create_unnamed(&path, None).unwrap();
     let file = IndexFile { disk: Arc::new(OsDisk), folder, open, path };
-    let schema = Schema::new(KeyType::U64, ValueType::U64, false).unwrap();
-    let identity = Identity { file_id: 1, seed: [0; 32], schema, budget: false, modulus: 0 };
+    let identity = Identity { file_id: 1, seed: [0; 32], budget: false };
     let tuning = Tuning { checkpoint_bytes: checkpoint_bytes as u64, ..Tuning::REAL };
     (scratch, Pager::new(identity, tuning, Some(file)))
 }
 
 /// An index of four pages: the slots, and the directory's two copies.
 struct Empty {
-    journal: Journal<u64>,
-    current: SharedContents<u64>,
+    journal: Journal,
+    current: SharedContents,
     _scratch: TempDir,
 }
 
 impl Empty {
     fn new(checkpoint_pages: usize) -> Self {
         let (_scratch, pager) = pager(checkpoint_pages * PAGE_BYTES);
-        let contents = Contents::new(pager.clone());
-        let journal = Journal::create(pager.file.clone().unwrap(), &contents).unwrap();
-        Self { journal, current: SharedContents::new(WorkingContents::new(contents)), _scratch }
+        let catalog = Catalog::new(pager.clone());
+        let journal = Journal::create(pager.file.clone().unwrap(), &catalog).unwrap();
+        Self { journal, current: SharedContents::new(WorkingContents::new(catalog)), _scratch }
     }
 
     fn take(&self, pages: usize) -> Lease {
@@ -52,7 +51,7 @@ impl Empty {
     }
 
     fn checkpoint(&self) {
-        self.journal.checkpoint(|| self.current.contents(), Purpose::Routine, 0).unwrap();
+        self.journal.checkpoint(|| self.current.catalog(), Purpose::Routine, 0).unwrap();
     }
 
     fn is_due(&self) -> bool {
@@ -76,7 +75,7 @@ fn half_as_much_log_makes_a_checkpoint_due() {
     let index = Empty::new(50);
     let log = |seq, bytes| {
         let commit = Commit { seq: Seq(seq), ..Commit::default() };
-        index.journal.append(commit, &vec![0; bytes - FRAME_HEADER_BYTES], false).unwrap();
+        index.journal.append(commit, &vec![0; bytes - FRAME_HEADER_BYTES]).unwrap();
     };
     log(1, 25 * PAGE_BYTES - 50);
     assert!(!index.is_due());
@@ -88,7 +87,7 @@ fn half_as_much_log_makes_a_checkpoint_due() {
 #[test]
 fn a_checkpoint_frees_what_its_commit_replaces() {
     let index = Empty::new(8);
-    let (replaced, capture) = (index.named(5), || index.current.contents());
+    let (replaced, capture) = (index.named(5), || index.current.catalog());
     index.journal.checkpoint_then(capture, Purpose::Routine, 0, || drop(replaced)).unwrap();
     let usage = index.journal.pager.space.usage();
     assert_eq!((usage.free, usage.waiting), (5 + 2, 0));

@@ -7,12 +7,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rotrie_format::bits::Word;
 use rotrie_format::header::SLOTS;
+use rotrie_format::{IndexId, Schema};
 
 use super::Writer;
 use super::stall::advise_salvage;
 use crate::base::error::{Doing, ErrorKind, Region, Result};
-use crate::base::rows::{Batch, Source};
-use crate::dictionary::{Body, Freezer, PASSES, Queue, Set, WorkingContents};
+use crate::base::rows::{Batch, Source, with_word};
+use crate::dictionary::{
+    Body, Catalog, Freezer, PASSES, Place, Queue, Set, UntypedContents, UntypedSet, WorkingContents,
+};
 use crate::file::locks;
 use crate::journal::{Journal, Purpose};
 use crate::trie::frozen::{Checked, Form};
@@ -23,7 +26,7 @@ const MERGE_SHARE: usize = 8;
 const FREE_SHARE: u64 = 25;
 const LOWERING_ROUNDS: usize = 4;
 
-impl<W: Word> Writer<W> {
+impl Writer {
     /// No helper or transaction is running. If this fails, the log stays, and nothing is lost.
     pub(super) fn close(&self) -> Result<()> {
         let Some(journal) = &self.journal else { return Ok(()) };
@@ -35,10 +38,10 @@ impl<W: Word> Writer<W> {
 
     /// Keeps the next writer off the pages of any snapshots that outlive this one. The pins end
     /// with the last of those.
-    fn pin_for_snapshots(&self, journal: &Journal<W>) -> io::Result<()> {
+    fn pin_for_snapshots(&self, journal: &Journal) -> io::Result<()> {
         // Once the writer has let its own sets go, only snapshots and the directory hold pages.
-        let emptied = self.current.contents().emptied();
-        self.current.replace(emptied);
+        let many_sets = self.current.catalog().many_sets;
+        self.current.replace(Catalog::without_indexes(self.pager.clone(), many_sets));
         let leased = self.pager.space.leased();
         let pages: u64 = leased.iter().map(|extent| u64::from(extent.pages)).sum();
         if pages + SLOTS as u64 == journal.metadata_pages() {
@@ -47,7 +50,7 @@ impl<W: Word> Writer<W> {
         locks::pin_pages(&*journal.file, &leased)
     }
 
-    fn write_out(&self, journal: &Journal<W>) -> Result<()> {
+    fn write_out(&self, journal: &Journal) -> Result<()> {
         let abandoned = self.sweep.lock().abandon();
         if journal.has_log() {
             journal.settle()?;
@@ -58,11 +61,7 @@ impl<W: Word> Writer<W> {
             self.saved_credit.store(credit, Relaxed);
             self.spend_credit(journal)?;
             self.freeze_tails(journal)?;
-            journal.checkpoint(
-                || self.current.contents(),
-                Purpose::Close,
-                self.unspent_credit(),
-            )?;
+            journal.checkpoint(|| self.current.catalog(), Purpose::Close, self.unspent_credit())?;
             journal.remove_log()?;
         }
         // The index is whole. What follows only makes the file shorter.
@@ -77,8 +76,8 @@ impl<W: Word> Writer<W> {
     /// Rebuilds the set that `pick` gives, and keeps the garbage within bounds.
     fn merge(
         &self,
-        journal: &Journal<W>,
-        pick: impl FnOnce(&mut WorkingContents<W>) -> Option<usize>,
+        journal: &Journal,
+        pick: impl FnOnce(&mut WorkingContents) -> Option<Place>,
     ) -> Result<bool> {
         let Some(spent) = self.rebuild(pick)? else { return Ok(false) };
         self.saved_credit.store(self.unspent_credit().saturating_sub(spent as u64), Relaxed);
@@ -87,21 +86,20 @@ impl<W: Word> Writer<W> {
     }
 
     /// Merges whole sets while the credit covers them, so that short-lived writers make progress.
-    fn spend_credit(&self, journal: &Journal<W>) -> Result<()> {
-        let affordable = |working: &mut WorkingContents<W>| {
-            let mut position = None;
-            while position.is_none() && !working.is_idle() {
-                position = working.front(Queue::Oldest).or_else(|| working.front(Queue::Hot));
+    fn spend_credit(&self, journal: &Journal) -> Result<()> {
+        let affordable = |working: &mut WorkingContents| {
+            let mut place = None;
+            while place.is_none() && !working.is_idle() {
+                place = working.front(Queue::Oldest).or_else(|| working.front(Queue::Hot));
             }
-            let Some(set) = position.and_then(|position| working.contents.directory.get(position))
-            else {
+            let Some(set) = place.and_then(|place| working.catalog.set_at(place)) else {
                 self.saved_credit.store(0, Relaxed);
                 return None;
             };
             let cost = (set.body_weight() + set.pending_weight()) * PASSES;
-            position.filter(|_| cost as u64 <= self.unspent_credit())
+            place.filter(|_| cost as u64 <= self.unspent_credit())
         };
-        let sets = self.current.contents().directory.len();
+        let sets = self.current.catalog().totals().sets;
         for _ in 0..sets {
             if !self.merge(journal, affordable)? {
                 break;
@@ -110,29 +108,41 @@ impl<W: Word> Writer<W> {
         Ok(())
     }
 
-    fn freeze_tails(&self, journal: &Journal<W>) -> Result<()> {
+    fn freeze_tails(&self, journal: &Journal) -> Result<()> {
+        fn freeze<W: Word>(writer: &Writer, journal: &Journal, index: IndexId) -> Result<()> {
+            writer.freeze_tails_of::<W>(journal, index)
+        }
+        let described = |(_, of): (_, &Arc<dyn UntypedContents>)| (of.index(), of.shape().schema);
+        let indexes: Vec<_> = self.current.catalog().indexes().map(described).collect();
+        indexes
+            .into_iter()
+            .try_for_each(|(index, schema)| with_word!(schema, freeze(self, journal, index)))
+    }
+
+    fn freeze_tails_of<W: Word>(&self, journal: &Journal, index: IndexId) -> Result<()> {
+        let schema = self.current.catalog().typed::<W>(index).schema();
         for position in 0.. {
-            let Some(set) = self.current.contents().directory.get(position).cloned() else { break };
+            let set = self.current.catalog().typed::<W>(index).directory.get(position).cloned();
+            let Some(set) = set else { break };
             if set.tail().is_none() {
                 continue;
             }
             let small = self.pager.tuning.set_weight / 64;
             if set.pending_weight() * MERGE_SHARE + small >= set.body_weight() {
                 drop(set);
-                self.merge(journal, |_| Some(position))?;
+                self.merge(journal, |_| Some(Place { index, position }))?;
                 continue;
             }
             let mut frozen = Set::new(set.fence.clone(), set.body.clone());
-            frozen.run = Some(Box::new(self.freeze_run(&set)?));
+            frozen.run = Some(Box::new(self.freeze_run(&set, schema)?));
             let working = &mut *self.current.working.lock();
-            working.install(position..position + 1, &[Arc::new(frozen)]);
+            working.install(index, position..position + 1, &[Arc::new(frozen)]);
             self.current.publish(working);
         }
         Ok(())
     }
 
-    fn freeze_run(&self, set: &Set<W>) -> Result<Body> {
-        let schema = self.pager.schema();
+    fn freeze_run<W: Word>(&self, set: &Set<W>, schema: Schema) -> Result<Body> {
         let mut updates = set.updates(schema, set.tail_slots());
         let mut rows = Batch::new(schema);
         while updates.fill(&mut rows, self.pager.tuning.step_weight)? {}
@@ -146,7 +156,7 @@ impl<W: Word> Writer<W> {
             columns.filter(|(_, is_live)| !**is_live).for_each(|(unused, _)| *unused = value);
         }
         let (mut freezer, many_sets) =
-            (Freezer::new(&rows, rows.len(), Form::Run), self.current.contents().many_sets);
+            (Freezer::new(&rows, rows.len(), Form::Run), self.current.catalog().many_sets);
         loop {
             if let ControlFlow::Break(run) = freezer.step(&rows, &self.pager, &many_sets)? {
                 return Ok(run);
@@ -155,14 +165,15 @@ impl<W: Word> Writer<W> {
     }
 
     /// Moves the highest sets into holes, writing about as much again as this handle has.
-    fn tidy(&self, journal: &Journal<W>) -> Result<()> {
+    fn tidy(&self, journal: &Journal) -> Result<()> {
         if !journal.is_settled() {
             return Ok(());
         }
         let written = &self.pager.counters.written_bytes;
-        let totals = self.current.contents().directory.totals();
-        let set_bytes =
-            (totals.pages * rotrie_format::PAGE_BYTES as u64).div_ceil(totals.sets as u64).max(1);
+        let totals = self.current.catalog().totals();
+        let set_bytes = (totals.pages * rotrie_format::PAGE_BYTES as u64)
+            .div_ceil(totals.sets.max(1) as u64)
+            .max(1);
         let mut allowance = (written.get() / set_bytes) as usize;
         for _ in 0..LOWERING_ROUNDS {
             let usage = self.pager.space.exact_usage();

@@ -1,13 +1,12 @@
 //! Compaction in place: merge all that is pending, then slide the sets down over the holes.
 
-use rotrie_format::PageNo;
-use rotrie_format::bits::Word;
+use rotrie_format::{IndexId, PageNo};
 
 use super::Writer;
 use super::stall::advise_salvage;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::rows::OwnedRow;
-use crate::dictionary::WorkingContents;
+use crate::dictionary::{Place, WorkingContents};
 use crate::writer::sweep::top_page;
 
 /// The most sets that one step rebuilds.
@@ -17,15 +16,17 @@ const ROOM_SETS: u64 = 2;
 /// Holes that add up to less than this share of the file are left.
 const LEFT_SHARE: u64 = 64;
 
+/// The sets from this fence of this index on, and those of all indexes with higher ids.
+type Onward = (IndexId, OwnedRow);
+
 #[derive(Clone)]
-pub(super) enum Stage<W> {
-    /// From this fence on.
-    Merge(OwnedRow<W>),
+pub(super) enum Stage {
+    Merge(Onward),
     /// With this many rebuilds left, which ends it even if holes keep coming.
     Slide(usize),
 }
 
-impl<W: Word> Writer<W> {
+impl Writer {
     /// Rebuilds a few sets and makes a checkpoint. Returns whether there is more to do.
     pub fn compact_step(&self) -> Result<bool> {
         let mut compaction = self.compaction.lock();
@@ -33,7 +34,7 @@ impl<W: Word> Writer<W> {
         let stage = match compaction.clone() {
             Some(stage) => stage,
             // A checkpoint frees what readers have let go since the last one.
-            None => self.shrink().map(|()| Stage::Merge(OwnedRow::default()))?,
+            None => self.shrink().map(|()| Stage::Merge(Onward::default()))?,
         };
         let next = self.rebuild_some(stage).map_err(advise_salvage)?;
         self.shrink()?;
@@ -45,7 +46,7 @@ impl<W: Word> Writer<W> {
         Ok(compaction.is_some())
     }
 
-    fn rebuild_some(&self, stage: Stage<W>) -> Result<Option<Stage<W>>> {
+    fn rebuild_some(&self, stage: Stage) -> Result<Option<Stage>> {
         let usage = self.pager.space.exact_usage();
         let room = ROOM_SETS * (self.pager.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
         // Rebuilding what a snapshot pins frees nothing, and would double the file.
@@ -61,16 +62,16 @@ impl<W: Word> Writer<W> {
                 for _ in (0..STEP_SETS).take_while(|_| has_room()) {
                     let mut next = None;
                     self.rebuild(|working| {
-                        next_to_merge(working, &from).map(|(position, after)| {
+                        next_to_merge(working, &from).map(|(place, after)| {
                             next = after;
-                            position
+                            place
                         })
                     })?;
                     match next {
                         Some(next) => from = next,
                         None => {
                             return Ok(Some(Stage::Slide(
-                                4 * self.current.contents().directory.len(),
+                                4 * self.current.catalog().totals().sets,
                             )));
                         }
                     }
@@ -97,24 +98,30 @@ impl<W: Word> Writer<W> {
         let Some(hole) = self.pager.space.lowest_hole().filter(|_| lowered == 0) else {
             return Ok(lowered);
         };
-        let above = sets.into_iter().filter(|set| top_page(set) > hole);
+        let above = sets.into_iter().filter(|of| top_page(&*of.set) > hole);
         let mut movable = above.take(most).take_while(|_| has_room());
         movable.try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
     }
 }
 
 /// The first set from `from` on that has work for the sweep, and where to look after it.
-fn next_to_merge<W: Word>(
-    working: &WorkingContents<W>,
-    from: &OwnedRow<W>,
-) -> Option<(usize, Option<OwnedRow<W>>)> {
-    let directory = &working.contents.directory;
-    let start = directory.find(from.row(), working.contents.schema()).1.sets;
-    let has_work = |&position: &usize| {
-        directory
-            .get(position)
-            .is_some_and(|set| set.pending_weight() > 0 || working.is_underfull(set, position))
-    };
-    let position = (start..directory.len()).find(has_work)?;
-    Some((position, directory.get(position + 1).map(|next| next.fence.clone())))
+fn next_to_merge(
+    working: &WorkingContents,
+    (from, fence): &Onward,
+) -> Option<(Place, Option<Onward>)> {
+    working.catalog.from_id(*from).find_map(|contents| {
+        let index = contents.index();
+        let start = if index == *from { contents.position_for(fence.row()) } else { 0 };
+        let has_work = |&place: &Place| {
+            let set = contents.set(place.position);
+            set.is_some_and(|set| set.pending_weight() > 0 || working.is_underfull(&*set, place))
+        };
+        let mut places = (start..contents.totals().sets).map(|position| Place { index, position });
+        let place = places.find(has_work)?;
+        let after = match contents.set(place.position + 1) {
+            Some(next) => Some((index, next.fence().into())),
+            None => index.0.checked_add(1).map(|next| (IndexId(next), OwnedRow::default())),
+        };
+        Some((place, after))
+    })
 }

@@ -1,4 +1,4 @@
-//! The one writer of an index: transactions, loads, commits, the sweep and its pace, and closing.
+//! The one writer of a file: transactions, loads, commits, the sweep and its pace, and closing.
 //!
 //! It uses `base`, `file`, `dictionary` and `journal`. Start at `transaction`, then `commit`.
 
@@ -14,20 +14,20 @@ mod running;
 mod stall;
 mod sweep;
 mod transaction;
+mod upgrade;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
-use rotrie_format::bits::Word;
-
 pub(crate) use memory::LEAST_CAP_BYTES;
 use memory::Shares;
-pub(crate) use open::build_copy;
+pub(crate) use open::Copy;
 pub use pace::SweepDriver;
 pub(crate) use running::RunningWriter;
 use running::Turn;
 use sweep::Sweep;
-pub(crate) use transaction::{Load, Transaction, UntypedLoader, UntypedTransaction};
+pub(crate) use transaction::Transaction;
+pub(crate) use upgrade::upgrade;
 
 use crate::base::error::Error;
 use crate::base::guest::{FairMutex, Mutex};
@@ -43,13 +43,13 @@ pub(crate) struct Settings {
 }
 
 /// Locks are taken in the order: sweep, checkpoints, log, working contents.
-pub(crate) struct Writer<W> {
+pub(crate) struct Writer {
     pub pager: Arc<Pager>,
-    pub current: SharedContents<W>,
+    pub current: SharedContents,
     /// The helper and a writer that has joined in take turns.
-    sweep: FairMutex<Sweep<W>>,
+    sweep: FairMutex<Sweep>,
     /// `None` for an index in memory.
-    pub journal: Option<Journal<W>>,
+    pub journal: Option<Journal>,
     memory_cap: Option<usize>,
     /// The weight that updates have paid for and the sweep has yet to handle.
     credit: AtomicI64,
@@ -58,19 +58,19 @@ pub(crate) struct Writer<W> {
     /// What stopped the sweep. No commit is taken until it has got past that.
     stall: Mutex<Option<Error>>,
     helper: Option<pace::Signal>,
-    compaction: Mutex<Option<compact::Stage<W>>>,
+    compaction: Mutex<Option<compact::Stage>>,
 }
 
-impl<W: Word> Writer<W> {
+impl Writer {
     fn new(
-        working: WorkingContents<W>,
-        journal: Option<Journal<W>>,
+        working: WorkingContents,
+        journal: Option<Journal>,
         saved_credit: u64,
         settings: Settings,
     ) -> Self {
-        let pager = working.contents.pager.clone();
+        let pager = working.catalog.pager.clone();
         Self {
-            sweep: FairMutex::new(Sweep::new(&working.contents)),
+            sweep: FairMutex::new(Sweep::new(pager.clone())),
             current: SharedContents::new(working),
             pager,
             journal,
@@ -83,9 +83,9 @@ impl<W: Word> Writer<W> {
         }
     }
 
-    /// The cap's shares for an index of `entries`.
+    /// The cap's shares for a file of `entries`.
     pub fn shares(&self, entries: u64) -> Shares {
-        let sets = self.current.published.load().directory.len();
+        let sets = self.current.published.load().totals().sets;
         Shares::new(self.memory_cap, entries, sets, &self.pager.tuning)
     }
 }

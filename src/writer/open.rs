@@ -3,71 +3,91 @@
 use std::path::Path;
 
 use rotrie_format::bits::Word;
-use rotrie_format::header::{Commit, Identity};
+use rotrie_format::header::Identity;
+use rotrie_format::{IndexId, Shape};
 
 use super::{Settings, Writer, load};
 use crate::base::error::{Doing, Result};
 use crate::base::rows::Source;
-use crate::dictionary::{Contents, Rewrite, WorkingContents};
+use crate::dictionary::{Catalog, Contents, SpareRewrite, WorkingContents};
 use crate::file::{Access, Environment, IndexFile, Pager, draw, locks};
 use crate::journal::{Journal, Opened, Recovered};
 
-/// The empty contents of a file that has no name yet, with the writer's lock on it.
-fn unnamed<W: Word>(
+/// The empty catalog of a file that has no name yet, with the writer's lock on it.
+fn start_file(
     path: &Path,
     identity: Identity,
     access: Option<Access>,
     Environment { disk, tuning }: &Environment,
-) -> Result<(IndexFile, Contents<W>)> {
+) -> Result<(IndexFile, Catalog)> {
     let path = disk.resolve(path).doing("create", path)?;
     let folder = disk.folder(&path, true).doing("create", &path)?;
     let open = folder.create_unnamed(&path, access.as_ref()).doing("create", &path)?;
     let file = IndexFile { disk: disk.clone(), folder, open, path };
-    Journal::<W>::require_vacant(&file)?;
+    Journal::require_vacant(&file)?;
     locks::claim_writer(&*file).doing("lock", &file.path)?;
-    Ok((file.clone(), Contents::new(Pager::new(identity, *tuning, Some(file)))))
+    Ok((file.clone(), Catalog::new(Pager::new(identity, *tuning, Some(file)))))
 }
 
-/// Makes a closed index at `path` like `original`, of `entries`, and returns its commit. That keeps
-/// the host's position if the entries turn out to be `is_whole`.
-pub(crate) fn build_copy<W: Word, S: Source<W>>(
-    path: &Path,
-    original: &Contents<W>,
-    environment: &Environment,
-    entries: &mut S,
-    is_whole: impl FnOnce(&S) -> bool,
-) -> Result<Commit> {
-    // A new id, so that neither index ever takes the other's log.
-    let file_id = u128::from_le_bytes(draw(&*environment.disk, path)?);
-    let access = original.pager.file.as_ref().map(|file| file.access().map(Access::for_a_copy));
-    let access = access.transpose().doing("read", original.pager.path())?;
-    let identity = Identity { file_id, ..original.pager.identity };
-    let (file, mut copy) = unnamed(path, identity, access, environment)?;
-    let mut rewrite = Rewrite::new(&copy);
-    load::apply(&mut copy, &mut *entries, &mut rewrite)?;
-    copy.commit.seq = original.commit.seq;
-    copy.commit.host_position = original.commit.host_position.filter(|_| is_whole(entries));
-    Journal::create(file, &copy).map(|_| copy.commit)
+/// A closed file in the making, which gets its name when it is whole.
+pub(crate) struct Copy {
+    file: IndexFile,
+    catalog: Catalog,
+    rewrite: SpareRewrite,
 }
 
-impl<W: Word> Writer<W> {
-    /// A new index, in a file if `path` is given.
+impl Copy {
+    /// One that is like `original`, and has no index yet.
+    pub fn begin(path: &Path, original: &Catalog, environment: &Environment) -> Result<Self> {
+        // A new id, so that neither file ever takes the other's log.
+        let file_id = u128::from_le_bytes(draw(&*environment.disk, path)?);
+        let access = original.pager.file.as_ref().map(|file| file.access().map(Access::for_a_copy));
+        let access = access.transpose().doing("read", original.pager.path())?;
+        let identity = Identity { file_id, ..original.pager.identity };
+        let (file, mut catalog) = start_file(path, identity, access, environment)?;
+        catalog.seq = original.seq;
+        Ok(Self { file, catalog, rewrite: SpareRewrite::default() })
+    }
+
+    /// Adds an index like `original`, of `entries`.
+    pub fn add<W: Word>(
+        &mut self,
+        name: &str,
+        original: &Contents<W>,
+        entries: impl Source<W>,
+    ) -> Result<()> {
+        self.catalog.create(name, original.index, original.shape);
+        let mut contents = self.catalog.typed::<W>(original.index).clone();
+        let rewrite = self.rewrite.of(&contents);
+        load::apply(&mut contents, entries, rewrite)?;
+        self.catalog.put(contents);
+        Ok(())
+    }
+
+    /// Returns how many entries it has.
+    pub fn finish(mut self, host_position: Option<u64>) -> Result<u64> {
+        self.catalog.host_position = host_position;
+        Journal::create(self.file, &self.catalog).map(|_| self.catalog.entries())
+    }
+}
+
+impl Writer {
+    /// A new file, or without `path` none, that has an index if `unnamed` gives its shape.
     pub fn create(
         path: Option<&Path>,
-        identity: Identity,
+        (identity, unnamed): (Identity, Option<Shape>),
         access: Option<Access>,
         environment: &Environment,
         settings: Settings,
     ) -> Result<Self> {
-        let (contents, journal) = match path {
-            None => (Contents::new(Pager::new(identity, environment.tuning, None)), None),
-            Some(path) => {
-                let (file, contents) = unnamed(path, identity, access, environment)?;
-                let journal = Journal::create(file, &contents)?;
-                (contents, Some(journal))
-            }
+        let (file, mut catalog) = match path {
+            None => (None, Catalog::new(Pager::new(identity, environment.tuning, None))),
+            Some(path) => start_file(path, identity, access, environment)
+                .map(|(file, catalog)| (Some(file), catalog))?,
         };
-        Ok(Self::new(WorkingContents::new(contents), journal, 0, settings))
+        unnamed.into_iter().for_each(|shape| catalog.create("", IndexId::UNNAMED, shape));
+        let journal = file.map(|file| Journal::create(file, &catalog)).transpose()?;
+        Ok(Self::new(WorkingContents::new(catalog), journal, 0, settings))
     }
 
     pub fn open(opened: Opened, environment: &Environment, settings: Settings) -> Result<Self> {

@@ -3,8 +3,6 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use rotrie_format::bits::Word;
-
 use super::Writer;
 use super::reclaim::Shortening;
 use crate::base::error::Result;
@@ -30,7 +28,7 @@ const QUIET: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SweepDriver {
-    /// One helper thread for each writable index. A commit joins in only while that thread lags.
+    /// One helper thread for each writable file. A commit joins in only while that thread lags.
     #[default]
     Thread,
     /// Each commit, for its own updates, before it returns. No thread is started.
@@ -63,7 +61,7 @@ impl Signal {
     }
 }
 
-impl<W: Word> Writer<W> {
+impl Writer {
     pub fn unspent_credit(&self) -> u64 {
         // The bound keeps the header's counter in range whatever a file said.
         (self.credit.load(Relaxed).max(0) as u64)
@@ -121,7 +119,7 @@ impl<W: Word> Writer<W> {
         let mut credit = earned(calm + hot * HOT_FACTOR + full * FULL_FACTOR);
         if let Some(pending) = pending {
             // At this rate a pass ends before half as much as is pending has come again.
-            let all = self.current.published.load().directory.totals().weight as usize;
+            let all = self.current.published.load().totals().weight as usize;
             credit =
                 credit.max((calm + hot + full) * PASSES * (all / pending.max(1)).max(2 * RATE));
         }
@@ -151,7 +149,7 @@ impl<W: Word> Writer<W> {
             return self.work_off(credit, 0);
         }
         self.wake_helper();
-        let all = self.current.published.load().directory.totals().weight;
+        let all = self.current.published.load().totals().weight;
         let slack =
             (all / SLACK_SHARE).max(2 * self.pager.tuning.set_weight as u64) * PASSES as u64;
         self.work_off(credit, slack as i64);

@@ -1,12 +1,8 @@
 //! Getting pages back at once, outside the sweep's pace: for compaction, closing and idle times.
 
-use std::sync::Arc;
-
-use rotrie_format::bits::Word;
-
 use super::Writer;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::dictionary::{Set, WorkingContents};
+use crate::dictionary::{Place, SetOf, WorkingContents};
 use crate::journal::Purpose;
 use crate::writer::sweep::{loose_pages, top_page, would_move_down};
 
@@ -20,10 +16,10 @@ pub(super) enum Shortening {
     Done,
 }
 
-impl<W: Word> Writer<W> {
+impl Writer {
     /// The file's pages beyond what the index needs and what is tolerated, if there are any.
     pub(super) fn excess_pages(&self) -> Option<u64> {
-        let used = self.current.published.load().directory.totals().pages + self.metadata_pages();
+        let used = self.current.published.load().totals().pages + self.metadata_pages();
         self.pager.space.usage().file.checked_sub(used + loose_pages(used, &self.pager))
     }
 
@@ -49,8 +45,8 @@ impl<W: Word> Writer<W> {
 
     /// The pages that are allocated, and are neither current nor about to be freed.
     pub fn pinned_pages(&self) -> u64 {
-        let (usage, contents) = (self.pager.space.exact_usage(), self.current.published.load());
-        let accounted = usage.free + usage.waiting + contents.directory.totals().pages;
+        let (usage, catalog) = (self.pager.space.exact_usage(), self.current.published.load());
+        let accounted = usage.free + usage.waiting + catalog.totals().pages;
         usage.end.saturating_sub(accounted + self.metadata_pages()) + usage.pinned
     }
 
@@ -61,14 +57,14 @@ impl<W: Word> Writer<W> {
     /// A checkpoint that also cuts off all of the free end of the file.
     pub(super) fn shrink(&self) -> Result<()> {
         self.journal.as_ref().map_or(Ok(()), |journal| {
-            journal.checkpoint(|| self.current.contents(), Purpose::Shrink, self.unspent_credit())
+            journal.checkpoint(|| self.current.catalog(), Purpose::Shrink, self.unspent_credit())
         })
     }
 
     /// Rebuilds the set that `pick` gives. Commits get their turn at the sweep between two sets.
     pub(super) fn rebuild(
         &self,
-        pick: impl FnOnce(&mut WorkingContents<W>) -> Option<usize>,
+        pick: impl FnOnce(&mut WorkingContents) -> Option<Place>,
     ) -> Result<Option<usize>> {
         let mut sweep = self.sweep.lock();
         if sweep.is_paused {
@@ -78,24 +74,22 @@ impl<W: Word> Writer<W> {
         sweep.rebuild(&self.current, pick)
     }
 
-    pub(super) fn rebuild_set(&self, set: Arc<Set<W>>) -> Result<()> {
-        let position = move |working: &mut WorkingContents<W>| {
-            working.contents.directory.position_of(&set, self.pager.schema())
-        };
-        self.rebuild(position).map(drop)
+    pub(super) fn rebuild_set(&self, of: SetOf) -> Result<()> {
+        self.rebuild(move |working| working.catalog.place_of(of.index, &*of.set)).map(drop)
     }
 
     /// The current sets, from the lowest in the file to the highest.
-    pub(super) fn sets_by_page(&self) -> Vec<Arc<Set<W>>> {
-        let mut sets: Vec<_> = self.current.contents().directory.sets().cloned().collect();
-        sets.sort_by_key(|set| top_page(set));
+    pub(super) fn sets_by_page(&self) -> Vec<SetOf> {
+        let mut sets: Vec<_> = self.current.catalog().sets().map(|(of, _)| of).collect();
+        sets.sort_by_key(|of| top_page(&*of.set));
         sets
     }
 
     /// Moves up to `most` of the last of `sets` into holes, and returns how many. Those leave the
     /// list, which would pin their old pages.
-    pub(super) fn lower(&self, sets: &mut Vec<Arc<Set<W>>>, most: usize) -> Result<usize> {
-        let fitting = std::iter::from_fn(|| sets.pop_if(|set| would_move_down(set, &self.pager)));
+    pub(super) fn lower(&self, sets: &mut Vec<SetOf>, most: usize) -> Result<usize> {
+        let fitting =
+            std::iter::from_fn(|| sets.pop_if(|of| would_move_down(&*of.set, &self.pager)));
         fitting.take(most).try_fold(0, |moved, set| self.rebuild_set(set).map(|()| moved + 1))
     }
 }

@@ -4,36 +4,35 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::thread;
 
-use rotrie_format::bits::Word;
-
 use super::Writer;
 use crate::base::error::{Doing, Error, ErrorKind, Result};
 use crate::base::guest::{Condvar, Mutex, Thread};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
-    Idle,
-    Writing,
-    Closed,
+#[derive(Default)]
+struct State {
+    is_turn_taken: bool,
+    /// The commits that have passed the turn on, and have yet to return.
+    committing: usize,
+    is_closed: bool,
 }
 
 /// Closes the writer when the handle, and any transaction, have been dropped.
-pub(crate) struct RunningWriter<W: Word> {
-    writer: Arc<Writer<W>>,
+pub(crate) struct RunningWriter {
+    writer: Arc<Writer>,
     thread: Mutex<Option<Thread>>,
     state: Mutex<State>,
     is_idle: Condvar,
 }
 
-impl<W: Word> RunningWriter<W> {
-    pub fn start(writer: Writer<W>) -> Result<Arc<Self>> {
+impl RunningWriter {
+    pub fn start(writer: Writer) -> Result<Arc<Self>> {
         let writer = Arc::new(writer);
         let thread = writer.helper.as_ref().map(|_| {
             let own = writer.clone();
             let spawned = Thread::spawn(c"rotrie-sweep", move || own.help());
             spawned.doing("start a thread for", writer.pager.path())
         });
-        let (thread, state) = (Mutex::new(thread.transpose()?), Mutex::new(State::Idle));
+        let (thread, state) = (Mutex::new(thread.transpose()?), Mutex::default());
         Ok(Arc::new(Self { writer, thread, state, is_idle: Condvar::default() }))
     }
 
@@ -41,14 +40,14 @@ impl<W: Word> RunningWriter<W> {
         Error::at(ErrorKind::Busy, self.pager.path(), "a transaction is open")
     }
 
-    pub fn take_turn(self: &Arc<Self>, may_wait: bool) -> Result<Turn<W>> {
+    pub fn take_turn(self: &Arc<Self>, may_wait: bool) -> Result<Turn> {
         let mut state =
-            self.is_idle.lock_when(&self.state, |state| !may_wait || *state != State::Writing);
-        if *state != State::Idle {
+            self.is_idle.lock_when(&self.state, |state| !may_wait || !state.is_turn_taken);
+        if state.is_turn_taken || state.is_closed {
             return Err(self.busy());
         }
-        *state = State::Writing;
-        Ok(Turn(self.clone()))
+        state.is_turn_taken = true;
+        Ok(Turn { writer: self.clone(), is_passed_on: false })
     }
 
     fn stop_helper(&self) {
@@ -61,24 +60,24 @@ impl<W: Word> RunningWriter<W> {
 
     pub fn close(&self) -> Result<()> {
         match &mut *self.state.lock() {
-            State::Writing => return Err(self.busy()),
-            State::Closed => return Ok(()),
-            state @ State::Idle => *state = State::Closed,
+            state if state.is_turn_taken || state.committing > 0 => return Err(self.busy()),
+            state if state.is_closed => return Ok(()),
+            state => state.is_closed = true,
         }
         self.stop_helper();
         self.writer.close()
     }
 }
 
-impl<W: Word> Deref for RunningWriter<W> {
-    type Target = Writer<W>;
+impl Deref for RunningWriter {
+    type Target = Writer;
 
-    fn deref(&self) -> &Writer<W> {
+    fn deref(&self) -> &Writer {
         &self.writer
     }
 }
 
-impl<W: Word> Drop for RunningWriter<W> {
+impl Drop for RunningWriter {
     fn drop(&mut self) {
         // A panic may have left the state half changed. The log has every commit.
         if thread::panicking() {
@@ -90,19 +89,38 @@ impl<W: Word> Drop for RunningWriter<W> {
 }
 
 /// The right to make the next commit.
-pub(crate) struct Turn<W: Word>(Arc<RunningWriter<W>>);
+pub(crate) struct Turn {
+    writer: Arc<RunningWriter>,
+    is_passed_on: bool,
+}
 
-impl<W: Word> Deref for Turn<W> {
-    type Target = Writer<W>;
-
-    fn deref(&self) -> &Writer<W> {
-        &self.0
+impl Turn {
+    /// Lets the next transaction begin. The writer still cannot close while this lives.
+    pub fn pass_on(&mut self) {
+        if !std::mem::replace(&mut self.is_passed_on, true) {
+            let mut state = self.writer.state.lock();
+            (state.is_turn_taken, state.committing) = (false, state.committing + 1);
+            drop(state);
+            self.writer.is_idle.notify_one();
+        }
     }
 }
 
-impl<W: Word> Drop for Turn<W> {
+impl Deref for Turn {
+    type Target = Writer;
+
+    fn deref(&self) -> &Writer {
+        &self.writer
+    }
+}
+
+impl Drop for Turn {
     fn drop(&mut self) {
-        *self.0.state.lock() = State::Idle;
-        self.0.is_idle.notify_one();
+        if self.is_passed_on {
+            self.writer.state.lock().committing -= 1;
+        } else {
+            self.writer.state.lock().is_turn_taken = false;
+            self.writer.is_idle.notify_one();
+        }
     }
 }

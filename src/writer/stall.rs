@@ -1,11 +1,9 @@
 //! What a writer does once the sweep has failed: it refuses updates until the sweep gets past that.
 
-use rotrie_format::bits::Word;
-
 use super::Writer;
 use crate::base::error::{Error, ErrorKind, Result};
 
-impl<W: Word> Writer<W> {
+impl Writer {
     /// Fails if this handle will take no more updates.
     pub fn require_sound(&self) -> Result<()> {
         self.pager.check_poison()?;

@@ -22,7 +22,7 @@ fn make_large(path: &Path) {
     let part = |first: PageNo, len: u64| &bytes[first.offset() as usize..][..len as usize];
     let mut header = Header::decode(&bytes[..PAGE_BYTES]).unwrap();
     let listed = part(header.directory.first, header.directory.bytes);
-    let sets = directory::decode(listed, header.identity.schema).unwrap();
+    let sets = directory::decode(listed, &header).unwrap().remove(0).sets;
     let stride = (LARGE_BYTES / PAGE_BYTES as u64).div_ceil(sets.len() as u64) as u32;
     let mut moved = Vec::new();
     for (place, mut set) in (1..).zip(sets) {

@@ -22,7 +22,7 @@ use words::Words;
 
 use crate::bits::Word;
 use crate::fields::require;
-use crate::{MAX_VALUE_BYTES, Malformed, Row, Schema, ValueType};
+use crate::{MAX_VALUE_BYTES, Malformed, Row, Schema};
 
 /// The most rows of a block.
 pub const BLOCK_ROWS: usize = 128;
@@ -68,7 +68,7 @@ pub fn encode<W: Word>(
         true => keys::encode(words.len(), |at| split(at).0, out, &mut suffixes),
         false => words::encode(words, least_word, out),
     }
-    let (has_data, mut data_bytes) = (schema.value() == ValueType::Bytes, 0);
+    let (has_data, mut data_bytes) = (schema.has_byte_values(), 0);
     for (at, value) in values[..words.len()].iter_mut().enumerate() {
         data_bytes += if has_data { split(at).1.len() as u64 } else { 0 };
         *value = if has_data { data_bytes } else { rows.row(range.start + at).value };
@@ -103,7 +103,7 @@ impl<'a, W: Word> Block<'a, W> {
             keys.take_suffixes(&mut parts);
         }
         let data = bytes.get(parts.at()..len).ok_or(Malformed("a block is cut short"))?;
-        require(data.is_empty() || schema.value() == ValueType::Bytes, "a block is too long")?;
+        require(data.is_empty() || schema.has_byte_values(), "a block is too long")?;
         Ok(Self { schema, rows, keys, values, data })
     }
 
@@ -166,8 +166,8 @@ impl<'a, W: Word> Block<'a, W> {
         };
         while low < high {
             let middle = low.midpoint(high);
-            let order = match self.schema.value() {
-                ValueType::Bytes => self.data(middle).unwrap_or_default().cmp(data),
+            let order = match self.schema.has_byte_values() {
+                true => self.data(middle).unwrap_or_default().cmp(data),
                 _ => value_of(self.value(middle, probe.word)).cmp(&probe.value),
             };
             match order {
@@ -198,8 +198,8 @@ impl<'a, W: Word> Block<'a, W> {
         let rows = rows.start.min(self.rows)..rows.end.min(self.rows);
         let mut complete = |row: usize, word: W, joined: &mut Vec<u8>| {
             let key_bytes = joined.len();
-            let value = match self.schema.value() {
-                ValueType::Bytes => {
+            let value = match self.schema.has_byte_values() {
+                true => {
                     joined.extend_from_slice(self.data(row)?);
                     key_bytes as u64
                 }

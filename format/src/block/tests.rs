@@ -3,6 +3,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::KeyType;
+use crate::ValueType;
 use crate::bits::SLACK_BYTES;
 
 struct Sample<W> {

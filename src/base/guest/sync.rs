@@ -132,4 +132,11 @@ impl Condvar {
             self.wake.notify_one();
         }
     }
+
+    /// As [`notify_one`](Self::notify_one).
+    pub fn notify_all(&self) {
+        if self.waiters.load(Relaxed) > 0 {
+            self.wake.notify_all();
+        }
+    }
 }

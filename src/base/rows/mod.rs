@@ -9,7 +9,7 @@ mod span;
 mod tree;
 
 use rotrie_format::bits::Word;
-use rotrie_format::{Row, Schema, ValueType};
+use rotrie_format::{Row, Schema};
 
 pub(crate) use batch::Batch;
 pub(crate) use batch_source::BatchSource;
@@ -24,8 +24,8 @@ use crate::base::error::Result;
 /// Calls a function that is generic over the word, with the word that `schema` needs.
 macro_rules! with_word {
     ($schema:expr, $function:ident($($argument:expr),*)) => {
-        match $schema.key() {
-            rotrie_format::KeyType::U128 => $function::<u128>($($argument),*),
+        match $schema.word_bytes() {
+            16 => $function::<u128>($($argument),*),
             _ => $function::<u64>($($argument),*),
         }
     };
@@ -43,7 +43,7 @@ pub struct OwnedRow<W = u128> {
 impl<W: Word> OwnedRow<W> {
     /// The least row that has the key of `row`.
     pub(crate) fn of_key(row: Row<'_, W>, schema: Schema) -> Self {
-        let value = if schema.value() == ValueType::Bytes { row.value } else { 0 };
+        let value = if schema.has_byte_values() { row.value } else { 0 };
         Row { word: row.word, value, bytes: row.split(schema).0 }.into()
     }
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use rotrie_format::{Row, Schema, ValueType};
+use rotrie_format::{Row, Schema};
 
 use super::OwnedRow;
 
@@ -35,7 +35,7 @@ impl OwnedRow {
                 .then(|| Self { word: row.word + 1, ..Self::default() });
         }
         let key = row.split(schema).0;
-        let value = if schema.value() == ValueType::Bytes { key.len() as u64 + 1 } else { 0 };
+        let value = if schema.has_byte_values() { key.len() as u64 + 1 } else { 0 };
         Some(Self { word: row.word, value, bytes: with_zero(key) })
     }
 
@@ -44,7 +44,7 @@ impl OwnedRow {
     pub(crate) fn after(row: Row<'_>, schema: Schema) -> Option<Self> {
         match row.value.checked_add(1).filter(|_| schema.is_multi()) {
             None => Self::after_key(row, schema),
-            Some(_) if schema.value() == ValueType::Bytes => {
+            Some(_) if schema.has_byte_values() => {
                 Some(Self { word: row.word, value: row.value, bytes: with_zero(row.bytes) })
             }
             Some(value) => Some(Row { value, ..row }.into()),

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use rotrie_format::PAGE_BYTES;
 use rotrie_format::bits::Word;
+use rotrie_format::{PAGE_BYTES, Schema};
 
 use super::{Body, Pages, Verified};
 use crate::base::error::{Doing, Result};
@@ -48,7 +48,7 @@ impl<W: Word> Freezer<W> {
             Self::Writing { image, lease, pages_done } => {
                 let pages = *pages_done..image.layout.pages().min(*pages_done + STEP_PAGES);
                 if pages.is_empty() {
-                    return map(image, lease).map(ControlFlow::Break);
+                    return map(image, lease, batch.schema).map(ControlFlow::Break);
                 }
                 let bytes = pages.start * PAGE_BYTES..pages.end * PAGE_BYTES;
                 steps::count(bytes.len() / BYTES_PER_STEP);
@@ -62,7 +62,7 @@ impl<W: Word> Freezer<W> {
     }
 }
 
-fn map(image: &mut Image, lease: &Arc<Lease>) -> Result<Body> {
+fn map(image: &mut Image, lease: &Arc<Lease>, schema: Schema) -> Result<Body> {
     let view = match &lease.pager.file {
         None => View::heap(Arc::new(std::mem::take(&mut image.bytes))),
         Some(file) => {
@@ -76,5 +76,5 @@ fn map(image: &mut Image, lease: &Arc<Lease>) -> Result<Body> {
     };
     let (verified, checksum) = (Verified::everything(), image.checksum);
     let pages = Pages { verified, checksum, lease: lease.clone() };
-    Ok(Body::new(image.layout, lease.pager.schema(), view, pages))
+    Ok(Body::new(image.layout, schema, view, pages))
 }

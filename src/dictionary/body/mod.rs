@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rotrie_format::directory::BodyRef;
-use rotrie_format::{Extent, Generation};
+use rotrie_format::{Extent, Generation, Schema};
 
 pub(crate) use freeze::Freezer;
 use verified::Verified;
@@ -38,7 +38,7 @@ impl Body {
     pub fn open(
         pager: &Arc<Pager>,
         file: &IndexFile,
-        found: &BodyRef,
+        (found, schema): (&BodyRef, Schema),
         generation: Generation,
         file_bytes: u64,
     ) -> Result<Self> {
@@ -47,7 +47,7 @@ impl Body {
         let view = file.view(bytes).doing("map", &file.path)?;
         let lease = Arc::new(Lease::found(pager, extent, generation));
         let pages = Pages { verified: Verified::nothing(), checksum: found.checksum, lease };
-        Ok(Self::new(found.layout, pager.schema(), view, pages))
+        Ok(Self::new(found.layout, schema, view, pages))
     }
 
     /// The same body, with every page to be verified again. What is copied gets a new checksum,

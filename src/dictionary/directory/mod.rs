@@ -16,7 +16,7 @@ use fences::FenceTrie;
 
 use crate::base::rows::partition_point;
 use crate::base::steps;
-use crate::dictionary::Set;
+use crate::dictionary::{Set, UntypedSet};
 
 /// Sums over sets.
 #[derive(Clone, Copy, Default)]
@@ -234,12 +234,6 @@ impl<W: Word> Directory<W> {
                 Child::Block(below) => block = below,
             }
         }
-    }
-
-    /// The position of `set`, unless it has been replaced.
-    pub fn position_of(&self, set: &Arc<Set<W>>, schema: Schema) -> Option<usize> {
-        let (found, before) = self.find(set.fence.row(), schema);
-        Arc::ptr_eq(found, set).then_some(before.sets)
     }
 
     pub fn get(&self, mut position: usize) -> Option<&Arc<Set<W>>> {

@@ -53,7 +53,7 @@ impl Log {
 
     fn commit(&mut self, lengths: &[usize]) {
         self.append(lengths);
-        self.writer.sync(SyncPoint::Commit).unwrap();
+        self.writer.sync(Seq(u64::MAX), SyncPoint::Commit).unwrap();
     }
 
     fn reader(&self, start: Position) -> Result<LogReader> {

@@ -1,7 +1,7 @@
 //! Appends commits, syncs them, and recycles the segments that no checkpoint needs.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard};
 
 use rotrie_format::header::{Commit, LogRef};
 use rotrie_format::log::{
@@ -12,7 +12,7 @@ use rotrie_format::{Generation, Seq};
 use super::reader::has_room;
 use super::{Chain, LogFile, LogReader, Segment};
 use crate::base::error::{Doing, Error, ErrorKind, Result};
-use crate::base::guest::Mutex;
+use crate::base::guest::{Condvar, Mutex};
 use crate::base::steps;
 use crate::file::{IndexFile, Pager, SyncPoint, draw};
 
@@ -23,8 +23,7 @@ pub(crate) struct LogWriter {
     pager: Arc<Pager>,
     log: LogFile,
     head: Mutex<Head>,
-    /// Two syncs at once could share one failure, and one of them report success.
-    sync_turn: Mutex<()>,
+    sync_ended: Condvar,
 }
 
 struct Head {
@@ -36,6 +35,10 @@ struct Head {
     segments: u32,
     written: Commit,
     synced: Seq,
+    /// What had been written when the last sync began.
+    durable: Commit,
+    /// Two syncs at once could share one failure, and one of them report success.
+    is_syncing: bool,
     appended_bytes: u64,
     frame: Vec<u8>,
 }
@@ -99,10 +102,12 @@ impl LogWriter {
             segments,
             written: Commit::default(),
             synced: Seq(0),
+            durable: Commit::default(),
+            is_syncing: false,
             appended_bytes: 0,
             frame: Vec::new(),
         };
-        Self { pager: pager.clone(), log, head: Mutex::new(head), sync_turn: Mutex::new(()) }
+        Self { pager: pager.clone(), log, head: Mutex::new(head), sync_ended: Condvar::default() }
     }
 
     /// Makes what recovery read durable. It may be in the page cache only, and after a failed sync
@@ -129,7 +134,7 @@ impl LogWriter {
                 return self.pager.or_poison(Err(lost));
             }
         }
-        head.synced = head.written.seq;
+        (head.synced, head.durable) = (head.written.seq, head.written);
         Ok(())
     }
 
@@ -167,8 +172,8 @@ impl LogWriter {
             drop(head);
             // The bytes that failed to be written may be the ones that were there already.
             if may_be_whole && self.pager.or_poison(self.erase(start)).is_ok() {
-                let _turn = self.sync_turn.lock();
-                let _ = self.pager.sync(&*self.log.file, &self.log.path, SyncPoint::FailedCommit);
+                let head = self.sync_ended.lock_when(&self.head, |head| !head.is_syncing);
+                let _ = self.lead_sync(head, SyncPoint::FailedCommit);
             }
             return Err(error);
         }
@@ -207,17 +212,39 @@ impl LogWriter {
         Ok(())
     }
 
-    /// Makes every commit appended so far durable, and returns the last. Appends go on meanwhile.
-    pub fn sync(&self, point: SyncPoint) -> Result<Commit> {
-        let _turn = self.sync_turn.lock();
-        let (written, synced) = {
-            let head = self.head.lock();
-            (head.written, head.synced)
-        };
-        if written.seq > synced {
-            self.pager.sync(&*self.log.file, &self.log.path, point)?;
-            self.head.lock().synced = written.seq;
+    /// Makes the commits up to `needed` that have been appended durable, and returns the last that
+    /// is. Appends go on meanwhile, and the next sync serves them all.
+    pub fn sync(&self, needed: Seq, point: SyncPoint) -> Result<Commit> {
+        let needed = needed.min(self.head.lock().written.seq);
+        let is_served = |head: &Head| head.synced >= needed;
+        let head =
+            self.sync_ended.lock_when(&self.head, |head| is_served(head) || !head.is_syncing);
+        if is_served(&head) { Ok(head.durable) } else { self.lead_sync(head, point) }
+    }
+
+    /// No other sync is under way.
+    fn lead_sync(&self, mut head: MutexGuard<'_, Head>, point: SyncPoint) -> Result<Commit> {
+        /// Lets the other threads go on, even after a panic.
+        struct Leading<'a>(&'a LogWriter, Option<Commit>);
+
+        impl Drop for Leading<'_> {
+            fn drop(&mut self) {
+                let mut head = self.0.head.lock();
+                head.is_syncing = false;
+                if let Some(durable) = self.1 {
+                    (head.synced, head.durable) = (head.synced.max(durable.seq), durable);
+                }
+                drop(head);
+                self.0.sync_ended.notify_all();
+            }
         }
+
+        head.is_syncing = true;
+        let written = head.written;
+        drop(head);
+        let mut leading = Leading(self, None);
+        self.pager.sync(&*self.log.file, &self.log.path, point)?;
+        leading.1 = Some(written);
         Ok(written)
     }
 

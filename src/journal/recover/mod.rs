@@ -2,25 +2,31 @@
 
 mod slots;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rotrie_format::bits::Word;
+use rotrie_format::directory::{self, BodyRef, IndexRecord};
 use rotrie_format::header::Commit;
-use rotrie_format::{Extent, Seq, directory, log};
+use rotrie_format::log::{self, Section};
+use rotrie_format::{Extent, IndexId, Seq};
 use smallvec::SmallVec;
 
 pub(crate) use slots::{Opened, SlotPair, read_directory_copy, writer_state};
 
 use crate::base::error::{Damage, Doing, Region, Result};
-use crate::base::tuning::Tuning;
-use crate::dictionary::{Body, CHUNK, Contents, Directory, RowRules, Set, Update, WorkingContents};
+use crate::base::rows::with_word;
+use crate::base::tuning::{ROW_WEIGHT, Tuning};
+use crate::dictionary::{
+    Body, CHUNK, Catalog, Contents, Directory, RowRules, Set, UntypedSet, Update, WorkingContents,
+};
 use crate::file::{Pager, locks};
 use crate::journal::log::{Found, LogReader};
 
 /// A checkpoint, and as much of the log as has been replayed over it.
-pub(crate) struct Recovered<W> {
+pub(crate) struct Recovered {
     pub opened: Opened,
-    pub working: WorkingContents<W>,
+    pub working: WorkingContents,
     /// What the checkpoint names, in the order of the file.
     pub extents: Vec<Extent>,
     pub file_bytes: u64,
@@ -29,10 +35,10 @@ pub(crate) struct Recovered<W> {
     /// The last commit replayed.
     pub last_logged: Commit,
     /// For each set, the last commit that its frozen layers hold.
-    through: Vec<Seq>,
+    through: BTreeMap<IndexId, Vec<Seq>>,
 }
 
-impl<W: Word> Recovered<W> {
+impl Recovered {
     /// The whole of opening, refusing a file with any fault that opening can see.
     pub fn open(opened: Opened, tuning: Tuning, writable: bool) -> Result<Self> {
         let mut recovered = Self::checkpoint(opened, tuning)?;
@@ -49,39 +55,28 @@ impl<W: Word> Recovered<W> {
         let Opened { file, header, .. } = &opened;
         let pager = Pager::new(header.identity, tuning, Some(file.clone()));
         let bytes = slots::read_directory(file, header)?;
-        let records = directory::decode(&bytes, pager.schema()).map_err(|problem| {
+        let records = directory::decode(&bytes, header).map_err(|problem| {
             pager.damage(Region::Directory, header.directory.first.offset(), problem)
         })?;
         let file_bytes = file.size().doing("read", &file.path)?;
-        let (mut extents, mut sets) =
-            (vec![header.directory.extent()], Vec::with_capacity(records.len()));
-        for record in &records {
-            let mut open = |found: &directory::BodyRef| {
-                extents.push(found.extent());
-                Body::open(&pager, file, found, header.generation, file_bytes)
-            };
-            let mut set = Set::new(
-                record.fence.cast().into(),
-                record.body.as_ref().map(&mut open).transpose()?,
-            );
-            set.run = record.run.as_ref().map(open).transpose()?.map(Box::new);
-            set.expected_keys = set.body_weight() / crate::base::tuning::ROW_WEIGHT / 16;
-            sets.push(Arc::new(set));
+        let (mut catalog, mut extents) = (Catalog::new(pager), vec![header.directory.extent()]);
+        (catalog.seq, catalog.host_position) = (header.commit.seq, header.commit.host_position);
+        let mut through = BTreeMap::new();
+        for index in &records {
+            with_word!(index.shape.schema, open_index(&mut catalog, index, &opened, file_bytes))?;
+            let layers = index.sets.iter().flat_map(|set| set.body.iter().chain(&set.run));
+            extents.extend(layers.map(BodyRef::extent));
+            through.insert(index.id, index.sets.iter().map(|set| set.through).collect());
         }
         extents.sort_unstable();
-        let directory = Directory::new(sets, tuning.directory_fanout);
         Ok(Self {
-            working: WorkingContents::new(Contents {
-                directory,
-                commit: header.commit,
-                ..Contents::new(pager)
-            }),
+            working: WorkingContents::new(catalog),
             extents,
             file_bytes,
             log: None,
             has_leftover_log: false,
             last_logged: Commit::default(),
-            through: records.iter().map(|record| record.through).collect(),
+            through,
             opened,
         })
     }
@@ -119,32 +114,13 @@ impl<W: Word> Recovered<W> {
         };
         // A commit that a checkpoint has synced is durable, and about to be acknowledged.
         let limit = acknowledged.map(|seq| seq.max(header.log.synced));
-        let (schema, log_file) = (header.identity.schema, reader.log.clone());
-        let rules = RowRules::new(&header.identity);
+        let log_file = reader.log.clone();
         reader.forget_cache();
         while let Some(record) = reader.next(limit)? {
-            let malformed = |problem| log_file.damage(record.offset, problem);
-            let (commit, updates) =
-                log::decode_record(schema, record.seq, record.bytes).map_err(malformed)?;
-            let mut chunk = SmallVec::<[Update<'_, W>; CHUNK]>::new();
-            for update in updates {
-                let (row, is_live) = update.map_err(malformed)?;
-                if let Some(flaw) = rules.flaw(row) {
-                    return Err(log_file.damage(record.offset, format_args!("an update {flaw}")));
-                }
-                let position = self.working.contents.directory.find(row.cast(), schema).1.sets;
-                if commit.seq > self.through[position] {
-                    chunk.push((row.cast(), is_live));
-                }
-                if chunk.len() == CHUNK {
-                    self.working.apply(&std::mem::take(&mut chunk), commit.seq);
-                }
-            }
-            self.working.apply(&chunk, commit.seq);
-            self.last_logged = commit;
-            if commit.seq > self.working.contents.commit.seq {
-                self.working.contents.commit = commit;
-            }
+            let replayed =
+                replay_record(&mut self.working, &self.through, record.seq, record.bytes);
+            self.last_logged =
+                replayed.map_err(|problem| log_file.damage(record.offset, problem))?;
         }
         if acknowledged.is_some() {
             reader.require_synced()?;
@@ -156,4 +132,79 @@ impl<W: Word> Recovered<W> {
         }
         reader.require_torn_end()
     }
+}
+
+fn open_index<W: Word>(
+    catalog: &mut Catalog,
+    index: &IndexRecord<'_>,
+    Opened { file, header, .. }: &Opened,
+    file_bytes: u64,
+) -> Result<()> {
+    let (pager, mut sets) = (catalog.pager.clone(), Vec::with_capacity(index.sets.len()));
+    let open = |found: &BodyRef| {
+        Body::open(&pager, file, (found, index.shape.schema), header.generation, file_bytes)
+    };
+    for record in &index.sets {
+        let body = record.body.as_ref().map(open).transpose()?;
+        let mut set = Set::<W>::new(record.fence.cast().into(), body);
+        set.run = record.run.as_ref().map(open).transpose()?.map(Box::new);
+        set.expected_keys = set.body_weight() / ROW_WEIGHT / 16;
+        sets.push(Arc::new(set));
+    }
+    let directory = Directory::new(sets, pager.tuning.directory_fanout);
+    catalog.create(index.name, index.id, index.shape);
+    catalog.put(Contents { directory, entries: index.entries, ..catalog.typed(index.id).clone() });
+    Ok(())
+}
+
+/// Returns the record's commit, or what is wrong with it.
+fn replay_record(
+    working: &mut WorkingContents,
+    through: &BTreeMap<IndexId, Vec<Seq>>,
+    seq: Seq,
+    record: &[u8],
+) -> Result<Commit, String> {
+    let (commit, sections) = log::decode_record(seq, record).map_err(|it| it.to_string())?;
+    let (is_new, mut counts) = (seq > working.catalog.seq, SmallVec::<[_; 4]>::new());
+    for section in sections {
+        let section = section.map_err(|problem| problem.to_string())?;
+        let Some(shape) = working.catalog.get(section.index).map(|contents| contents.shape())
+        else {
+            // A checkpoint has dropped it since, unless the commit is later.
+            if is_new {
+                return Err("a commit changes an index that the directory lacks".into());
+            }
+            continue;
+        };
+        with_word!(shape.schema, replay_section(working, &through[&section.index], seq, section))?;
+        counts.push((section.index, section.entries));
+    }
+    if is_new {
+        working.end_commit(commit, &counts);
+    }
+    Ok(commit)
+}
+
+fn replay_section<W: Word>(
+    working: &mut WorkingContents,
+    through: &[Seq],
+    seq: Seq,
+    section: Section<'_>,
+) -> Result<(), String> {
+    let Contents { directory, shape, .. } = working.catalog.typed::<W>(section.index).clone();
+    let (rules, mut chunk) = (RowRules::new(shape), SmallVec::<[Update<'_, W>; CHUNK]>::new());
+    for update in section.updates(shape.schema) {
+        let (row, is_live) = update.map_err(|problem| problem.to_string())?;
+        if let Some(flaw) = rules.flaw(row) {
+            return Err(format!("an update {flaw}"));
+        }
+        if seq > through[directory.find(row.cast(), shape.schema).1.sets] {
+            chunk.push((row.cast(), is_live));
+        }
+        if chunk.len() == CHUNK {
+            working.apply(section.index, &std::mem::take(&mut chunk), seq);
+        }
+    }
+    working.apply(section.index, &chunk, seq);
+    Ok(())
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rotrie_format::bits::{SLACK_BYTES, Word};
 use rotrie_format::block::Block;
 use rotrie_format::body::Table;
-use rotrie_format::{Malformed, Row, ValueType};
+use rotrie_format::{Malformed, Row};
 
 use super::scan::Sink;
 use super::{Bytes, Checked, Found, Frozen};
@@ -118,8 +118,8 @@ where
             return Ok(None);
         }
         let (block, number, Ok(row)) = self.locate(probe)? else { return Ok(None) };
-        Ok(Some(match self.schema.value() {
-            ValueType::Bytes => {
+        Ok(Some(match self.schema.has_byte_values() {
+            true => {
                 let data = block.data(row).map_err(|problem| self.malformed(number, problem))?;
                 Found { value: probe.value, data, is_live: true }
             }

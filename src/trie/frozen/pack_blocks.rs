@@ -82,8 +82,7 @@ pub(super) struct Packed {
 impl<W: Word> BlockPacking<W> {
     /// For rows whose `flat` layout is known apart from its nodes.
     pub fn new(flat: Layout, batch: &Batch<W>) -> Self {
-        let is_possible =
-            flat.value_bits > 2 && batch.schema.value() != rotrie_format::ValueType::Bytes;
+        let is_possible = flat.value_bits > 2 && !batch.schema.has_byte_values();
         Self {
             layout: flat,
             phase: Phase::Number,

@@ -13,7 +13,7 @@ pub(crate) use sorter::Sorter;
 
 use crate::base::error::Result;
 use crate::base::rows::{Batch, BoxedSource, Feed, Overlay, Source, Span, Tombstones};
-use crate::dictionary::{Contents, Rewrite, Set};
+use crate::dictionary::{Contents, Rewrite, Set, UntypedSet};
 
 /// Applies `updates` in new bodies that nothing else names, a set at a time, so that each old one
 /// can go at once. A failure leaves the first sets done. Nothing may append to the tails meanwhile.
@@ -96,7 +96,7 @@ fn install<W: Word>(
     if sets[0].is_vacant() && directory.get(positions.end).is_some_and(|right| right.is_vacant()) {
         positions.end += 1;
     }
-    contents.commit.entries = contents.commit.entries.saturating_add_signed(gained);
+    contents.entries = contents.entries.saturating_add_signed(gained);
     contents.directory = directory.splice(positions, sets.into_iter().map(Arc::new).collect());
     Ok(())
 }

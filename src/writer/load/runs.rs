@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rotrie_format::bits::Word;
-use rotrie_format::checksum;
+use rotrie_format::{Schema, checksum};
 
 use crate::base::error::{Doing, Error, ErrorKind, Result};
 use crate::base::rows::{Batch, Source};
@@ -31,9 +31,14 @@ impl RunFile {
         self.runs.len()
     }
 
-    pub fn append<W: Word>(&mut self, mut rows: impl Source<W>, pager: &Pager) -> Result<()> {
+    pub fn append<W: Word>(
+        &mut self,
+        mut rows: impl Source<W>,
+        schema: Schema,
+        pager: &Pager,
+    ) -> Result<()> {
         let start = self.runs.last().map_or(0, |last| last.end);
-        let (mut batch, mut bytes) = (Batch::new(pager.schema()), Vec::new());
+        let (mut batch, mut bytes) = (Batch::new(schema), Vec::new());
         let (mut end, mut has_more) = (start, true);
         while has_more {
             batch.clear();

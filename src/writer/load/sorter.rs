@@ -32,12 +32,12 @@ pub(crate) struct Sorter<W> {
 }
 
 impl<W: Word> Sorter<W> {
-    pub fn new(pager: &Arc<Pager>, memory_bytes: usize) -> Self {
+    pub fn new(pager: &Arc<Pager>, schema: Schema, memory_bytes: usize) -> Self {
         // Its columns and its place in the order take a row up to twice its weight.
-        let factor = if size_of::<W>() > 8 || pager.schema().has_bytes() { 9 } else { 5 };
+        let factor = if size_of::<W>() > 8 || schema.has_bytes() { 9 } else { 5 };
         let capacity = (memory_bytes / factor * 3).min(1 << 30);
         let fan_in = (memory_bytes / 4 / RUN_BYTES).clamp(4, 128);
-        let buffer = Batch::new(pager.schema());
+        let buffer = Batch::new(schema);
         Self {
             pager: pager.clone(),
             buffer,
@@ -83,7 +83,7 @@ impl<W: Word> Sorter<W> {
 
     /// Writes the buffer out as a run. If this fails, no row has been lost.
     pub fn spill(&mut self) -> Result<()> {
-        let pager = self.pager.clone();
+        let (pager, schema) = (self.pager.clone(), self.buffer.schema);
         let Some(file) = &pager.file else { return Ok(()) };
         for level in 0..self.levels.len().max(1) {
             if self.levels.get(level).is_some_and(|runs| runs.len() < self.fan_in) {
@@ -92,20 +92,20 @@ impl<W: Word> Sorter<W> {
             if let Some(full) = self.levels.get(level) {
                 let runs = merge::<W>(
                     full.readers(&pager).map(|run| Box::new(run) as _).collect(),
-                    pager.schema(),
+                    schema,
                 );
                 let empty = RunFile::create(file)?;
                 if level + 1 == self.levels.len() {
                     self.levels.push(RunFile::create(file)?);
                 }
-                self.levels[level + 1].append(runs, &pager)?;
+                self.levels[level + 1].append(runs, schema, &pager)?;
                 self.levels[level] = empty;
             } else {
                 self.levels.push(RunFile::create(file)?);
             }
         }
         let mut levels = std::mem::take(&mut self.levels);
-        let appended = levels[0].append(self.buffered(), &pager);
+        let appended = levels[0].append(self.buffered(), schema, &pager);
         self.levels = levels;
         appended.map(|()| self.clear_buffer())
     }
@@ -117,9 +117,9 @@ impl<W: Word> Sorter<W> {
         }
         self.spill()?;
         // The merge takes over the buffer's memory.
-        (self.buffer, self.order) = (Batch::new(self.pager.schema()), Vec::new());
+        (self.buffer, self.order) = (Batch::new(self.buffer.schema), Vec::new());
         let runs = self.levels.iter().rev().flat_map(|level| level.readers(&self.pager));
-        Ok(merge(runs.map(|run| Box::new(run) as _).collect(), self.pager.schema()))
+        Ok(merge(runs.map(|run| Box::new(run) as _).collect(), self.buffer.schema))
     }
 }
 

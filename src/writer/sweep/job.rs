@@ -3,13 +3,15 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use rotrie_format::Schema;
 use rotrie_format::bits::Word;
 
 use crate::base::error::Result;
-use crate::base::rows::{BoxedSource, partition_point};
+use crate::base::rows::{BoxedSource, partition_point, with_word};
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::{
-    Contents, LEAST_STEP_WEIGHT, PASSES, Rewrite, Set, SharedContents, WorkingContents,
+    Contents, LEAST_STEP_WEIGHT, PASSES, Place, Set, SharedContents, SpareRewrite, UntypedSet,
+    WorkingContents,
 };
 use crate::file::Pager;
 
@@ -31,50 +33,79 @@ enum Phase<W> {
     Carry(Vec<Arc<Set<W>>>),
 }
 
+/// A [`Job`] without the type of its words.
+pub(super) trait UntypedJob: Send {
+    /// Returns the weight that it handled, and whether the job is over.
+    fn step(
+        &mut self,
+        rewrite: &mut SpareRewrite,
+        current: &SharedContents,
+        pager: &Pager,
+    ) -> Result<(usize, bool)>;
+    fn spent(&self) -> usize;
+}
+
 /// Only one job changes the directory at a time, so its positions hold until it ends.
-pub(super) struct Job<W> {
-    position: usize,
+struct Job<W> {
+    place: Place,
+    schema: Schema,
     /// The set, and its right neighbour if the set alone has become too small.
     inputs: Vec<Input<W>>,
     /// The set after the inputs.
     next: Option<Arc<Set<W>>>,
     phase: Phase<W>,
-    pub spent: usize,
+    spent: usize,
+}
+
+/// The job of rebuilding the set at `place`, if there is one.
+pub(super) fn begin(
+    place: Place,
+    working: &WorkingContents,
+    rewrite: &mut SpareRewrite,
+) -> Option<Box<dyn UntypedJob>> {
+    fn typed<W: Word>(
+        place: Place,
+        working: &WorkingContents,
+        rewrite: &mut SpareRewrite,
+    ) -> Option<Box<dyn UntypedJob>> {
+        let contents = working.catalog.typed::<W>(place.index);
+        let (set, schema) = (contents.directory.get(place.position)?.clone(), contents.schema());
+        rewrite.of(contents).begin(&set);
+        let mut job =
+            Job { place, schema, inputs: Vec::new(), next: None, phase: Phase::Sort, spent: 0 };
+        job.take(set, working);
+        Some(Box::new(job))
+    }
+    with_word!(working.catalog.get(place.index)?.shape().schema, typed(place, working, rewrite))
 }
 
 impl<W: Word> Job<W> {
-    pub fn new(
-        position: usize,
-        working: &WorkingContents<W>,
-        rewrite: &mut Rewrite<W>,
-    ) -> Option<Self> {
-        let set = working.contents.directory.get(position)?.clone();
-        rewrite.begin(&set);
-        let mut job =
-            Self { position, inputs: Vec::new(), next: None, phase: Phase::Sort, spent: 0 };
-        job.take(set, working);
-        Some(job)
-    }
-
-    fn take(&mut self, set: Arc<Set<W>>, working: &WorkingContents<W>) {
+    fn take(&mut self, set: Arc<Set<W>>, working: &WorkingContents) {
         self.inputs.push(Input { taken: set.tail_slots(), set });
-        self.next = working.contents.directory.get(self.position + self.inputs.len()).cloned();
+        let directory = &working.catalog.typed::<W>(self.place.index).directory;
+        self.next = directory.get(self.place.position + self.inputs.len()).cloned();
         self.phase = Phase::Sort;
     }
+}
 
-    /// Returns the weight that it handled, and whether the job is over.
-    pub fn step(
+impl<W: Word> UntypedJob for Job<W> {
+    fn spent(&self) -> usize {
+        self.spent
+    }
+
+    fn step(
         &mut self,
-        rewrite: &mut Rewrite<W>,
-        current: &SharedContents<W>,
+        rewrite: &mut SpareRewrite,
+        current: &SharedContents,
         pager: &Pager,
     ) -> Result<(usize, bool)> {
+        let rewrite = rewrite.resume::<W>().expect("a job ends before its rewrite does");
         let weight = match &mut self.phase {
             Phase::Sort => {
                 let Input { set, taken } = &self.inputs[self.inputs.len() - 1];
                 let most = pager.tuning.step_rows() as u32 / 2;
                 if set.tail().is_none_or(|tail| tail.sort(*taken, most)) {
-                    self.phase = Phase::Merge(set.entries(pager.schema(), *taken));
+                    self.phase = Phase::Merge(set.entries(self.schema, *taken));
                 }
                 pager.tuning.step_weight / 2
             }
@@ -113,10 +144,12 @@ impl<W: Word> Job<W> {
             }
             Phase::Carry(sets) => {
                 let working = &mut *current.working.lock();
-                if !self.inputs.iter_mut().all(|input| input.carry(sets, &working.contents)) {
+                let Place { index, position } = self.place;
+                let contents = working.catalog.typed::<W>(index);
+                if !self.inputs.iter_mut().all(|input| input.carry(sets, contents)) {
                     CARRY_STEP as usize * ROW_WEIGHT * PASSES
                 } else {
-                    working.install(self.position..self.position + self.inputs.len(), sets);
+                    working.install(index, position..position + self.inputs.len(), sets);
                     current.publish(working);
                     pager.counters.merges.add(1);
                     // However small the set, its pages cost a write.

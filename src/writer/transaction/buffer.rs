@@ -53,13 +53,13 @@ impl<W: Word> Buffer<W> {
     }
 
     /// Appends the updates to a commit's record.
-    pub fn into_record(self, record: &mut Vec<u8>) {
+    pub fn put_updates(&self, record: &mut Vec<u8>) {
         let schema = self.changes.schema();
         let mut len = self.changes.len() * rotrie_format::log::update_bytes(schema);
         if schema.has_bytes() {
             self.for_each(|row, _| len += row.bytes.len());
         }
-        record.reserve_exact(len + 32);
+        record.reserve(len);
         self.for_each(|row, is_live| rotrie_format::log::put_update(schema, row, is_live, record));
     }
 

@@ -4,16 +4,15 @@ use std::sync::{Arc, OnceLock};
 
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
-use rotrie_format::header::Commit;
 
 use super::buffer::{Buffer, Change};
 use crate::base::cpu::Vectors;
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{Direction, Excerpt, Gaps, OwnedRow, Reading, Source, Span};
-use crate::dictionary::{Committed, Contents, Reader, Rewrite};
+use crate::dictionary::{Committed, Contents, Reader};
 use crate::trie::frozen::Found;
-use crate::writer::load;
+use crate::writer::{Writer, load};
 
 #[derive(Clone)]
 pub(super) struct Draft<W> {
@@ -21,8 +20,8 @@ pub(super) struct Draft<W> {
     /// Where the entries of the base count for nothing.
     pub cleared: Gaps,
     pub buffer: Buffer<W>,
-    /// What committing it now would make, if the base has none of the `uncounted`.
-    pub commit: Commit,
+    /// How many entries it has, if the base has none of the `uncounted`.
+    pub entries: u64,
     /// The words of puts whose lookups wait to be made together. Those cannot fail.
     pub uncounted: Vec<u128>,
     /// No row has a greater word, so an append needs no lookup.
@@ -32,24 +31,23 @@ pub(super) struct Draft<W> {
 }
 
 impl<W: Word> Draft<W> {
-    pub fn new(base: Contents<W>, commit: Commit, word_bound: W) -> Self {
+    pub fn new(base: Contents<W>, word_bound: W) -> Self {
         let (cleared, buffer) = (Gaps::new(base.schema()), Buffer::new(base.schema()));
         Self {
+            entries: base.entries,
             base,
             cleared,
             buffer,
-            commit,
             uncounted: Vec::new(),
             word_bound,
             gaps: OnceLock::new(),
         }
     }
 
-    /// The same commit, of just what `base` holds.
-    pub fn on(&self, base: Contents<W>) -> Self {
-        let commit = Commit { entries: base.commit.entries, ..self.commit };
+    /// Just what `base` holds, whose sets take no more updates.
+    pub fn of(base: Contents<W>) -> Self {
         let word_bound = base.directory.find_word(W::MAX).word_bound();
-        Self::new(base, commit, word_bound)
+        Self::new(base, word_bound)
     }
 
     /// The heap that it takes.
@@ -72,7 +70,7 @@ impl<W: Word> Draft<W> {
     }
 
     pub fn count_now(&mut self) {
-        self.commit = self.commit();
+        self.entries = self.entries();
         self.uncounted.clear();
     }
 
@@ -132,14 +130,13 @@ impl<W: Word> Draft<W> {
 
     /// Moves the cleared ranges and then `updates`, which include any in the buffer, into the base.
     /// After a failure it still shows what it did, unless there were other updates.
-    pub fn rebase(&mut self, updates: impl Source<W>, rewrite: &mut Rewrite<W>) -> Result<()> {
-        self.cleared
-            .spans()
-            .iter()
-            .try_for_each(|span| load::remove(&mut self.base, span, rewrite))?;
-        self.cleared = Gaps::new(self.base.schema());
-        load::apply(&mut self.base, updates, rewrite)?;
-        *self = self.on(self.base.clone());
+    pub fn rebase(&mut self, updates: impl Source<W>, writer: &Writer) -> Result<()> {
+        writer.rewrite(&mut self.base, |base, rewrite| {
+            self.cleared.spans().iter().try_for_each(|span| load::remove(base, span, rewrite))?;
+            self.cleared = Gaps::new(base.schema());
+            load::apply(base, updates, rewrite)
+        })?;
+        *self = Self::of(self.base.clone());
         Ok(())
     }
 
@@ -224,13 +221,13 @@ impl<W: Word> Draft<W> {
 }
 
 impl<W: Word> Reader for Draft<W> {
-    fn commit(&self) -> Commit {
+    fn entries(&self) -> u64 {
         let mut values = Vec::with_capacity(self.uncounted.len());
         if !self.uncounted.is_empty() {
             self.base.get_words(&self.uncounted, &mut values).expect("their pages have passed");
         }
         let replaced = values.iter().flatten().count() as u64;
-        Commit { entries: self.commit.entries.saturating_sub(replaced), ..self.commit }
+        self.entries.saturating_sub(replaced)
     }
 
     fn get_at_once(&self, word: u128) -> Option<Option<u64>> {

@@ -1,66 +1,56 @@
-//! A transaction: private updates, which nothing shared sees until the commit.
+//! A transaction: private updates to any indexes, which nothing shared sees until the commit.
+//!
+//! Calls that name no index act on the selected one.
 
 mod buffer;
+mod commit;
 mod draft;
-mod load;
+mod indexes;
+mod part;
 mod ranges;
+mod savepoints;
+mod spill;
 mod undo;
 
 use std::sync::Arc;
 
-use rotrie_format::Row;
-use rotrie_format::bits::Word;
-use rotrie_format::header::Commit;
+use rotrie_format::{IndexId, Row};
+use smallvec::SmallVec;
 
-use draft::Draft;
-pub(crate) use load::{Load, UntypedLoader};
-use undo::Undo;
+use part::{UntypedPart, open as open_part};
+use savepoints::Savepoint;
 
 use super::Turn;
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::rows::{Source, Span};
-use crate::dictionary::{Contents, Reader, value_of_word};
+use crate::base::rows::{Span, with_word};
+use crate::dictionary::{Catalog, Reader, Refusal};
 
-/// The puts whose lookups are made together, so that their cache misses overlap.
-const UNCOUNTED_PUTS: usize = 256;
-
-/// A [`Transaction`] without the type of its words.
-pub(crate) trait UntypedTransaction: Send + Sync {
-    fn reader(&self) -> &dyn Reader;
-    /// The entries, if no put of the last few has replaced one. It reads no page.
-    fn rough_len(&self) -> u64;
-    /// What it sees now, whatever it does later.
-    fn snapshot(&self) -> Arc<dyn Reader>;
-    /// Puts or removes `row`, whose entry it holds if `existed`. A failure changes nothing.
-    fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()>;
-    /// Puts a row that its word identifies. A failure changes nothing.
-    fn put_word(&mut self, word: u128, value: u64) -> Result<()>;
-    /// Returns how many entries it removed. A failure may leave some removed.
-    fn remove_span(&mut self, span: Span) -> Result<u64>;
-    fn clear(&mut self) -> Result<()>;
-    fn savepoint(&mut self) -> u64;
-    fn roll_back(&mut self, savepoint: u64) -> Result<()>;
-    fn release(&mut self, savepoint: u64) -> Result<()>;
-    fn set_position(&mut self, position: u64);
-    fn commit(self: Box<Self>, is_durable: bool) -> Result<()>;
-}
-
-pub(crate) struct Transaction<W: Word> {
-    draft: Draft<W>,
-    undo: Undo<W>,
-    /// The bytes of buffer and undo at which the buffer spills.
+pub(crate) struct Transaction {
+    /// For each index that has been selected, by id.
+    parts: SmallVec<[(IndexId, Box<dyn UntypedPart>); 4]>,
+    /// The position of the selected part, or why there is none.
+    selected: Result<usize, Refusal>,
+    /// The last commit's, with the transaction's own names and host position. An index that has a
+    /// part is out of date here.
+    catalog: Catalog,
+    savepoints: Vec<Savepoint>,
+    /// The heap of the parts that are not selected.
+    other_bytes: usize,
+    /// The heap of all the parts at which they spill.
     limit: usize,
+    /// The last commit's.
+    host_position: Option<u64>,
     /// Declared last, so that the next transaction starts when all of this one is gone.
-    turn: PausingTurn<W>,
+    turn: PausingTurn,
 }
 
-struct PausingTurn<W: Word> {
-    writer: Turn<W>,
-    /// Whether the base is the transaction's own, and the sweep paused for that.
+struct PausingTurn {
+    writer: Turn,
+    /// Whether the catalog is the transaction's own, and the sweep paused for that.
     is_private: bool,
 }
 
-impl<W: Word> Drop for PausingTurn<W> {
+impl Drop for PausingTurn {
     fn drop(&mut self) {
         if self.is_private {
             self.writer.resume_sweep();
@@ -68,194 +58,142 @@ impl<W: Word> Drop for PausingTurn<W> {
     }
 }
 
-impl<W: Word> Transaction<W> {
-    pub fn begin(writer: Turn<W>) -> Result<Self> {
+impl Transaction {
+    /// An index must be selected before it is read or written.
+    pub fn begin(writer: Turn) -> Result<Self> {
         writer.require_sound()?;
         let working = writer.current.working.lock();
-        let (base, word_bound, tail_bytes) =
-            (working.contents.clone(), working.word_bound, working.all_tails().bytes);
+        let (catalog, tail_bytes) = (working.catalog.clone(), working.all_tails().bytes);
         drop(working);
-        let commit = Commit { seq: base.commit.seq.next(), ..base.commit };
-        let limit = writer.shares(commit.entries).buffer(tail_bytes);
-        let draft = Draft::new(base, commit, word_bound);
         Ok(Self {
-            draft,
-            undo: Undo::new(),
-            limit,
+            parts: SmallVec::new(),
+            selected: Ok(0),
+            limit: writer.shares(catalog.entries()).buffer(tail_bytes),
+            host_position: catalog.host_position,
+            catalog,
+            savepoints: Vec::new(),
+            other_bytes: 0,
             turn: PausingTurn { writer, is_private: false },
         })
     }
 
-    /// From here on the sweep leaves the directory alone, so that the base can be built on.
-    fn go_private(&mut self) -> Result<()> {
-        self.draft.count_now();
-        if !self.turn.is_private {
-            self.draft.base = self.turn.writer.pause_sweep()?;
-            self.turn.is_private = true;
-        }
-        Ok(())
+    /// Its names and types are current, and its entries may not be.
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
     }
 
-    /// The draft has a new base. `old` is the one before, if a savepoint may need it.
-    fn note_rebase(&mut self, old: Option<Draft<W>>) {
-        let writer = &self.turn.writer;
-        self.limit = writer.shares(self.draft.commit.entries).buffer(writer.tail_bytes());
-        let spill = |old: &Draft<W>| {
-            let mut spilled = old.clone();
-            writer
-                .rewrite(|rewrite| spilled.rebase(old.buffer.source(), rewrite))
-                .ok()
-                .map(|()| spilled)
+    /// Makes later calls act on this index, or else fail.
+    pub fn select(&mut self, index: Result<IndexId>) {
+        let bytes = self.bytes();
+        self.selected = index.and_then(|index| self.find_part(index)).map_err(Refusal);
+        self.other_bytes = bytes - self.selected_bytes();
+    }
+
+    fn find_part(&mut self, index: IndexId) -> Result<usize> {
+        let schema = self.catalog.require(index)?.shape().schema;
+        Ok(self.parts.binary_search_by_key(&index, |(index, _)| *index).unwrap_or_else(|at| {
+            let shared = (!self.turn.is_private).then_some(&*self.turn.writer);
+            let (catalog, depth) = (&self.catalog, self.savepoints.len());
+            self.parts
+                .insert(at, (index, with_word!(schema, open_part(catalog, index, shared, depth))));
+            at
+        }))
+    }
+
+    /// After `change`, which may touch any part, the same index is selected if it is still there.
+    fn reselecting<T>(&mut self, change: impl FnOnce(&mut Self) -> T) -> T {
+        let index = self.selected.as_ref().ok().and_then(|&at| Some(self.parts.get(at)?.0));
+        let outcome = change(self);
+        if let Some(index) = index {
+            self.selected = self.find_part(index).map_err(Refusal);
+        }
+        let bytes: usize = self.parts.iter().map(|(_, part)| part.bytes()).sum();
+        self.other_bytes = bytes - self.selected_bytes();
+        outcome
+    }
+
+    #[inline]
+    fn position(&self) -> Result<usize> {
+        self.selected.as_ref().copied().map_err(|Refusal(error)| Error::clone(error))
+    }
+
+    #[inline]
+    fn part(&self) -> Result<&dyn UntypedPart> {
+        let unselected = || Error::new(ErrorKind::InvalidInput, "no index is selected");
+        Ok(&*self.parts.get(self.position()?).ok_or_else(unselected)?.1)
+    }
+
+    #[inline]
+    fn part_mut(&mut self) -> Result<&mut dyn UntypedPart> {
+        let at = self.position()?;
+        Ok(&mut *self.parts[at].1)
+    }
+
+    #[inline]
+    fn selected_bytes(&self) -> usize {
+        let selected = self.selected.as_ref().ok().and_then(|&at| self.parts.get(at));
+        selected.map_or(0, |(_, part)| part.bytes())
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        self.other_bytes + self.selected_bytes()
+    }
+
+    /// The selected part, once there is room for an update.
+    #[inline]
+    fn part_with_room(&mut self) -> Result<&mut dyn UntypedPart> {
+        if self.other_bytes + self.part()?.bytes() >= self.limit {
+            self.make_room()?;
+        }
+        self.part_mut()
+    }
+
+    #[inline]
+    pub fn reader(&self) -> &dyn Reader {
+        match &self.selected {
+            Ok(at) => self.parts[*at].1.reader(),
+            Err(refusal) => refusal,
+        }
+    }
+
+    /// What it sees now, whatever it does later.
+    pub fn snapshot(&self) -> Arc<dyn Reader> {
+        self.part().map_or_else(|error| Arc::new(Refusal(error)) as _, UntypedPart::snapshot)
+    }
+
+    /// The entries, if no put of the last few has replaced one. It reads no page.
+    pub fn rough_entries(&self) -> u64 {
+        self.part().map_or(0, UntypedPart::rough_entries)
+    }
+
+    /// Puts or removes `row`, whose entry it holds if `existed`. A failure changes nothing.
+    pub fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()> {
+        self.part_with_room().map(|part| part.write(row, is_live, existed))
+    }
+
+    /// Puts a row that its word identifies. A failure changes nothing.
+    pub fn put_word(&mut self, word: u128, value: u64) -> Result<()> {
+        self.part_with_room()?.put_word(word, value)
+    }
+
+    /// Returns how many entries it removed. A failure may leave some removed.
+    pub fn remove_span(&mut self, span: Span) -> Result<u64> {
+        let Some(few) = self.part()?.few_entries(&span)? else {
+            return self.part_with_room()?.clear_span(span);
         };
-        old.into_iter().for_each(|old| self.undo.replace(old, self.limit / 4, spill));
+        (0..few.len()).try_for_each(|at| self.write(few.row(at), false, true))?;
+        Ok(few.len() as u64)
     }
 
-    #[inline]
-    fn make_room(&mut self) -> Result<()> {
-        if self.draft.bytes() + self.undo.bytes() >= self.limit { self.spill() } else { Ok(()) }
+    pub fn clear(&mut self) -> Result<()> {
+        self.privately(self.position()?, |part, private| {
+            part.clear(private);
+            Ok(())
+        })
     }
 
-    #[inline]
-    fn record(&mut self, row: Row<'_>, is_live: bool, existed: bool) {
-        self.undo.put(&mut self.draft, (row.cast().into(), is_live));
-        let commit = &mut self.draft.commit;
-        commit.entries = (commit.entries + u64::from(is_live)).saturating_sub(existed.into());
+    pub fn set_position(&mut self, position: u64) {
+        self.catalog.host_position = Some(position);
     }
-
-    /// Moves the buffer into new bodies.
-    #[cold]
-    fn spill(&mut self) -> Result<()> {
-        if !self.draft.is_unchanged() || self.undo.bytes() > 0 {
-            self.load(self.draft.buffer.source())?;
-        }
-        // Only savepoints whose own spill has failed can hold this much.
-        if self.undo.bytes() >= self.limit / 8 * 7 {
-            let problem =
-                "the transaction's savepoints need more than the memory cap: release some";
-            return Err(Error::at(ErrorKind::TooLarge, self.turn.writer.pager.path(), problem));
-        }
-        Ok(())
-    }
-
-    /// Applies sorted updates, which include any in the buffer.
-    fn load(&mut self, updates: impl Source<W>) -> Result<()> {
-        self.go_private()?;
-        // Without a savepoint each old body goes as soon as its successor is written.
-        let old = self.undo.is_recording().then(|| self.draft.clone());
-        if let Err(error) = self.turn.writer.rewrite(|rewrite| self.draft.rebase(updates, rewrite))
-        {
-            old.into_iter().for_each(|old| self.draft = old);
-            return Err(error);
-        }
-        self.note_rebase(old);
-        Ok(())
-    }
-
-    /// Whether the buffer can go through the log within the memory cap. Until the commit is
-    /// published, merging frees none of what it adds.
-    fn fits_the_tails(&self) -> bool {
-        let Draft { base, buffer, commit, .. } = &self.draft;
-        let shares = self.turn.writer.shares(commit.entries);
-        if shares.can_log(buffer.bytes(), buffer.changes.len().min(base.directory.len())) {
-            return true;
-        }
-        let current = self.turn.writer.current.contents();
-        let (mut last, mut fresh) = (None, 0);
-        buffer.for_each(|row, _| {
-            let (set, before) = current.directory.find(row, base.schema());
-            fresh +=
-                usize::from(last.replace(before.sets) != Some(before.sets) && set.tail().is_none());
-        });
-        shares.can_log(buffer.bytes(), fresh)
-    }
-}
-
-impl<W: Word> UntypedTransaction for Transaction<W> {
-    fn reader(&self) -> &dyn Reader {
-        &self.draft
-    }
-
-    fn rough_len(&self) -> u64 {
-        self.draft.commit.entries
-    }
-
-    fn snapshot(&self) -> Arc<dyn Reader> {
-        Arc::new(self.draft.share())
-    }
-
-    fn write(&mut self, row: Row<'_>, is_live: bool, existed: bool) -> Result<()> {
-        self.make_room()?;
-        self.record(row, is_live, existed);
-        Ok(())
-    }
-
-    fn put_word(&mut self, word: u128, value: u64) -> Result<()> {
-        // A spill would change the base.
-        self.make_room()?;
-        let is_deferred = self.draft.may_count_later(word);
-        let existed = !is_deferred && value_of_word(&self.draft, word)?.is_some();
-        self.record(Row { word, value, bytes: &[] }, true, existed);
-        if is_deferred {
-            self.draft.uncounted.push(word);
-        }
-        if self.draft.uncounted.len() == UNCOUNTED_PUTS {
-            self.draft.count_now();
-        }
-        Ok(())
-    }
-
-    fn remove_span(&mut self, span: Span) -> Result<u64> {
-        let Some(few) = self.few_entries(&span)? else { return self.clear_span(span) };
-        (0..few.len())
-            .try_for_each(|at| self.write(few.row(at), false, true))
-            .map(|()| few.len() as u64)
-    }
-
-    fn clear(&mut self) -> Result<()> {
-        self.go_private()?;
-        let emptied = self.draft.on(self.draft.base.emptied());
-        let old = std::mem::replace(&mut self.draft, emptied);
-        self.note_rebase(Some(old));
-        Ok(())
-    }
-
-    fn savepoint(&mut self) -> u64 {
-        self.draft.count_now();
-        self.undo.open(&self.draft)
-    }
-
-    fn roll_back(&mut self, savepoint: u64) -> Result<()> {
-        self.undo.roll_back(savepoint, &mut self.draft).ok_or_else(no_savepoint)
-    }
-
-    fn release(&mut self, savepoint: u64) -> Result<()> {
-        self.undo.release(savepoint).ok_or_else(no_savepoint)
-    }
-
-    fn set_position(&mut self, position: u64) {
-        self.draft.commit.host_position = Some(position);
-    }
-
-    fn commit(mut self: Box<Self>, is_durable: bool) -> Result<()> {
-        self.undo = Undo::new();
-        self.draft.count_now();
-        if self.turn.is_private || !self.spell_out_cleared()? || !self.fits_the_tails() {
-            self.spill()?;
-            let Draft { base, commit, .. } = self.draft;
-            return self.turn.writer.commit_contents(Contents { commit, ..base });
-        }
-        let Draft { base, buffer, commit, .. } = self.draft;
-        if buffer.changes.is_empty() && commit.host_position == base.commit.host_position {
-            return if is_durable { self.turn.writer.sync() } else { Ok(()) };
-        }
-        drop(base);
-        let mut record = Vec::new();
-        rotrie_format::log::begin_record(&commit, &mut record);
-        buffer.into_record(&mut record);
-        self.turn.writer.commit_record(commit, &record, is_durable)
-    }
-}
-
-fn no_savepoint() -> Error {
-    Error::new(ErrorKind::InvalidInput, "the savepoint is not open in this transaction")
 }

@@ -2,12 +2,13 @@
 
 use rotrie_format::bits::Word;
 
-use super::Transaction;
 use super::buffer::change_bytes;
+use super::part::Part;
 use crate::base::error::Result;
 use crate::base::rows::{Batch, Direction, Excerpt, Gaps, Span};
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::Reader;
+use crate::writer::Shares;
 
 /// A range of less than this share of a set is removed entry by entry.
 const SMALL_SHARE: usize = 8;
@@ -16,9 +17,9 @@ const TOMBSTONE_ROWS: u64 = 32;
 /// The syncs of a checkpoint cost as much as rewriting this many sets.
 const CHECKPOINT_SETS: usize = 4;
 
-impl<W: Word> Transaction<W> {
+impl<W: Word> Part<W> {
     /// The entries of `span`, if they are few.
-    pub(super) fn few_entries(&self, span: &Span) -> Result<Option<Batch<u128>>> {
+    pub(super) fn few_in(&self, span: &Span) -> Result<Option<Batch<u128>>> {
         let (base, mut rest) = (&self.draft.base, span.clone());
         let (mut few, mut excerpt) = (Batch::new(base.schema()), Excerpt::default());
         while !rest.is_empty(base.schema()) {
@@ -34,8 +35,7 @@ impl<W: Word> Transaction<W> {
     }
 
     /// Notes that `span` is empty, and returns how many entries it had. A failure changes nothing.
-    pub(super) fn clear_span(&mut self, span: Span) -> Result<u64> {
-        self.make_room()?;
+    pub(super) fn note_cleared(&mut self, span: Span) -> Result<u64> {
         let (removed, schema) = (self.draft.count(&span)?, self.draft.base.schema());
         let changes = self.draft.buffer.changes.clone();
         changes.visit(Some(span.lower.row().cast()), Direction::Forward, |row, _| {
@@ -46,13 +46,13 @@ impl<W: Word> Transaction<W> {
             is_inside
         });
         self.undo.clear(&mut self.draft, span);
-        self.draft.commit.entries = self.draft.commit.entries.saturating_sub(removed);
+        self.draft.entries = self.draft.entries.saturating_sub(removed);
         Ok(removed)
     }
 
     /// The log has no record for a range. So this turns the cleared ones into tombstones, if that
     /// is cheaper than a checkpoint and every set that it would rewrite. Returns whether none is left.
-    pub(super) fn spell_out_cleared(&mut self) -> Result<bool> {
+    pub(super) fn spell_out(&mut self, shares: Shares) -> Result<bool> {
         if self.draft.cleared.is_empty() {
             return Ok(true);
         }
@@ -64,7 +64,6 @@ impl<W: Word> Transaction<W> {
             self.draft.buffer.changes.len().min(totals.sets) + 2 * spans.len() + CHECKPOINT_SETS;
         let row_bytes = (totals.weight / totals.rows.max(1)).saturating_sub(ROW_WEIGHT as u64);
         let bytes = self.draft.bytes() + rows as usize * change_bytes::<W>(row_bytes as usize);
-        let shares = self.turn.writer.shares(self.draft.commit.entries);
         if rows * TOMBSTONE_ROWS >= (sets * set_rows) as u64 || !shares.can_log(bytes, 0) {
             return Ok(false);
         }

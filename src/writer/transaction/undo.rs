@@ -1,13 +1,10 @@
 //! Savepoints: what it takes to bring a draft back to each.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use rotrie_format::Row;
 use rotrie_format::bits::Word;
-use rotrie_format::header::Commit;
 
-use super::Draft;
 use super::buffer::{Change, change_bytes};
+use super::draft::Draft;
 use crate::base::rows::{Gaps, OwnedRow, Span};
 
 /// About what the nodes take that adding a range has copied.
@@ -34,9 +31,7 @@ impl<W: Word> Step<W> {
 }
 
 struct Level<W> {
-    /// Unique in the process, so that another transaction's savepoint is never taken for this one.
-    id: u64,
-    commit: Commit,
+    entries: u64,
     /// To be taken last first.
     steps: Vec<Step<W>>,
 }
@@ -62,11 +57,8 @@ impl<W: Word> Undo<W> {
         self.bytes
     }
 
-    pub fn open(&mut self, draft: &Draft<W>) -> u64 {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let id = NEXT_ID.fetch_add(1, Relaxed);
-        self.levels.push(Level { id, commit: draft.commit, steps: Vec::new() });
-        id
+    pub fn open(&mut self, draft: &Draft<W>) {
+        self.levels.push(Level { entries: draft.entries, steps: Vec::new() });
     }
 
     fn record(&mut self, step: impl FnOnce() -> Step<W>) {
@@ -138,29 +130,21 @@ impl<W: Word> Undo<W> {
                 Step::Replace(old) => *draft = *old,
             }
         }
-        draft.commit = level.commit;
+        draft.entries = level.entries;
         draft.uncounted.clear();
     }
 
-    fn depth_of(&self, id: u64) -> Option<usize> {
-        self.levels.iter().rposition(|level| level.id == id)
-    }
-
-    /// `None` if the savepoint is not open.
-    pub fn roll_back(&mut self, id: u64, draft: &mut Draft<W>) -> Option<()> {
-        let depth = self.depth_of(id)?;
+    /// Goes back to the savepoint that has `depth` others around it.
+    pub fn roll_back(&mut self, depth: usize, draft: &mut Draft<W>) {
         (depth..self.levels.len()).rev().for_each(|inner| self.rewind(inner, draft));
         self.levels.truncate(depth + 1);
-        Some(())
     }
 
-    /// `None` if the savepoint is not open.
-    pub fn release(&mut self, id: u64) -> Option<()> {
-        let released = self.levels.split_off(self.depth_of(id)?);
-        for step in released.into_iter().flat_map(|level| level.steps) {
+    /// Ends all but the first `depth` savepoints.
+    pub fn release(&mut self, depth: usize) {
+        for step in self.levels.split_off(depth).into_iter().flat_map(|level| level.steps) {
             self.bytes -= step.bytes();
             self.record(|| step);
         }
-        Some(())
     }
 }

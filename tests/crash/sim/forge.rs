@@ -82,9 +82,9 @@ pub fn seal_file(file: &mut [u8]) -> Option<()> {
     seal_slots(file);
     let header = Header::decode(&file[..PAGE_BYTES]).ok()?;
     let mut bytes = file.get(directory_of(&header))?.to_vec();
-    if let Ok(records) = directory::decode(&bytes.clone(), header.identity.schema) {
+    if let Ok(records) = directory::decode(&bytes.clone(), &header) {
         bytes.clear();
-        for mut record in records {
+        for mut record in records.into_iter().take(1).flat_map(|index| index.sets) {
             record
                 .body
                 .iter_mut()
@@ -106,7 +106,7 @@ pub fn with_last(file: &[u8], moved: BodyRef) -> Vec<u8> {
     let header = header_of(file);
     let mut bytes = Vec::new();
     for mut record in
-        directory::decode(&file[directory_of(&header)], header.identity.schema).unwrap()
+        directory::decode(&file[directory_of(&header)], &header).unwrap().remove(0).sets
     {
         for body in record.body.iter_mut().chain(&mut record.run) {
             if body.first == moved.first {
@@ -148,7 +148,7 @@ pub fn header_of(file: &[u8]) -> Header {
 /// The bodies and runs of a sound file.
 pub fn bodies_of(file: &[u8]) -> Vec<BodyRef> {
     let header = header_of(file);
-    let records = directory::decode(&file[directory_of(&header)], header.identity.schema).unwrap();
+    let records = directory::decode(&file[directory_of(&header)], &header).unwrap().remove(0).sets;
     records.iter().flat_map(|record| [record.body, record.run]).flatten().collect()
 }
 
