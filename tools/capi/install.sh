@@ -2,7 +2,25 @@
 # Installs the built libraries, the header and the pkg-config file.
 set -eu
 here=$(dirname "$0")
-prefix=${1:?usage: install.sh PREFIX [FOLDER_OF_THE_BUILT_LIBRARIES]}
+
+usage() {
+    cat <<END
+Usage: install.sh PREFIX [BUILT]
+
+Installs rotrie.h in PREFIX/include, the static and shared libraries in PREFIX/lib, and rotrie.pc
+in PREFIX/lib/pkgconfig. First run: cargo build --release -p rotrie-capi
+
+  PREFIX  such as /usr/local, after which run ldconfig
+  BUILT   the folder of the built libraries [default: target/release]
+END
+}
+
+case $#:${1-} in
+*:-h | *:--help) usage && exit ;;
+[12]:[!-]*) ;;
+*) usage >&2 && exit 2 ;;
+esac
+prefix=$1
 built=${2:-${CARGO_TARGET_DIR:-$here/../../target}/release}
 
 if [ ! -f "$built/librotrie_c.so" ]; then

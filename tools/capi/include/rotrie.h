@@ -13,7 +13,10 @@
  * passed to a function that says it frees it, which it does even when it fails. Handles may be
  * freed in any order: a snapshot, a cursor or a seeker may outlive what it came from. Each datum
  * that the library writes is the caller's too, for rotrie_datum_free(); one without bytes needs no
- * freeing.
+ * freeing, nor does one that a function says it lends.
+ *
+ * Order. Integers sort by value, and bytes as memcmp() has them, a prefix first. The byte keys of
+ * an index that was made in format 1 are hashed: an ordered read of them gives ROTRIE_INVALID.
  *
  * Threads. Any number of threads may use a handle at once through functions that take it as const.
  * A function that takes it without const needs it to itself. Any handle may move to another
@@ -36,6 +39,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The version of this header. rotrie_version() gives that of the library which is running. */
+#define ROTRIE_VERSION "0.1.0"
+#define ROTRIE_VERSION_MAJOR 0
+#define ROTRIE_VERSION_MINOR 1
+#define ROTRIE_VERSION_PATCH 0
+#define ROTRIE_VERSION_NUMBER \
+    (ROTRIE_VERSION_MAJOR * 1000000 + ROTRIE_VERSION_MINOR * 1000 + ROTRIE_VERSION_PATCH)
+
 /**
  * A flag of a range: it leaves out its `low` key.
  */
@@ -45,6 +56,11 @@
  * A flag of a range: it leaves out its `high` key.
  */
 #define ROTRIE_EXCLUDE_HIGH 2
+
+/**
+ * A flag of a range: its ends may be ROTRIE_TYPE_BYTES. Only rotrie_txn_range() needs it.
+ */
+#define ROTRIE_BYTEWISE 8
 
 /**
  * The amplified rotated trie, which is the default.
@@ -67,8 +83,8 @@
 #define ROTRIE_SWEEP_CALLER 1
 
 /**
- * Entries in key order, and a key's values in their order. Byte keys come in no useful order. It
- * sees one state of the index, whatever is written meanwhile, and pins it as a snapshot does.
+ * Entries in key order, and a key's values in their order. It sees one state of the index,
+ * whatever is written meanwhile, and pins it as a snapshot does.
  */
 typedef struct rotrie_cursor rotrie_cursor;
 
@@ -156,6 +172,11 @@ typedef struct rotrie_datum {
  * How a call went. Errors are negative.
  */
 typedef int32_t rotrie_status;
+
+/**
+ * Takes a datum whose bytes are lent until it returns, and the `context` that came with it.
+ */
+typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
 
 /**
  * Success.
@@ -293,7 +314,7 @@ typedef int32_t rotrie_status;
 #define ROTRIE_TYPE_U128 4
 
 /**
- * Up to 4,096 bytes. Byte keys are unordered, and byte values need byte keys.
+ * Up to 4,096 bytes.
  */
 #define ROTRIE_TYPE_BYTES 5
 
@@ -360,12 +381,21 @@ rotrie_status rotrie_options_free(struct rotrie_options *options);
 
 /**
  * The types of a new index, which are otherwise u64 to u64. When opening, the types that the file
- * must have, which are otherwise any. With `is_multi` a key may have many values.
+ * must have, which are otherwise any. With `is_multi` a key may have many values. For byte values
+ * beside integer keys, use rotrie_options_set_types().
  */
 rotrie_status rotrie_options_set_schema(struct rotrie_options *options,
                                         rotrie_type key_type,
                                         rotrie_type value_type,
                                         bool is_multi);
+
+/**
+ * As rotrie_options_set_schema(), for any types, by their names: such as "u64" and "bytes".
+ */
+rotrie_status rotrie_options_set_types(struct rotrie_options *options,
+                                       const char *key_type,
+                                       const char *value_type,
+                                       bool is_multi);
 
 /**
  * Opens for reading only: beside a writer in any process, and without writing anything.
@@ -410,6 +440,21 @@ rotrie_status rotrie_cursor_next_back(struct rotrie_cursor *cursor,
                                       struct rotrie_datum *value);
 
 /**
+ * As rotrie_cursor_next(), but it allocates nothing, and lends any bytes until the next call on
+ * the cursor.
+ */
+rotrie_status rotrie_cursor_next_borrowed(struct rotrie_cursor *cursor,
+                                          struct rotrie_datum *key,
+                                          struct rotrie_datum *value);
+
+/**
+ * As rotrie_cursor_next_borrowed(), but takes the greatest entry that is left.
+ */
+rotrie_status rotrie_cursor_next_back_borrowed(struct rotrie_cursor *cursor,
+                                               struct rotrie_datum *key,
+                                               struct rotrie_datum *value);
+
+/**
  * As rotrie_cursor_next() up to `capacity` times, into two arrays of that length, which must not
  * overlap. `count` gets the entries taken, which are fewer only if no more are left. It gives
  * ROTRIE_ABSENT if it finds none. After an error no datum needs freeing.
@@ -449,7 +494,7 @@ rotrie_status rotrie_seeker_last(struct rotrie_seeker *seeker,
                                  struct rotrie_datum *value);
 
 /**
- * Moves to the last entry whose integer key is at or below `target`, or else before the first.
+ * Moves to the last entry whose key is at or below `target`, or else before the first.
  */
 rotrie_status rotrie_seeker_floor(struct rotrie_seeker *seeker,
                                   struct rotrie_datum target,
@@ -457,7 +502,7 @@ rotrie_status rotrie_seeker_floor(struct rotrie_seeker *seeker,
                                   struct rotrie_datum *value);
 
 /**
- * Moves to the first entry whose integer key is at or above `target`, or else beyond the last.
+ * Moves to the first entry whose key is at or above `target`, or else beyond the last.
  */
 rotrie_status rotrie_seeker_ceiling(struct rotrie_seeker *seeker,
                                     struct rotrie_datum target,
@@ -465,7 +510,7 @@ rotrie_status rotrie_seeker_ceiling(struct rotrie_seeker *seeker,
                                     struct rotrie_datum *value);
 
 /**
- * Moves to the first entry that is at or above this one, by integer key and then by value. So it
+ * Moves to the first entry that is at or above this one, by key and then by value. So it
  * skips within the values of one key.
  */
 rotrie_status rotrie_seeker_ceiling_entry(struct rotrie_seeker *seeker,
@@ -513,6 +558,15 @@ rotrie_status rotrie_snapshot_get(const struct rotrie_snapshot *snapshot,
                                   struct rotrie_datum *value);
 
 /**
+ * As rotrie_snapshot_get(), but lends the value to `visit`. Where keys are unique it allocates
+ * nothing. `visit` must return, and must not free the snapshot. `context` may be NULL.
+ */
+rotrie_status rotrie_snapshot_get_with(const struct rotrie_snapshot *snapshot,
+                                       struct rotrie_datum key,
+                                       rotrie_visitor visit,
+                                       void *context);
+
+/**
  * Looks up `count` keys with their cache misses and page reads overlapped, and writes `count`
  * values and flags. The arrays must not overlap. After an error no value needs freeing.
  */
@@ -542,13 +596,20 @@ rotrie_status rotrie_snapshot_position(const struct rotrie_snapshot *snapshot, u
 
 /**
  * A cursor, for rotrie_cursor_free(), over the keys from `low` to `high`, both included unless
- * `flags` has ROTRIE_EXCLUDE_*. An end that is rotrie_none() is open. With byte keys both must be.
+ * `flags` has ROTRIE_EXCLUDE_*. An end that is rotrie_none() is open.
  */
 rotrie_status rotrie_snapshot_range(const struct rotrie_snapshot *snapshot,
                                     struct rotrie_datum low,
                                     struct rotrie_datum high,
                                     uint32_t flags,
                                     struct rotrie_cursor **cursor);
+
+/**
+ * A cursor, for rotrie_cursor_free(), over the keys that start with the bytes of `prefix`.
+ */
+rotrie_status rotrie_snapshot_prefix(const struct rotrie_snapshot *snapshot,
+                                     struct rotrie_datum prefix,
+                                     struct rotrie_cursor **cursor);
 
 /**
  * A cursor, for rotrie_cursor_free(), over the entries of one key.
@@ -558,8 +619,8 @@ rotrie_status rotrie_snapshot_values(const struct rotrie_snapshot *snapshot,
                                      struct rotrie_cursor **cursor);
 
 /**
- * The entry with the least key, or ROTRIE_ABSENT. It needs integer keys, and costs little more
- * than a lookup. `key` and `value` may be NULL.
+ * The entry with the least key, or ROTRIE_ABSENT. It costs little more than a lookup.
+ * `key` and `value` may be NULL.
  */
 rotrie_status rotrie_snapshot_first(const struct rotrie_snapshot *snapshot,
                                     struct rotrie_datum *key,
@@ -595,7 +656,7 @@ rotrie_status rotrie_snapshot_seeker(const struct rotrie_snapshot *snapshot,
                                      struct rotrie_seeker **seeker);
 
 /**
- * About how many entries a range of integer keys has, for a planner, in the time of a few lookups.
+ * About how many entries a range has, for a planner, in the time of a few lookups.
  */
 rotrie_status rotrie_snapshot_estimate_count(const struct rotrie_snapshot *snapshot,
                                              struct rotrie_datum low,
@@ -645,7 +706,7 @@ rotrie_status rotrie_txn_remove_entry(struct rotrie_txn *txn,
                                       struct rotrie_datum value);
 
 /**
- * Removes a range of integer keys, given as for rotrie_snapshot_range(). A few thousand entries
+ * Removes a range of keys, given as for rotrie_snapshot_range(). A few thousand entries
  * cost an update each. More are dropped in bulk, mostly unread, and the commit may then be made by
  * a checkpoint, which syncs even if it is deferred.
  *
@@ -658,6 +719,13 @@ rotrie_status rotrie_txn_remove_range(struct rotrie_txn *txn,
                                       uint64_t *removed);
 
 /**
+ * As rotrie_txn_remove_range(), for the keys of rotrie_snapshot_prefix().
+ */
+rotrie_status rotrie_txn_remove_prefix(struct rotrie_txn *txn,
+                                       struct rotrie_datum prefix,
+                                       uint64_t *removed);
+
+/**
  * Removes every entry, at a cost that does not depend on their number.
  */
 rotrie_status rotrie_txn_clear(struct rotrie_txn *txn);
@@ -668,6 +736,14 @@ rotrie_status rotrie_txn_clear(struct rotrie_txn *txn);
 rotrie_status rotrie_txn_get(struct rotrie_txn *txn,
                              struct rotrie_datum key,
                              struct rotrie_datum *value);
+
+/**
+ * As rotrie_snapshot_get_with(). `visit` must not use the transaction.
+ */
+rotrie_status rotrie_txn_get_with(struct rotrie_txn *txn,
+                                  struct rotrie_datum key,
+                                  rotrie_visitor visit,
+                                  void *context);
 
 /**
  * As rotrie_snapshot_contains().
@@ -683,12 +759,20 @@ rotrie_status rotrie_txn_len(struct rotrie_txn *txn, uint64_t *entries);
 
 /**
  * As rotrie_snapshot_range(). The transaction may go on writing, which the cursor does not see.
+ * An end of ROTRIE_TYPE_BYTES needs the flag ROTRIE_BYTEWISE.
  */
 rotrie_status rotrie_txn_range(struct rotrie_txn *txn,
                                struct rotrie_datum low,
                                struct rotrie_datum high,
                                uint32_t flags,
                                struct rotrie_cursor **cursor);
+
+/**
+ * As rotrie_snapshot_prefix().
+ */
+rotrie_status rotrie_txn_prefix(struct rotrie_txn *txn,
+                                struct rotrie_datum prefix,
+                                struct rotrie_cursor **cursor);
 
 /**
  * As rotrie_snapshot_values().
@@ -826,6 +910,11 @@ rotrie_status rotrie_schema(const struct rotrie_index *index,
                             rotrie_type *key_type,
                             rotrie_type *value_type,
                             bool *is_multi);
+
+/**
+ * Whether the keys are in order. Only the hashed byte keys of format 1 are not.
+ */
+rotrie_status rotrie_is_ordered(const struct rotrie_index *index, bool *is_ordered);
 
 /**
  * As rotrie_snapshot_get(), on the last commit.

@@ -11,12 +11,14 @@ use crate::entry::{Entry, answer_entry};
 use crate::handle::{self, Handle};
 use crate::status::{ROTRIE_OK, Result, Status, answer, found};
 
-/// Entries in key order, and a key's values in their order. Byte keys come in no useful order. It
-/// sees one state of the index, whatever is written meanwhile, and pins it as a snapshot does.
+/// Entries in key order, and a key's values in their order. It sees one state of the index,
+/// whatever is written meanwhile, and pins it as a snapshot does.
 pub struct Cursor {
     /// The least entry of one key is read ahead, so that a bad key fails when the cursor is made.
     first: Option<Entry>,
     rest: Iter<Any, Any>,
+    /// That entry, once it has been lent.
+    lent: Option<Entry>,
 }
 
 impl Handle for Cursor {
@@ -27,7 +29,7 @@ impl Handle for Cursor {
 impl Cursor {
     /// Reads nothing, since the caller may want either end.
     pub(crate) fn over_all(rest: Iter<Any, Any>) -> *mut Self {
-        handle::new(Self { first: None, rest })
+        handle::new(Self { first: None, rest, lent: None })
     }
 
     /// As [`over_all`](Self::over_all). An empty range at each end refuses a bad key without a read.
@@ -44,7 +46,7 @@ impl Cursor {
     }
 
     pub(crate) fn over_key(mut rest: Iter<Any, Any>) -> Result<*mut Self> {
-        Ok(handle::new(Self { first: rest.next().transpose()?, rest }))
+        Ok(handle::new(Self { first: rest.next().transpose()?, rest, lent: None }))
     }
 
     fn front(&mut self) -> Result<Option<Entry>> {
@@ -54,6 +56,20 @@ impl Cursor {
     fn back(&mut self) -> Result<Option<Entry>> {
         let last = self.rest.next_back().transpose().inspect_err(|_| self.first = None)?;
         Ok(last.or_else(|| self.first.take()))
+    }
+
+    fn lend(&mut self, is_front: bool) -> Result<Option<(Datum, Datum)>> {
+        let next = match is_front {
+            true if self.first.is_some() => None,
+            true => self.rest.next_borrowed(),
+            false => self.rest.next_back_borrowed(),
+        };
+        let next = next.transpose().inspect_err(|_| self.first = None)?;
+        let next = next.or_else(|| {
+            self.lent = self.first.take();
+            self.lent.as_ref().map(|(key, value)| (key.as_ref(), value.as_ref()))
+        });
+        Ok(next.map(|(key, value)| (key.into(), value.into())))
     }
 }
 
@@ -78,6 +94,29 @@ pub unsafe extern "C" fn rotrie_cursor_next_back(
 ) -> Status {
     // SAFETY: the header's contract.
     answer_entry(key, value, || unsafe { handle::change(cursor, Cursor::back) })
+}
+
+/// As rotrie_cursor_next(), but it allocates nothing, and lends any bytes until the next call on
+/// the cursor.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_cursor_next_borrowed(
+    cursor: *mut Cursor,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { handle::change(cursor, |cursor| cursor.lend(true)) })
+}
+
+/// As rotrie_cursor_next_borrowed(), but takes the greatest entry that is left.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_cursor_next_back_borrowed(
+    cursor: *mut Cursor,
+    key: Option<&mut MaybeUninit<Datum>>,
+    value: Option<&mut MaybeUninit<Datum>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer_entry(key, value, || unsafe { handle::change(cursor, |cursor| cursor.lend(false)) })
 }
 
 /// # Safety

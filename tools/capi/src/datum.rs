@@ -1,5 +1,6 @@
 //! Keys and values of every type, as one plain struct.
 
+use std::borrow::Cow;
 use std::ffi::c_void;
 use std::ops::Bound;
 use std::ptr;
@@ -20,13 +21,15 @@ pub const ROTRIE_TYPE_U64: Type = 2;
 pub const ROTRIE_TYPE_I64: Type = 3;
 /// An unsigned integer of 128 bits. For keys only.
 pub const ROTRIE_TYPE_U128: Type = 4;
-/// Up to 4,096 bytes. Byte keys are unordered, and byte values need byte keys.
+/// Up to 4,096 bytes.
 pub const ROTRIE_TYPE_BYTES: Type = 5;
 
 /// A flag of a range: it leaves out its `low` key.
 pub const ROTRIE_EXCLUDE_LOW: u32 = 1;
 /// A flag of a range: it leaves out its `high` key.
 pub const ROTRIE_EXCLUDE_HIGH: u32 = 2;
+/// A flag of a range: its ends may be ROTRIE_TYPE_BYTES. Only rotrie_txn_range() needs it.
+pub const ROTRIE_BYTEWISE: u32 = 8;
 
 /// A key or a value. Make one with rotrie_u64() and its like, or zero it and fill in its fields.
 #[repr(C)]
@@ -72,27 +75,37 @@ impl Datum {
         })
     }
 
-    pub(crate) fn bounds(low: Self, high: Self, flags: u32) -> Result<Bounds> {
-        if flags & !(ROTRIE_EXCLUDE_LOW | ROTRIE_EXCLUDE_HIGH) != 0 {
+    /// # Safety
+    /// As for [`read`](Self::read).
+    pub(crate) unsafe fn prefix<'a>(self) -> Result<&'a [u8]> {
+        // SAFETY: the caller's contract.
+        match unsafe { self.read() }? {
+            rotrie::Datum::Bytes(Cow::Borrowed(bytes)) => Ok(bytes),
+            _ => Err(invalid("a prefix must be bytes")),
+        }
+    }
+
+    /// # Safety
+    /// As for [`read`](Self::read), during the call.
+    pub(crate) unsafe fn bounds(low: Self, high: Self, flags: u32) -> Result<Bounds> {
+        if flags & !(ROTRIE_EXCLUDE_LOW | ROTRIE_EXCLUDE_HIGH | ROTRIE_BYTEWISE) != 0 {
             return Err(invalid(format!("a range cannot have the flags {flags:#x}")));
         }
         let bound = |key: Self, exclude: u32| match key.r#type {
             ROTRIE_TYPE_NONE => Ok(Bound::Unbounded),
-            ROTRIE_TYPE_BYTES => Err(invalid("a range cannot end at a byte key")),
-            // SAFETY: it has no bytes.
-            _ => unsafe { key.read() }.map(if flags & exclude == 0 {
-                Bound::Included
-            } else {
-                Bound::Excluded
-            }),
+            // SAFETY: the caller's contract.
+            _ => unsafe { key.read() }
+                .map(rotrie::Datum::into_owned)
+                .map(if flags & exclude == 0 { Bound::Included } else { Bound::Excluded }),
         };
         Ok((bound(low, ROTRIE_EXCLUDE_LOW)?, bound(high, ROTRIE_EXCLUDE_HIGH)?))
     }
 }
 
-impl From<rotrie::Datum<'static>> for Datum {
+/// Bytes that `datum` owns become the caller's, and those that it borrows are lent.
+impl From<rotrie::Datum<'_>> for Datum {
     #[inline]
-    fn from(datum: rotrie::Datum<'static>) -> Self {
+    fn from(datum: rotrie::Datum<'_>) -> Self {
         match datum {
             rotrie::Datum::None => rotrie_none(),
             rotrie::Datum::U32(number) => rotrie_u32(number),
@@ -101,7 +114,10 @@ impl From<rotrie::Datum<'static>> for Datum {
             rotrie::Datum::U128(number) => rotrie_u128((number >> 64) as u64, number as u64),
             // Not null and not dangling, so that it is safe to hand to memcmp.
             rotrie::Datum::Bytes(bytes) if bytes.is_empty() => rotrie_bytes(c"".as_ptr().cast(), 0),
-            rotrie::Datum::Bytes(bytes) => {
+            rotrie::Datum::Bytes(Cow::Borrowed(bytes)) => {
+                rotrie_bytes(bytes.as_ptr().cast(), bytes.len())
+            }
+            rotrie::Datum::Bytes(Cow::Owned(bytes)) => {
                 let bytes = Box::<[u8]>::into_raw(bytes.into());
                 Self { is_owned: 1, ..rotrie_bytes(bytes.cast(), bytes.len()) }
             }
@@ -109,6 +125,9 @@ impl From<rotrie::Datum<'static>> for Datum {
         }
     }
 }
+
+/// Takes a datum whose bytes are lent until it returns, and the `context` that came with it.
+pub type Visitor = Option<unsafe extern "C" fn(context: *mut c_void, value: Datum)>;
 
 /// A datum of ROTRIE_TYPE_NONE.
 #[unsafe(no_mangle)]

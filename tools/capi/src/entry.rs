@@ -10,10 +10,10 @@ pub(crate) type Entry = (rotrie::Datum<'static>, rotrie::Datum<'static>);
 
 /// Runs the body of an exported function that finds an entry or none.
 #[inline]
-pub(crate) fn answer_entry(
+pub(crate) fn answer_entry<T: Into<Datum>>(
     key: Option<&mut MaybeUninit<Datum>>,
     value: Option<&mut MaybeUninit<Datum>>,
-    find: impl FnOnce() -> Result<Option<Entry>>,
+    find: impl FnOnce() -> Result<Option<(T, T)>>,
 ) -> Status {
     answer(|| {
         let (key, value) = (optional(key), optional(value));

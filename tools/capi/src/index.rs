@@ -95,6 +95,16 @@ pub unsafe extern "C" fn rotrie_schema(
     })
 }
 
+/// Whether the keys are in order. Only the hashed byte keys of format 1 are not.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_is_ordered(
+    index: *const Index,
+    is_ordered: Option<&mut MaybeUninit<bool>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe { Ok(give(Some(required(is_ordered)?), Some(shared(index)?.0.is_ordered()))) })
+}
+
 /// As rotrie_snapshot_get(), on the last commit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_get(

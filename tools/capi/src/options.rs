@@ -1,10 +1,11 @@
 //! Options and schemas. Options are opaque, so that more can be added.
 
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
 use rotrie::{Construction, KeyType, Schema, SweepDriver, ValueType};
 
-use crate::arguments::{null, required};
+use crate::arguments::{null, required, string};
 use crate::datum::{
     ROTRIE_TYPE_BYTES, ROTRIE_TYPE_I64, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U32, ROTRIE_TYPE_U64,
     ROTRIE_TYPE_U128, Type,
@@ -54,7 +55,18 @@ fn encode<T: PartialEq>(table: &[(u32, T)], choice: &T) -> u32 {
 fn schema_of(key: Type, value: Type, is_multi: bool) -> Result<Schema> {
     let (key, value) =
         (decode(&KEY_TYPES, key, "key type")?, decode(&VALUE_TYPES, value, "value type")?);
-    Schema::new(key, value, is_multi).ok_or_else(|| invalid("byte values need byte keys"))
+    Schema::new(key, value, is_multi).ok_or_else(|| invalid("the types do not go together"))
+}
+
+/// # Safety
+/// As for [`string`].
+unsafe fn schema_named(key: *const c_char, value: *const c_char, is_multi: bool) -> Result<Schema> {
+    // SAFETY: the caller's contract.
+    let (key, value) = unsafe { (string(key, "the key type")?, string(value, "the value type")?) };
+    let unknown = |error: rotrie::UnknownType| invalid(error.to_string());
+    let key = key.to_string_lossy().parse().map_err(unknown)?;
+    let value = value.to_string_lossy().parse().map_err(unknown)?;
+    Schema::new(key, value, is_multi).ok_or_else(|| invalid("the types do not go together"))
 }
 
 pub(crate) fn types_of(schema: Schema) -> (Type, Type) {
@@ -96,6 +108,18 @@ impl Options {
 
     /// # Safety
     /// As for [`handle::change`].
+    unsafe fn set_schema(options: *mut Self, schema: Schema) -> Result<()> {
+        // SAFETY: the caller's contract.
+        unsafe {
+            handle::change(options, |options| {
+                *options = Self { inner: options.inner.clone().schema(schema), has_schema: true };
+                Ok(())
+            })
+        }
+    }
+
+    /// # Safety
+    /// As for [`handle::change`].
     unsafe fn set(
         options: *mut Self,
         set: impl FnOnce(rotrie::Options) -> rotrie::Options,
@@ -124,7 +148,8 @@ pub unsafe extern "C" fn rotrie_options_free(options: *mut Options) -> Status {
 }
 
 /// The types of a new index, which are otherwise u64 to u64. When opening, the types that the file
-/// must have, which are otherwise any. With `is_multi` a key may have many values.
+/// must have, which are otherwise any. With `is_multi` a key may have many values. For byte values
+/// beside integer keys, use rotrie_options_set_types().
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_options_set_schema(
     options: *mut Options,
@@ -135,10 +160,25 @@ pub unsafe extern "C" fn rotrie_options_set_schema(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let schema = schema_of(key_type, value_type, is_multi)?;
-        handle::change(options, |options| {
-            *options = Options { inner: options.inner.clone().schema(schema), has_schema: true };
-            Ok(())
-        })
+        // Programs that were built against release 0.1.0 may count on this refusal.
+        if value_type == ROTRIE_TYPE_BYTES && key_type < ROTRIE_TYPE_BYTES {
+            return Err(invalid("byte values need byte keys, or rotrie_options_set_types()"));
+        }
+        Options::set_schema(options, schema)
+    })
+}
+
+/// As rotrie_options_set_schema(), for any types, by their names: such as "u64" and "bytes".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_options_set_types(
+    options: *mut Options,
+    key_type: *const c_char,
+    value_type: *const c_char,
+    is_multi: bool,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        Options::set_schema(options, schema_named(key_type, value_type, is_multi)?)
     })
 }
 

@@ -44,7 +44,7 @@ pub unsafe extern "C" fn rotrie_seeker_last(
     answer_entry(key, value, || unsafe { change(seeker, |seeker| Ok(seeker.0.seek_last()?)) })
 }
 
-/// Moves to the last entry whose integer key is at or below `target`, or else before the first.
+/// Moves to the last entry whose key is at or below `target`, or else before the first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_seeker_floor(
     seeker: *mut Seeker,
@@ -58,7 +58,7 @@ pub unsafe extern "C" fn rotrie_seeker_floor(
     })
 }
 
-/// Moves to the first entry whose integer key is at or above `target`, or else beyond the last.
+/// Moves to the first entry whose key is at or above `target`, or else beyond the last.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_seeker_ceiling(
     seeker: *mut Seeker,
@@ -72,7 +72,7 @@ pub unsafe extern "C" fn rotrie_seeker_ceiling(
     })
 }
 
-/// Moves to the first entry that is at or above this one, by integer key and then by value. So it
+/// Moves to the first entry that is at or above this one, by key and then by value. So it
 /// skips within the values of one key.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_seeker_ceiling_entry(

@@ -1,13 +1,14 @@
 //! Reads of one committed state.
 
+use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ops::Bound::Unbounded;
 
 use rotrie::Any;
 
-use crate::arguments::{array, check_array, give, optional, required};
+use crate::arguments::{array, check_array, give, null, optional, required};
 use crate::cursor::Cursor;
-use crate::datum::{Datum, rotrie_datum_free};
+use crate::datum::{Datum, Visitor, rotrie_datum_free};
 use crate::entry::answer_entry;
 use crate::handle::{self, Handle, shared};
 use crate::seeker::Seeker;
@@ -41,6 +42,22 @@ pub unsafe extern "C" fn rotrie_snapshot_get(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe { Ok(give(optional(value), shared(snapshot)?.0.get(key.read()?)?)) })
+}
+
+/// As rotrie_snapshot_get(), but lends the value to `visit`. Where keys are unique it allocates
+/// nothing. `visit` must return, and must not free the snapshot. `context` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_get_with(
+    snapshot: *const Snapshot,
+    key: Datum,
+    visit: Visitor,
+    context: *mut c_void,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        let (snapshot, visit) = (shared(snapshot)?, visit.ok_or_else(|| null("`visit`"))?);
+        Ok(found(snapshot.0.get_with(key.read()?, |value| visit(context, value.into()))?.is_some()))
+    })
 }
 
 /// Looks up `count` keys with their cache misses and page reads overlapped, and writes `count`
@@ -116,7 +133,7 @@ pub unsafe extern "C" fn rotrie_snapshot_position(
 }
 
 /// A cursor, for rotrie_cursor_free(), over the keys from `low` to `high`, both included unless
-/// `flags` has ROTRIE_EXCLUDE_*. An end that is rotrie_none() is open. With byte keys both must be.
+/// `flags` has ROTRIE_EXCLUDE_*. An end that is rotrie_none() is open.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_snapshot_range(
     snapshot: *const Snapshot,
@@ -136,6 +153,21 @@ pub unsafe extern "C" fn rotrie_snapshot_range(
     })
 }
 
+/// A cursor, for rotrie_cursor_free(), over the keys that start with the bytes of `prefix`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_prefix(
+    snapshot: *const Snapshot,
+    prefix: Datum,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let (cursor, snapshot) = (required(cursor)?, &shared(snapshot)?.0);
+        *cursor = Cursor::over_key(snapshot.prefix(prefix.prefix()?))?;
+        Ok(())
+    })
+}
+
 /// A cursor, for rotrie_cursor_free(), over the entries of one key.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_snapshot_values(
@@ -151,8 +183,8 @@ pub unsafe extern "C" fn rotrie_snapshot_values(
     })
 }
 
-/// The entry with the least key, or ROTRIE_ABSENT. It needs integer keys, and costs little more
-/// than a lookup. `key` and `value` may be NULL.
+/// The entry with the least key, or ROTRIE_ABSENT. It costs little more than a lookup.
+/// `key` and `value` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_snapshot_first(
     snapshot: *const Snapshot,
@@ -212,7 +244,7 @@ pub unsafe extern "C" fn rotrie_snapshot_seeker(
     })
 }
 
-/// About how many entries a range of integer keys has, for a planner, in the time of a few lookups.
+/// About how many entries a range has, for a planner, in the time of a few lookups.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_snapshot_estimate_count(
     snapshot: *const Snapshot,

@@ -1,13 +1,14 @@
 //! Updates that take effect together or not at all.
 
+use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ops::Bound::Unbounded;
 
 use rotrie::{Any, Savepoint};
 
-use crate::arguments::{array, give, optional, required};
+use crate::arguments::{array, give, null, optional, required};
 use crate::cursor::Cursor;
-use crate::datum::Datum;
+use crate::datum::{Datum, ROTRIE_BYTEWISE, ROTRIE_TYPE_BYTES, Visitor};
 use crate::entry::answer_entry;
 use crate::handle::{self, Handle, change};
 use crate::seeker::Seeker;
@@ -116,7 +117,7 @@ pub unsafe extern "C" fn rotrie_txn_remove_entry(
     })
 }
 
-/// Removes a range of integer keys, given as for rotrie_snapshot_range(). A few thousand entries
+/// Removes a range of keys, given as for rotrie_snapshot_range(). A few thousand entries
 /// cost an update each. More are dropped in bulk, mostly unread, and the commit may then be made by
 /// a checkpoint, which syncs even if it is deferred.
 ///
@@ -133,6 +134,20 @@ pub unsafe extern "C" fn rotrie_txn_remove_range(
     answer(|| unsafe {
         let (removed, bounds) = (optional(removed), Datum::bounds(low, high, flags));
         Ok(give(removed, Some(change(txn, |txn| Ok(txn.inner.remove_range(bounds?)?))?)))
+    })
+}
+
+/// As rotrie_txn_remove_range(), for the keys of rotrie_snapshot_prefix().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_remove_prefix(
+    txn: *mut Transaction,
+    prefix: Datum,
+    removed: Option<&mut MaybeUninit<u64>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        let removed = optional(removed);
+        Ok(give(removed, Some(change(txn, |txn| Ok(txn.inner.remove_prefix(prefix.prefix()?)?))?)))
     })
 }
 
@@ -153,6 +168,25 @@ pub unsafe extern "C" fn rotrie_txn_get(
     // SAFETY: the header's contract.
     answer(|| unsafe {
         Ok(give(optional(value), change(txn, |txn| Ok(txn.inner.get(key.read()?)?))?))
+    })
+}
+
+/// As rotrie_snapshot_get_with(). `visit` must not use the transaction.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_get_with(
+    txn: *mut Transaction,
+    key: Datum,
+    visit: Visitor,
+    context: *mut c_void,
+) -> Status {
+    // SAFETY: the header's contract.
+    answer(|| unsafe {
+        change(txn, |txn| {
+            let visit = visit.ok_or_else(|| null("`visit`"))?;
+            Ok(found(
+                txn.inner.get_with(key.read()?, |value| visit(context, value.into()))?.is_some(),
+            ))
+        })
     })
 }
 
@@ -184,6 +218,7 @@ pub unsafe extern "C" fn rotrie_txn_len(
 }
 
 /// As rotrie_snapshot_range(). The transaction may go on writing, which the cursor does not see.
+/// An end of ROTRIE_TYPE_BYTES needs the flag ROTRIE_BYTEWISE.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_range(
     txn: *mut Transaction,
@@ -195,10 +230,29 @@ pub unsafe extern "C" fn rotrie_txn_range(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let (cursor, bounds) = (required(cursor)?, Datum::bounds(low, high, flags)?);
+        // Programs that were built against release 0.1.0 may count on this refusal.
+        if flags & ROTRIE_BYTEWISE == 0 && [low.r#type, high.r#type].contains(&ROTRIE_TYPE_BYTES) {
+            return Err(invalid("a range that ends at a byte key needs the flag ROTRIE_BYTEWISE"));
+        }
         *cursor = change(txn, |txn| match bounds {
             (Unbounded, Unbounded) => Ok(Cursor::over_all(txn.inner.iter())),
             bounds => Cursor::over_range(bounds, |bounds| txn.inner.range(bounds)),
         })?;
+        Ok(())
+    })
+}
+
+/// As rotrie_snapshot_prefix().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_prefix(
+    txn: *mut Transaction,
+    prefix: Datum,
+    cursor: Option<&mut MaybeUninit<*mut Cursor>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let cursor = required(cursor)?;
+        *cursor = change(txn, |txn| Cursor::over_key(txn.inner.prefix(prefix.prefix()?)))?;
         Ok(())
     })
 }

@@ -25,7 +25,15 @@ static_assert(count_from(0, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U32, ROTRIE_TYPE_U64, 
                          ROTRIE_TYPE_U128, ROTRIE_TYPE_BYTES),
               "types");
 static_assert(count_from(1, ROTRIE_EXCLUDE_LOW, ROTRIE_EXCLUDE_HIGH), "flags");
+static_assert(ROTRIE_BYTEWISE == 8, "flags");
 static_assert(count_from(0, ROTRIE_CONSTRUCTION_AMPLIFIED, ROTRIE_CONSTRUCTION_BUDGET), "constructions");
 static_assert(count_from(0, ROTRIE_SWEEP_THREAD, ROTRIE_SWEEP_CALLER), "sweep drivers");
 
-int main() { std::puts(rotrie_version()); }
+#if ROTRIE_VERSION_NUMBER < 1000
+#error "the version cannot be tested"
+#endif
+
+int main() {
+    std::printf("%s %s %d.%d.%d\n", rotrie_version(), ROTRIE_VERSION, ROTRIE_VERSION_MAJOR,
+                ROTRIE_VERSION_MINOR, ROTRIE_VERSION_PATCH);
+}

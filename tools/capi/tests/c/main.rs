@@ -3,6 +3,7 @@
 mod tools;
 
 use std::path::Path;
+use std::process::{Command, Output};
 use std::{env, fs};
 
 use tools::{CRATE, Linking, Prefix, has};
@@ -27,7 +28,7 @@ fn cpp_sees_the_same_abi_and_version() {
     if has(&["c++", "pkg-config"]) {
         let prefix = Prefix::install();
         prefix.build("tests/c/abi.cpp", Linking::Shared);
-        assert_eq!(prefix.run().trim(), env!("CARGO_PKG_VERSION"));
+        assert_eq!(prefix.run().trim(), [env!("CARGO_PKG_VERSION"); 3].join(" "));
         assert_eq!(prefix.pkg_config(&["--modversion"]), [env!("CARGO_PKG_VERSION")]);
     }
 }
@@ -57,6 +58,24 @@ fn the_example_runs_with_the_shared_library() {
 #[test]
 fn every_schema_agrees_with_a_model() {
     check_program("tests/c/model.c", Linking::Shared, "");
+}
+
+#[test]
+fn byte_keys_have_prefixes_and_are_lent() {
+    check_program("tests/c/bytes.c", Linking::Shared, "");
+}
+
+#[test]
+fn the_installer_explains_itself() {
+    let folder = tempfile::tempdir().unwrap();
+    for (argument, code) in [("--help", 0), ("--prefix=/x", 2), ("", 2)] {
+        let mut install = Command::new("sh");
+        install.arg(Path::new(CRATE).join("install.sh")).arg(argument).current_dir(&folder);
+        let Output { status, stdout, stderr } = install.output().unwrap();
+        assert_eq!(status.code(), Some(code));
+        assert!(if code == 0 { stdout } else { stderr }.starts_with(b"Usage:"));
+    }
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
 }
 
 #[test]

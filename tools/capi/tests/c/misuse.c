@@ -32,6 +32,14 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     INVALID(rotrie_snapshot_new(bad, &snapshot), words);
     INVALID(rotrie_loader_begin(bad, &loader), words);
     INVALID(rotrie_sync(bad), words);
+    INVALID(rotrie_is_ordered(bad, &flag), words);
+    INVALID(rotrie_cursor_next_borrowed(bad, NULL, NULL), words);
+    INVALID(rotrie_cursor_next_back_borrowed(bad, NULL, NULL), words);
+    INVALID(rotrie_snapshot_get_with(bad, one, NULL, NULL), words);
+    INVALID(rotrie_snapshot_prefix(bad, one, &cursor), words);
+    INVALID(rotrie_txn_get_with(bad, one, NULL, NULL), words);
+    INVALID(rotrie_txn_prefix(bad, one, &cursor), words);
+    INVALID(rotrie_txn_remove_prefix(bad, one, NULL), words);
     INVALID(rotrie_durable_position(bad, &number), words);
     INVALID(rotrie_refresh(bad, NULL), words);
     INVALID(rotrie_stats_new(bad, &stats), words);
@@ -108,6 +116,8 @@ static void bad_options(void) {
     INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U64, false), "key type");
     INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_U64, ROTRIE_TYPE_U128, false), "value type");
     INVALID(rotrie_options_set_schema(options, ROTRIE_TYPE_U64, ROTRIE_TYPE_BYTES, false), "byte keys");
+    INVALID(rotrie_options_set_types(options, "u65", "u64", false), "u65");
+    INVALID(rotrie_options_set_types(options, "u64", NULL, false), "null");
     INVALID(rotrie_options_set_seed(options, NULL), "seed");
     INVALID(rotrie_options_set_construction(options, 9), "construction");
     INVALID(rotrie_options_set_sweep(options, 9), "sweep");
@@ -167,9 +177,9 @@ static void bad_data(void) {
     INVALID(rotrie_txn_range(txn, none, none, 4, &cursor), "flags");
     INVALID(rotrie_txn_range(txn, none, none, 0, NULL), "null");
     INVALID(rotrie_txn_values(txn, one, &cursor), "key");
-    INVALID(rotrie_txn_range(txn, one, none, 0, &cursor), "no order");
-    INVALID(rotrie_txn_first(txn, NULL, NULL), "no order");
-    INVALID(rotrie_txn_floor(txn, key, NULL, NULL), "no order");
+    INVALID(rotrie_txn_range(txn, one, none, 0, &cursor), "key");
+    INVALID(rotrie_txn_prefix(txn, one, &cursor), "prefix");
+    INVALID(rotrie_txn_get_with(txn, key, NULL, NULL), "visit");
     INVALID(rotrie_txn_seeker(txn, NULL), "null");
     OK(rotrie_txn_put_many(txn, NULL, NULL, 0));
     INVALID(rotrie_txn_put_many(txn, NULL, &one, 1), "keys");

@@ -106,7 +106,7 @@ static void check_entry(const model *m, int cell, rotrie_status status, rotrie_d
         check_entry(m, nearest(m, (k + 1) * VALUES - 1, -1), kind##_floor(handle, key, e, e + 1), e);     \
     }
 
-/* Walks at random among integer keys, and frees the seeker. */
+/* Walks at random, and frees the seeker. */
 static void check_seeker(const model *m, rotrie_seeker *seeker) {
     rotrie_datum e[2];
     check_entry(m, -1, rotrie_seeker_current(seeker, e, e + 1), e);
@@ -151,7 +151,9 @@ static uint64_t check_cursor(const model *m, rotrie_cursor *cursor, unsigned low
         rotrie_datum keys[4], values[4];
         bool is_front = draw(2);
         size_t wanted = 1 + draw(4), taken = 1;
-        if (wanted == 1)
+        if (wanted == 1 && draw(2))
+            OK((is_front ? rotrie_cursor_next_borrowed : rotrie_cursor_next_back_borrowed)(cursor, keys, values));
+        else if (wanted == 1)
             OK((is_front ? rotrie_cursor_next : rotrie_cursor_next_back)(cursor, keys, values));
         else
             OK((is_front ? rotrie_cursor_next_many : rotrie_cursor_next_back_many)(cursor, keys, values, wanted, &taken));
@@ -197,7 +199,7 @@ static void check_snapshot(const model *m, rotrie_snapshot *snapshot) {
     OK(rotrie_cursor_free(cursor));
     CHECK(len == 0);
 
-    for (uint32_t flags = 0; flags < 4 && m->key_type != ROTRIE_TYPE_BYTES; flags++) {
+    for (uint32_t flags = 0; flags < 4; flags++) {
         unsigned low = draw(KEYS), high = draw(KEYS);
         OK(rotrie_snapshot_range(snapshot, keys[low], keys[high], flags, &cursor));
         check_cursor(m, cursor, low + !!(flags & ROTRIE_EXCLUDE_LOW), high + !(flags & ROTRIE_EXCLUDE_HIGH));
@@ -208,11 +210,9 @@ static void check_snapshot(const model *m, rotrie_snapshot *snapshot) {
     while (rotrie_seeker_next(seeker, NULL, NULL) == ROTRIE_OK) len++;
     OK(rotrie_seeker_free(seeker));
     CHECK(len == entries);
-    if (m->key_type != ROTRIE_TYPE_BYTES) {
-        CHECK_NEAREST(m, rotrie_snapshot, snapshot)
-        OK(rotrie_snapshot_seeker(snapshot, &seeker));
-        check_seeker(m, seeker);
-    }
+    CHECK_NEAREST(m, rotrie_snapshot, snapshot)
+    OK(rotrie_snapshot_seeker(snapshot, &seeker));
+    check_seeker(m, seeker);
 
     /* A failure late in a batch frees the values found before it. */
     keys[count - 1] = rotrie_none();
@@ -246,16 +246,14 @@ static void run(model m) {
     put_many(&m, txn);
     OK(rotrie_txn_values(txn, nth(m.key_type, 3), &cursor));
     check_cursor(&m, cursor, 3, 4);
-    if (m.key_type != ROTRIE_TYPE_BYTES) {
-        OK(rotrie_txn_range(txn, rotrie_none(), nth(m.key_type, 5), 0, &cursor));
-        rotrie_seeker *seeker;
-        OK(rotrie_txn_seeker(txn, &seeker));
-        OK(rotrie_txn_remove_range(txn, rotrie_none(), nth(m.key_type, 5), 0, &removed));
-        CHECK(check_cursor(&m, cursor, 0, 6) == removed);
-        check_seeker(&m, seeker);
-        memset(m.has, 0, 6 * sizeof m.has[0]);
-        CHECK_NEAREST(&m, rotrie_txn, txn)
-    }
+    OK(rotrie_txn_range(txn, rotrie_none(), nth(m.key_type, 5), ROTRIE_BYTEWISE, &cursor));
+    rotrie_seeker *seeker;
+    OK(rotrie_txn_seeker(txn, &seeker));
+    OK(rotrie_txn_remove_range(txn, rotrie_none(), nth(m.key_type, 5), 0, &removed));
+    CHECK(check_cursor(&m, cursor, 0, 6) == removed);
+    check_seeker(&m, seeker);
+    memset(m.has, 0, 6 * sizeof m.has[0]);
+    CHECK_NEAREST(&m, rotrie_txn, txn)
     OK(rotrie_txn_commit(txn));
 
     /* Both outlive the index. */
@@ -271,7 +269,7 @@ int main(void) {
     for (size_t at = 0; at < sizeof text; at++) text[at] = (uint8_t)draw(256);
     for (rotrie_type key = ROTRIE_TYPE_U32; key <= ROTRIE_TYPE_BYTES; key++)
         for (rotrie_type value = ROTRIE_TYPE_NONE; value <= ROTRIE_TYPE_BYTES; value++) {
-            if (value == ROTRIE_TYPE_U128 || (value == ROTRIE_TYPE_BYTES && key != value)) continue;
+            if (value == ROTRIE_TYPE_U128) continue;
             run((model){.key_type = key, .value_type = value, .is_multi = false});
             run((model){.key_type = key, .value_type = value, .is_multi = true});
         }

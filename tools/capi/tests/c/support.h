@@ -17,12 +17,18 @@ static inline void check(bool holds, const char *text, const char *file, int lin
     }
 }
 
+static inline const char *name_of(rotrie_type type) {
+    static const char *const names[] = {"none", "u32", "u64", "i64", "u128", "bytes"};
+    return names[type];
+}
+
 /* In memory if `path` is NULL. */
 static inline rotrie_index *create(const char *path, rotrie_type key, rotrie_type value, bool multi) {
     rotrie_options *options;
     rotrie_index *index;
     OK(rotrie_options_new(&options));
-    OK(rotrie_options_set_schema(options, key, value, multi));
+    if (value == ROTRIE_TYPE_BYTES) OK(rotrie_options_set_types(options, name_of(key), "bytes", multi));
+    else OK(rotrie_options_set_schema(options, key, value, multi));
     OK(path ? rotrie_create(path, options, &index) : rotrie_create_in_memory(options, &index));
     OK(rotrie_options_free(options));
     return index;

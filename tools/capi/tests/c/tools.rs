@@ -74,6 +74,8 @@ impl Prefix {
 
     fn run_in_new_folder(&self, command: &mut Command) -> String {
         let folder = tempfile::tempdir().unwrap();
+        let hashed = Path::new(CRATE).join("../../format/golden/v1-bytes-bytes-closed.rotrie");
+        command.env("HASHED_INDEX", hashed);
         output_of(command.current_dir(&folder).env("LD_LIBRARY_PATH", self.path("lib")))
     }
 
