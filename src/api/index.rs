@@ -210,6 +210,19 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         Ok(self.database.role.beside(changes))
     }
 
+    /// The whole of its file, in which this is the index with the empty name.
+    ///
+    /// ```
+    /// let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// index.database().index::<str, u64>("by_name")?;
+    /// assert_eq!(index.database().snapshot().names(), ["", "by_name"]);
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    #[must_use]
+    pub fn database(&self) -> &Database {
+        &self.database
+    }
+
     /// The key and value types, in constant time. See [`Schema`] for an example.
     #[must_use]
     pub fn schema(&self) -> Schema {

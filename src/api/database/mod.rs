@@ -11,6 +11,7 @@ pub use named::{AnyNamedIndex, NamedIndex};
 pub use snapshot::DatabaseSnapshot;
 pub use transaction::DatabaseTransaction;
 
+use super::loader::Loader;
 use super::options::Options;
 use super::role::Role;
 use super::types::{Key, Multi, Multiplicity, Value};
@@ -154,6 +155,17 @@ impl Database {
     fn begin(&self, may_wait: bool) -> Result<DatabaseTransaction> {
         let changes = self.role.beside(self.role.get()?.begin(may_wait)?);
         Ok(DatabaseTransaction::new(changes, self.environment.disk.clone()))
+    }
+
+    /// As [`Index::loader`](crate::Index::loader). It also fails as
+    /// [`DatabaseTransaction::try_on`] does.
+    pub fn loader<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
+        &self,
+        index: &NamedIndex<K, V, M>,
+    ) -> Result<Loader<K, V>> {
+        let mut changes = self.role.get()?.begin(true)?;
+        changes.select(Ok(index.within(changes.catalog())?.index()));
+        Loader::new(self.role.beside(changes), index.codec)
     }
 
     /// As [`Index::sync`](crate::Index::sync).

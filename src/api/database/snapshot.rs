@@ -49,6 +49,15 @@ impl DatabaseSnapshot {
         Snapshot::new(self.catalog.beside(reader), index.codec, self.position())
     }
 
+    /// As [`on`](Self::on), but for an index that is not there it fails at once, and not at each read.
+    pub fn try_on<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
+        &self,
+        index: &NamedIndex<K, V, M>,
+    ) -> Result<Snapshot<K, V>> {
+        let reader: Arc<dyn Reader> = index.within(self.catalog.get()?)?.clone();
+        Ok(Snapshot::new(self.catalog.beside(reader), index.codec, self.position()))
+    }
+
     /// The names of the indexes, in order.
     #[must_use]
     pub fn names(&self) -> Vec<String> {

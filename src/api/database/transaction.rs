@@ -64,6 +64,18 @@ impl DatabaseTransaction {
         self.inner.retyped(index.codec)
     }
 
+    /// As [`on`](Self::on), but for an index that is not there it fails at once, with the error that
+    /// [`NamedIndex`] names.
+    #[inline]
+    pub fn try_on<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
+        &mut self,
+        index: &NamedIndex<K, V, M>,
+    ) -> Result<&mut Transaction<K, V>> {
+        let changes = self.inner.changes.get_mut()?;
+        changes.select(Ok(index.within(changes.catalog())?.index()));
+        Ok(self.inner.retyped(index.codec))
+    }
+
     /// The names of the indexes, in order.
     #[must_use]
     pub fn names(&self) -> Vec<String> {
