@@ -80,13 +80,20 @@ impl<'a> Column<'a> {
         })
     }
 
+    pub fn encoding(&self) -> &'static str {
+        match self.trend {
+            Trend { word_mask: 1.., .. } => "from the key",
+            Trend { slope: 0, .. } => "from the least",
+            _ => "from a line",
+        }
+    }
+
     pub fn describe(&self) -> String {
-        let origin = match self.trend {
-            Trend { word_mask: 1.., .. } => "the key",
-            Trend { slope: 0, .. } => "the least",
-            _ => "a line",
-        };
-        format!("{} bits from {origin}, {} outliers", self.bits, self.outliers.len())
+        format!("{} bits {}, {} outliers", self.bits, self.encoding(), self.outliers.len())
+    }
+
+    pub fn packed_bits(&self, rows: usize) -> usize {
+        rows * self.bits as usize + self.outliers.len() * (8 + self.high_bits as usize)
     }
 
     #[inline(always)]

@@ -114,7 +114,22 @@ impl<'a, W: Word> Block<'a, W> {
         self.rows
     }
 
-    /// The encodings of the keys and of the values, in words.
+    /// The names of the encodings of the keys and of the values.
+    #[must_use]
+    pub fn encodings(&self) -> [&'static str; 2] {
+        match &self.keys {
+            KeyColumn::Words(words) => [words.encoding(), self.values.encoding()],
+            KeyColumn::Bytes(_) => ["front-coded", self.values.encoding()],
+        }
+    }
+
+    /// The bits that the rows' values take, without the column's opening.
+    #[must_use]
+    pub fn value_bits(&self) -> usize {
+        self.values.packed_bits(self.rows) + 8 * self.data.len()
+    }
+
+    /// Those encodings with their widths and counts, in words.
     #[must_use]
     pub fn describe(&self) -> (String, String) {
         let keys = match &self.keys {

@@ -183,6 +183,10 @@ impl<'a, W: Word> Words<'a, W> {
         Ok(Self { first, rows, form })
     }
 
+    pub fn encoding(&self) -> &'static str {
+        if matches!(self.form, Form::Stride(_)) { "evenly spaced" } else { "Elias-Fano" }
+    }
+
     pub fn describe(&self) -> String {
         match self.form {
             Form::Stride(stride) => format!("{stride} apart"),
