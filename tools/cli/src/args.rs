@@ -61,10 +61,11 @@ Examples:
   rotrie delete tags.rotrie 42 --only-value 7
   rotrie dump ids.rotrie --to 999 | rotrie delete ids.rotrie --key-column 1")]
     Delete(Delete),
-    /// Print entries, in key order for integer keys
+    /// Print entries, in key order
     #[command(after_help = "\
 Examples:
   rotrie dump ids.rotrie --from 100 --to 199
+  rotrie dump paths.rotrie --prefix /usr/
   rotrie dump ids.rotrie --format mdb | mdb_load db")]
     Dump(Dump),
     /// Show the entries, the size against the bound, and where the bytes go
@@ -138,7 +139,7 @@ pub struct Creation {
     /// Key type: u64, u32, i64, u128 or bytes [default: u64]
     #[arg(long, value_name = "TYPE")]
     pub key: Option<KeyType>,
-    /// Value type: u64, u32, i64, none, or bytes beside byte keys [default: u64]
+    /// Value type: u64, u32, i64, bytes or none [default: u64]
     #[arg(long, value_name = "TYPE")]
     pub value: Option<ValueType>,
     /// Keep every value of a repeated key
@@ -200,6 +201,9 @@ pub struct Dump {
     /// Stop at this key, inclusive
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     pub to: Option<OsString>,
+    /// Only the keys that start with this text
+    #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
+    pub prefix: Option<OsString>,
     /// Format of the output
     #[arg(long, value_name = "F", default_value = "tsv")]
     pub format: Format,

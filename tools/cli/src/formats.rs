@@ -9,8 +9,8 @@ pub enum Format {
     Tsv,
     /// Comma-separated text, for spreadsheets
     Csv,
-    /// JSON Lines
-    #[value(alias = "ndjson")]
+    /// JSON Lines; as input, an array of rows too
+    #[value(alias = "ndjson", alias = "json")]
     Jsonl,
     /// The text of LMDB's mdb_dump and mdb_load
     Mdb,

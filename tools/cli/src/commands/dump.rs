@@ -2,9 +2,9 @@
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
-use std::ops::Bound;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use rotrie::{AnyIndex, Datum};
 
@@ -17,13 +17,12 @@ use crate::output::{self, MdbWriter};
 pub fn run(args: &Dump) -> Result<()> {
     let index = AnyIndex::open_read_only(&args.file)?;
     let (snapshot, shape) = (index.snapshot(), Shape::of(index.schema())?);
-    let (entries, expected) = if args.from.is_none() && args.to.is_none() {
-        (snapshot.iter(), snapshot.len())
-    } else {
-        let file = args.file.display();
-        ensure!(!shape.key.is_text(), "{file}: byte keys have no order for --from and --to");
-        let range = (bound(shape, args.from.as_ref())?, bound(shape, args.to.as_ref())?);
-        (snapshot.range(range.clone()), snapshot.estimate_count(range)?)
+    let (entries, expected) = match range(args, shape)? {
+        (Unbounded, Unbounded) => (snapshot.iter(), snapshot.len()),
+        range => {
+            let expected = snapshot.estimate_count(range.clone());
+            (snapshot.range(range), expected.with_context(|| args.file.display().to_string())?)
+        }
     };
     // On a terminal, the rows are their own progress.
     let progress = match io::stdout().is_terminal() {
@@ -50,6 +49,30 @@ pub fn run(args: &Dump) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn bound(shape: Shape, key: Option<&OsString>) -> Result<Bound<Datum<'static>>> {
-    key.map_or(Ok(Bound::Unbounded), |key| shape.key.integer_argument(key).map(Bound::Included))
+type Range = (Bound<Datum<'static>>, Bound<Datum<'static>>);
+
+/// The keys that satisfy all of `--from`, `--to` and `--prefix`.
+fn range(args: &Dump, shape: Shape) -> Result<Range> {
+    let key = |key: &Option<OsString>| {
+        key.as_ref().map(|key| shape.key.argument(key).map(Datum::into_owned)).transpose()
+    };
+    ensure!(
+        args.prefix.is_none() || shape.key.is_text(),
+        "{} keys have no prefixes; give --from and --to",
+        shape.key.ty
+    );
+    let (from, to, prefix) = (key(&args.from)?, key(&args.to)?, key(&args.prefix)?);
+    let end = match (to, prefix.as_ref().and_then(above)) {
+        (Some(to), Some(above)) if to >= above => Excluded(above),
+        (Some(to), _) => Included(to),
+        (None, above) => above.map_or(Unbounded, Excluded),
+    };
+    Ok((from.max(prefix).map_or(Unbounded, Included), end))
+}
+
+/// The least key above all that start with `prefix`.
+fn above(prefix: &Datum<'_>) -> Option<Datum<'static>> {
+    let Datum::Bytes(prefix) = prefix else { return None };
+    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
+    Some(Datum::Bytes([&prefix[..last], &[prefix[last] + 1]].concat().into()))
 }

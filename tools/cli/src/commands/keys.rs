@@ -43,14 +43,7 @@ struct Lookups {
 
 impl Lookups {
     fn ask(&mut self, key: Datum<'_>) -> Result<()> {
-        self.waiting.push(match key {
-            Datum::U32(number) => Datum::U32(number),
-            Datum::U64(number) => Datum::U64(number),
-            Datum::I64(number) => Datum::I64(number),
-            Datum::U128(number) => Datum::U128(number),
-            Datum::Bytes(bytes) => Datum::Bytes(bytes.into_owned().into()),
-            other => unreachable!("no field reads a key as {other:?}"),
-        });
+        self.waiting.push(key.into_owned());
         if self.waiting.len() < BATCH_KEYS { Ok(()) } else { self.answer() }
     }
 

@@ -11,22 +11,21 @@ use crate::args::{Construction, Creation, Load};
 use crate::console::{self, Work};
 use crate::input::{Input, InputOptions, Pace, Shape};
 use crate::inspect::{Image, log_path};
-use crate::{interrupt, output};
+use crate::interrupt;
+use crate::output::{self, units};
 
 pub fn run(args: &Load) -> Result<()> {
     let input = Input::open(args.input.as_deref())?.with_progress("loading");
     interrupt::defer()?;
     let (index, is_new) = open_or_create(args)?;
-    let mut committed_rows = 0;
+    let (mut committed_rows, entries_before) = (0, index.len());
     let result = match args.commit_every {
         None => all_or_nothing(&index, input, &args.reading),
         Some(n) => in_commits(&index, input, &args.reading, n.get(), &mut committed_rows),
     };
     match result {
         Ok(rows) => {
-            if rows == 0 {
-                console::note("the input has no rows");
-            }
+            note_losses(index.schema(), rows, index.len() - entries_before);
             Ok(index.close()?)
         }
         Err(error) if committed_rows > 0 => {
@@ -38,6 +37,20 @@ pub fn run(args: &Load) -> Result<()> {
             }
             Err(error)
         }
+    }
+}
+
+/// Where keys are unique, each row that added no entry took the place of another.
+fn note_losses(schema: Schema, rows: u64, added_entries: u64) {
+    let replaced = rows - added_entries;
+    if rows == 0 {
+        console::note("the input has no rows");
+    } else if replaced > 0 && !schema.is_multi() && schema.value() != ValueType::None {
+        console::note(format_args!(
+            "{} read, {} replaced; a key keeps its last value, or all of them in an index made with --multi",
+            units::counted(rows, "row", "rows"),
+            units::counted(replaced, "key", "keys"),
+        ));
     }
 }
 
@@ -56,7 +69,7 @@ fn open_or_create(args: &Load) -> Result<(AnyIndex, bool)> {
     }
     let Creation { key, value, multi, seed, construction } = args.creation;
     let schema = Schema::new(key.unwrap_or(KeyType::U64), value.unwrap_or(ValueType::U64), multi);
-    options = options.schema(schema.context("--value bytes needs --key bytes")?);
+    options = options.schema(schema.context("these types do not go together")?);
     if let Some(seed) = seed {
         options = options.seed(seed);
     }
@@ -69,7 +82,7 @@ fn open_or_create(args: &Load) -> Result<(AnyIndex, bool)> {
 /// An option that an existing index cannot honour is an error, not something to ignore.
 fn check_agrees(asked: &Creation, image: &Image) -> Result<()> {
     let identity = image.header()?.identity;
-    let schema = identity.schema;
+    let schema = image.shape()?.schema;
     let agreements = [
         (asked.key.is_none_or(|key| key == schema.key()), "--key"),
         (asked.value.is_none_or(|value| value == schema.value()), "--value"),

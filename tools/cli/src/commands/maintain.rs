@@ -34,7 +34,7 @@ pub fn salvage(args: &CopyTo, keep_stale: bool) -> Result<()> {
     for LostRange { keys, rows, damage, .. } in &salvaged.lost {
         report += &match keys {
             Some(keys) => format!("lost keys from {} to {}", show(keys.start()), show(keys.end())),
-            None => "lost byte keys, which have no range".to_owned(),
+            None => "lost hashed keys, which have no range".to_owned(),
         };
         report += &format!("\n  {}; {damage}\n", units::counted(*rows, "row", "rows"));
     }

@@ -9,7 +9,7 @@ use crate::console::note;
 use crate::inspect::{self, Image};
 use crate::output;
 use crate::output::report::{self, align};
-use crate::output::units::{bytes, count, percent, ratio};
+use crate::output::units::{bytes, bytes_each, count, percent, ratio};
 
 pub fn run(args: &Examine) -> Result<()> {
     let index = match AnyIndex::open_read_only(&args.file) {
@@ -21,19 +21,33 @@ pub fn run(args: &Examine) -> Result<()> {
         }
         Err(error) => return Err(error.into()),
     };
-    let (schema, stats) = (index.schema(), index.stats());
+    let figures = Figures {
+        version: Image::open(&args.file)?.header()?.version,
+        schema: index.schema(),
+        is_ordered: index.is_ordered(),
+        stats: index.stats(),
+    };
     if args.json {
-        report::print(&to_json(schema, &stats), true)
+        report::print(&to_json(&figures), true)
     } else {
-        output::print(to_text(schema, &stats))
+        output::print(to_text(&figures))
     }
 }
 
+struct Figures {
+    version: u32,
+    schema: Schema,
+    is_ordered: bool,
+    stats: Stats,
+}
+
 /// The counters of a writer's own work and memory are left out: this handle has done none.
-fn to_json(schema: Schema, stats: &Stats) -> Value {
+fn to_json(Figures { version, schema, is_ordered, stats }: &Figures) -> Value {
     let mut members = Map::new();
-    members.extend(inspect::schema_members(schema));
+    members.extend(inspect::schema_members(*schema));
     let figures = json!({
+        "ordered": is_ordered,
+        "format_version": version,
         "entries": stats.entries,
         "sets": stats.sets,
         "file_bytes": stats.file_bytes,
@@ -53,7 +67,7 @@ fn to_json(schema: Schema, stats: &Stats) -> Value {
     members.into()
 }
 
-fn to_text(schema: Schema, stats: &Stats) -> String {
+fn to_text(Figures { version, schema, is_ordered, stats }: &Figures) -> String {
     let line = |name: &str, value: String| vec![name.to_owned(), value];
     let sweep = match stats.sweep_next_set {
         Some(set) => {
@@ -61,25 +75,29 @@ fn to_text(schema: Schema, stats: &Stats) -> String {
         }
         None => "idle".to_owned(),
     };
+    let order = if *is_ordered { "" } else { "; hashed, until `rotrie upgrade` orders them" };
     let summary = [
-        line("types", schema.to_string()),
+        line("format", version.to_string()),
+        line("types", format!("{schema}{order}")),
         line("entries", count(stats.entries)),
         line("sets", count(stats.sets)),
         line("pending updates", count(stats.pending)),
         line("sweep", sweep),
     ];
     let figure = |figure: Option<f64>| figure.map_or("-".to_owned(), |x| format!("{x:.2}"));
-    let each = |size| figure(ratio(size, stats.entries));
+    let is_small = bytes_each(stats.file_bytes, stats.entries).is_none();
+    let share = |size, whole| figure(ratio(size, whole).filter(|_| !is_small));
+    let each = |size| share(size, stats.entries);
     let total = |name: &str, size| {
-        vec![name.to_owned(), bytes(size), each(size), figure(ratio(size, stats.bound_bytes))]
+        vec![name.to_owned(), bytes(size), each(size), share(size, stats.bound_bytes)]
     };
     let part = |name: &str, size| {
         vec![name.to_owned(), bytes(size), each(size), percent(size, stats.file_bytes)]
     };
     let heading = |last: &str| ["", "size", "bytes an entry", last].map(String::from).to_vec();
     let sizes = [
-        heading("times the bound"),
-        total("space bound", stats.bound_bytes),
+        heading("times random pairs"),
+        total("random pairs", stats.bound_bytes),
         total("live pages", stats.live_bytes),
         total("file", stats.file_bytes),
         Vec::new(),
@@ -91,5 +109,14 @@ fn to_text(schema: Schema, stats: &Stats) -> String {
         part("free", stats.free_bytes),
         vec!["log".to_owned(), bytes(stats.log_bytes), each(stats.log_bytes)],
     ];
-    format!("{}\n{}", align(&summary, "", &[]), align(&sizes, "", &[false, true, true, true]))
+    let remark = match stats.live_bytes < stats.bound_bytes {
+        _ if is_small => "\nSo small a file is mostly its fixed pages, and has no size an entry.",
+        true => "\nThese entries are not random: they have clusters or patterns, and so take less.",
+        false => "",
+    };
+    format!(
+        "{}\n{}\n\"Random pairs\" is the space bound: the least that as many random entries could take.{remark}\n",
+        align(&summary, "", &[]),
+        align(&sizes, "", &[false, true, true, true])
+    )
 }

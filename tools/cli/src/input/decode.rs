@@ -62,17 +62,37 @@ impl Read for Interruptible {
 }
 
 /// Files that are often taken for tables, and what to do with each.
-const NOT_TEXT: [(&[u8], &str); 9] = [
+const NOT_TEXT: [(&[u8], &str); 11] = [
     (&rotrie_format::header::MAGIC, "an index; pipe in its rows from `rotrie dump`"),
     (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it through `zstd -dc`"),
     (b"\xfd7zXZ", "compressed with xz; pipe it through `xz -dc`"),
+    (b"\x04\x22\x4d\x18", "compressed with lz4; pipe it through `lz4 -dc`"),
+    (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive; unpack it"),
     (b"PAR1\x15", "a Parquet file; export it as CSV"),
     (b"SQLite format 3\0", "an SQLite database; pipe in the rows that `sqlite3` selects"),
     (b"\xff\xfe\0\0", "UTF-32; convert it with `iconv -f utf-32 -t utf-8`"),
     (b"\0\0\xfe\xff", "UTF-32; convert it with `iconv -f utf-32 -t utf-8`"),
 ];
+
+/// What a file that starts with `head` is, if it is no text.
+fn not_text(head: &[u8]) -> Option<&'static str> {
+    const LMDB_MAGIC: u32 = 0xbeef_c0de;
+    // It follows a page's header, whose size is that of the writer's words.
+    let is_lmdb = [12, 16]
+        .into_iter()
+        .filter_map(|at| head.get(at..)?.first_chunk())
+        .any(|&magic| [u32::from_le_bytes(magic), u32::from_be_bytes(magic)].contains(&LMDB_MAGIC));
+    match head {
+        _ if is_lmdb => Some("an LMDB database; pipe in the output of `mdb_dump`"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', b'&', ..]
+        | [b'B', b'Z', b'h', _, 0x17, 0x72, ..] => {
+            Some("compressed with bzip2; pipe it through `bzip2 -dc`")
+        }
+        _ => NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| *what),
+    }
+}
 
 /// Unpacks and transcodes `source`. UTF-8 passes unchecked: only the fields that are used matter.
 pub fn decode(mut source: Box<dyn Read>, charset: Option<Charset>) -> Result<Box<dyn Read>> {
@@ -86,7 +106,7 @@ pub fn decode(mut source: Box<dyn Read>, charset: Option<Charset>) -> Result<Box
         Some(Charset::Text(encoding)) => Some(encoding),
         None => None,
     };
-    if let Some((_, what)) = NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)) {
+    if let Some(what) = not_text(&head) {
         bail!("this is {what}");
     }
     let (encoding, mark_bytes) = Encoding::for_bom(&head)
@@ -107,7 +127,7 @@ pub fn decode(mut source: Box<dyn Read>, charset: Option<Charset>) -> Result<Box
 fn read_head(source: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut head = Vec::new();
     let mut chunk = [0; 256];
-    while head.len() < 16 && !head.contains(&b'\n') {
+    while head.len() < 20 && !head.contains(&b'\n') {
         match source.read(&mut chunk)? {
             0 => break,
             count => head.extend(&chunk[..count]),

@@ -98,13 +98,8 @@ impl Field {
         if self.is_text() {
             self.bytes(text::parse_hex_literal(bytes).map_or(Cow::Borrowed(bytes), Cow::Owned))
         } else {
-            self.integer_argument(argument)
+            self.integer(bytes, Notation { mark: None, grouped: true })
         }
-    }
-
-    /// Reads a command-line argument that must be an integer.
-    pub fn integer_argument(self, argument: &OsStr) -> Result<Datum<'static>> {
-        self.integer(argument.as_encoded_bytes(), Notation { mark: None, grouped: true })
     }
 
     /// Takes the bytes of a text field.
@@ -173,8 +168,8 @@ impl Field {
         anyhow!("the {role} {} {cause}", text::excerpt(text))
     }
 
-    /// The options that make this field text. Only byte keys can have byte values.
+    /// The option that makes this field text.
     pub fn as_text(self) -> String {
-        if self.role == "key" { "--key bytes" } else { "--key bytes --value bytes" }.to_owned()
+        format!("--{} bytes", self.role)
     }
 }

@@ -1,15 +1,16 @@
 //! Rows from files as people really save them. No row is dropped or misread in silence.
 //!
-//! Bytes pass through `decode` into a `window`, from which `table`, `jsonl` or `mdb` reads rows.
+//! Bytes pass through `decode` into a `window`, from which `table`, `json` or `mdb` reads rows.
 
 mod decode;
 mod field;
-mod jsonl;
+mod json;
 mod layout;
 mod mdb;
 mod number;
 mod options;
 mod sample;
+mod skipped;
 mod split;
 mod table;
 mod window;
@@ -147,12 +148,15 @@ impl Input {
         if pace == Pace::Bulk {
             window.fill_to(table::SAMPLE_BYTES)?;
         }
-        let is_empty = window.load_filled_line()?.is_none();
+        let is_empty = match window.load_filled_line() {
+            Err(_) if json::is_long_array(window) => false,
+            line => line?.is_none(),
+        };
         let format = options.format.or_else(|| detect(&self.name, window.rest(), options));
         match format {
             Some(Format::Mdb) => mdb::read(window, shape, options.byte_order, sink),
             _ if is_empty => Ok(()),
-            Some(Format::Jsonl) => jsonl::read(window, shape, options, sink),
+            Some(Format::Jsonl) => json::read(window, shape, options, sink),
             _ => {
                 table::read(window, shape, &InputOptions { format, ..options.clone() }, pace, sink)
             }
@@ -169,8 +173,8 @@ fn detect(name: &str, start: &[u8], options: &InputOptions) -> Option<Format> {
     match extension {
         _ if options.delimiter.is_some() || options.literal => None,
         _ if is_dump => Some(Format::Mdb),
-        _ if jsonl::recognizes(first_line) => Some(Format::Jsonl),
-        Some("jsonl" | "ndjson") if first_line.trim_ascii().starts_with(b"{") => {
+        _ if json::recognizes(first_line) => Some(Format::Jsonl),
+        Some("json" | "jsonl" | "ndjson") if first_line.trim_ascii().starts_with(b"{") => {
             Some(Format::Jsonl)
         }
         Some("csv") => Some(Format::Csv),

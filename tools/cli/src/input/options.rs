@@ -17,10 +17,10 @@ pub struct InputOptions {
     /// What separates fields: tab, comma, semicolon, pipe, space or a character [default: detected]
     #[arg(long, value_name = "D")]
     pub delimiter: Option<Delimiter>,
-    /// Column or JSON member that holds the key: a name, or a number from 1
+    /// Column or JSON member that holds the key: a name, a path such as user.id, or a number from 1
     #[arg(long, value_name = "COLUMN", value_parser = column)]
     pub key_column: Option<Column>,
-    /// Column or JSON member that holds the value: a name, or a number from 1
+    /// Column or JSON member that holds the value: a name, a path, or a number from 1
     #[arg(long, value_name = "COLUMN", value_parser = column)]
     pub value_column: Option<Column>,
     /// The table has a header row (needed where all columns are text)
@@ -32,6 +32,9 @@ pub struct InputOptions {
     /// Ignore the first N lines
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub skip: u64,
+    /// Skip, and count, the rows whose key or value is an empty cell or null
+    #[arg(long)]
+    pub skip_empty: bool,
     /// Encoding of text, such as windows-1252; `raw` takes any bytes [default: UTF-8 or UTF-16]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<Charset>,

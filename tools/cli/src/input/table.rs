@@ -12,6 +12,7 @@ use super::field::{Field, Shape};
 use super::layout::{Layout, Survey, Width};
 use super::number::{self, Notation, Number};
 use super::options::InputOptions;
+use super::skipped::{Skipped, refuse_empty};
 use super::split::{Cell, Delimiter, SplitFault};
 use super::window::{Window, breaks};
 use super::{Pace, Row, Sink};
@@ -41,7 +42,7 @@ pub fn read(
     window.advance(layout.preamble_bytes, breaks(&window.rest()[..layout.preamble_bytes]));
     let table = Table { layout, shape, options, noted: Default::default() };
     let mut cells = Vec::new();
-    let mut is_first = true;
+    let (mut is_first, mut skipped) = (true, Skipped::default());
     while !(window.ended() && window.rest().is_empty()) {
         if !is_first {
             table.plain_rows(window, sink)?;
@@ -56,12 +57,15 @@ pub fn read(
         };
         let record = Record { text: &text[..extent.bytes], cells: &cells, line };
         if !table.is_empty(&record) {
-            let (key, value) = table.entry(&record).map_err(|cause| {
+            let row = table.entry(&record).map_err(|cause| {
                 let may_be_title = is_first && !options.no_header && !table.layout.has_header;
                 let hint = " (if this line is not data, pass --header or --skip N)";
                 anyhow!("line {line}: {cause}{}", if may_be_title { hint } else { "" })
             })?;
-            sink(Row { key, value })?;
+            match row {
+                Some(row) => sink(row)?,
+                None => skipped.count(line),
+            }
             is_first = false;
         }
         window.advance(extent.bytes, extent.lines);
@@ -163,15 +167,16 @@ impl Table<'_> {
                 && record.cells[1..].iter().all(|cell| !cell.quoted))
     }
 
+    /// The row, unless it is one to skip.
     #[inline]
-    fn entry<'a>(&self, record: &Record<'a>) -> Result<(Datum<'a>, Datum<'a>)> {
+    fn entry<'a>(&self, record: &Record<'a>) -> Result<Option<Row<'a>>> {
         self.check_width(record)?;
         let key = self.field(record, self.shape.key, self.layout.columns[0])?;
         let value = match self.shape.value {
             Some(field) => self.field(record, field, self.layout.columns[1])?,
-            None => Datum::None,
+            None => Some(Datum::None),
         };
-        Ok((key, value))
+        Ok(key.zip(value).map(|(key, value)| Row { key, value }))
     }
 
     #[inline]
@@ -188,7 +193,13 @@ impl Table<'_> {
                 bail!("there are {filled} columns; choose the key with --key-column")
             }
             Width::Unchosen(width) if filled > width => {
-                bail!("there are {filled} columns; choose two with --key-column and --value-column")
+                let empty =
+                    record.cells[..filled].iter().position(|cell| cell.is_blank(record.text));
+                let empty = empty.map(|at| format!(", and column {} is empty", at + 1));
+                bail!(
+                    "there are {filled} columns{}; choose two with --key-column and --value-column",
+                    empty.unwrap_or_default()
+                )
             }
             Width::AtMost(width) if filled > width => bail!(
                 "there are {filled} columns, and the header has {width}; \
@@ -212,19 +223,35 @@ impl Table<'_> {
     }
 
     #[inline]
-    fn field<'a>(&self, record: &Record<'a>, field: Field, column: usize) -> Result<Datum<'a>> {
-        let cell = record.cells.get(column).with_context(|| {
+    fn field<'a>(
+        &self,
+        record: &Record<'a>,
+        field: Field,
+        column: usize,
+    ) -> Result<Option<Datum<'a>>> {
+        let cell = record.cells.get(column);
+        // Quotes around nothing are the empty text.
+        let is_empty =
+            |cell: &Cell| cell.is_blank(record.text) && !(cell.quoted && field.is_text());
+        if self.options.skip_empty && cell.is_none_or(is_empty) {
+            return Ok(None);
+        }
+        let cell = cell.with_context(|| {
             let hint = if column == 1 { "; keys alone need --value none" } else { "" };
             let row = excerpt(record.text.trim_ascii_end());
             format!("{row} has no column {} for the {}{hint}", column + 1, field.role)
         })?;
         if field.is_text() {
-            return field.bytes(self.text(record, field, cell)?);
+            return field.bytes(self.text(record, field, cell)?).map(Some);
+        }
+        if is_empty(cell) {
+            return Err(refuse_empty(field, format_args!("column {}", column + 1)));
         }
         // Where semicolons separate fields, a comma is usually the decimal mark.
         let grouped = cell.quoted && self.layout.dialect.delimiter != Delimiter::SEMICOLON;
         field
             .integer(&cell.text(record.text), Notation { mark: self.options.decimal_mark, grouped })
+            .map(Some)
     }
 
     fn text<'a>(&self, record: &Record<'a>, field: Field, cell: &Cell) -> Result<Cow<'a, [u8]>> {

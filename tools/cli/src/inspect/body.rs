@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use rotrie_format::body::{Layout, Skeleton, Storage};
+use rotrie::Schema;
+use rotrie_format::body::{Layout, Skeleton, Storage, Table};
 use rotrie_format::directory::{BodyRef, SetRecord};
 use rotrie_format::{PAGE_BYTES, Row, checksum};
 
+use super::block::PlacedBlock;
 use super::image::Image;
 
 /// The set's run and body, newest first, each with its name.
@@ -15,7 +17,28 @@ pub fn parts(set: &SetRecord<'_>) -> impl Iterator<Item = (&'static str, BodyRef
         .filter_map(|(name, part)| Some((name, part?)))
 }
 
+/// A row of a body, with its own bytes.
+pub struct StoredRow {
+    /// Its number in the body.
+    pub at: usize,
+    pub is_live: bool,
+    word: u128,
+    value: u64,
+    bytes: Vec<u8>,
+}
+
+impl StoredRow {
+    pub fn new(at: usize, row: Row<'_>, is_live: bool) -> Self {
+        Self { at, is_live, word: row.word, value: row.value, bytes: row.bytes.to_vec() }
+    }
+
+    pub fn row(&self) -> Row<'_> {
+        Row { word: self.word, value: self.value, bytes: &self.bytes }
+    }
+}
+
 pub struct Body {
+    pub schema: Schema,
     pub layout: Layout,
     pub first_page: u32,
     /// Why the skeleton, and so all that it vouches for, cannot be trusted.
@@ -26,7 +49,7 @@ pub struct Body {
 }
 
 impl Body {
-    pub fn read(image: &Image, part: BodyRef) -> Self {
+    pub fn read(image: &Image, part: BodyRef, schema: Schema) -> Self {
         let BodyRef { layout, first, .. } = part;
         let (mut bytes, unreadable) = match image.read(part.extent()) {
             Ok(bytes) => (bytes, None),
@@ -53,7 +76,7 @@ impl Body {
         };
         let bad_pages =
             (0..layout.pages()).filter(is_bad).map(|page| first.0 + page as u32).collect();
-        Self { layout, first_page: first.0, skeleton_problem, bad_pages, bytes }
+        Self { schema, layout, first_page: first.0, skeleton_problem, bad_pages, bytes }
     }
 
     /// The skeleton, if it is sound.
@@ -62,8 +85,24 @@ impl Body {
         self.skeleton_problem.is_none().then_some(Skeleton { layout: &self.layout, bytes })
     }
 
+    /// The table of the blocks, if there are any and it is sound.
+    pub fn table(&self) -> Option<Table<'_>> {
+        self.skeleton().filter(|_| self.layout.has_blocks()).map(Table::new)
+    }
+
+    /// Every block that the table names.
+    pub fn blocks(&self) -> impl Iterator<Item = PlacedBlock> {
+        (0..self.layout.blocks.into())
+            .map_while(|at| Some(PlacedBlock::read(self, &self.table()?, at)))
+    }
+
+    pub fn storage_bytes(&self) -> &[u8] {
+        &self.bytes[self.layout.storage_at()..]
+    }
+
+    /// The storage region as flat rows.
     pub fn storage(&self) -> Storage<'_> {
-        Storage::new(&self.layout, &self.bytes[self.layout.storage_at()..])
+        Storage::new(&self.layout, self.storage_bytes())
     }
 
     /// The page of the file that holds a byte of the storage region.
@@ -71,24 +110,35 @@ impl Body {
         self.first_page.saturating_add(((self.layout.storage_at() + offset) / PAGE_BYTES) as u32)
     }
 
-    /// The first bad page that reading `rows` would touch.
+    /// The first bad page that holds any of these bytes of the storage region.
+    pub fn bad_page_in(&self, span: Range<usize>) -> Option<u32> {
+        let pages = self.storage_page(span.start)..=self.storage_page(span.end.saturating_sub(1));
+        self.bad_pages.iter().copied().find(|page| !span.is_empty() && pages.contains(page))
+    }
+
+    /// The first bad page that reading these flat rows would touch.
     pub fn bad_page_under(&self, rows: &Range<usize>) -> Option<u32> {
-        let bad_in = |span: Range<usize>| {
-            let pages =
-                self.storage_page(span.start)..=self.storage_page(span.end.saturating_sub(1));
-            self.bad_pages.iter().copied().find(|page| !span.is_empty() && pages.contains(page))
-        };
         // A row's bytes start where those of the row before it end.
         let first = rows.start.saturating_sub(usize::from(self.layout.heap_bytes > 0));
         let storage = self.storage();
-        bad_in(storage.span(&(first..rows.end))).or_else(|| bad_in(storage.heap_span(rows)))
+        self.bad_page_in(storage.span(&(first..rows.end)))
+            .or_else(|| self.bad_page_in(storage.heap_span(rows)))
     }
 
-    /// A row and whether it is live, unless any of it is damaged.
-    pub fn row(&self, at: usize) -> Option<(Row<'_>, bool)> {
-        let (skeleton, storage) = (self.skeleton()?, self.storage());
-        let word = storage.word(at, skeleton.digit_of(at));
-        let row = Row { word, value: storage.value(at), bytes: storage.row_bytes(at)? };
-        self.bad_page_under(&(at..at + 1)).is_none().then_some((row, storage.is_live(at)))
+    /// A row, unless any of it is damaged.
+    pub fn row(&self, at: usize) -> Option<StoredRow> {
+        if let Some(table) = self.table() {
+            let block = PlacedBlock::read(self, &table, table.block_of(at));
+            return block.content.ok()?.rows.into_iter().find(|row| row.at == at);
+        }
+        let row = flat_row(self.skeleton()?, self.storage(), at)?;
+        let is_sound = self.bad_page_under(&(at..at + 1)).is_none();
+        is_sound.then(|| StoredRow::new(at, row, self.storage().is_live(at)))
     }
+}
+
+/// A row of `storage`, to which the root of `skeleton` leads: a flat row, or a block's fence.
+pub fn flat_row<'a>(skeleton: Skeleton<'_>, storage: Storage<'a>, at: usize) -> Option<Row<'a>> {
+    let word = storage.word(at, skeleton.digit_of(at));
+    Some(Row { word, value: storage.value(at), bytes: storage.row_bytes(at)? })
 }

@@ -10,7 +10,7 @@ use rotrie::ErrorKind;
 use rotrie::inspect::Inspection;
 use rotrie_format::directory::{self, SetRecord};
 use rotrie_format::header::{DirectoryRef, Header, SLOTS, SlotError};
-use rotrie_format::{Extent, PAGE_BYTES, checksum};
+use rotrie_format::{Extent, PAGE_BYTES, Shape, checksum};
 
 /// The log of the index at `path`.
 pub fn log_path(path: &Path) -> PathBuf {
@@ -89,7 +89,7 @@ impl Image {
         if checksum(&bytes) != sum {
             return Err("the checksum does not match".into());
         }
-        directory::decode(&bytes, header.identity.schema).map_err(|error| error.to_string())?;
+        directory::decode(&bytes, header).map_err(|error| error.to_string())?;
         Ok(bytes)
     }
 
@@ -103,6 +103,10 @@ impl Image {
         })
     }
 
+    pub fn shape(&self) -> Result<Shape> {
+        self.header()?.unnamed.context("the file has no unnamed index")
+    }
+
     /// The sets, from either copy of the directory.
     pub fn sets(&self) -> Result<Vec<SetRecord<'_>>> {
         let header = self.header()?;
@@ -110,7 +114,8 @@ impl Image {
             let (path, offset) = (self.path.display(), header.directory.first.offset());
             anyhow!("{path}: both copies of the directory, from offset {offset}, are damaged")
         })?;
-        Ok(directory::decode(bytes, header.identity.schema)?)
+        self.shape()?;
+        Ok(directory::decode(bytes, header)?.swap_remove(0).sets)
     }
 
     /// The number of pages, counting a last one that is cut short.

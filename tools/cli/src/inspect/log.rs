@@ -4,12 +4,12 @@ use std::fs::{File, Metadata};
 use std::io;
 
 use anyhow::Result;
-use rotrie_format::Malformed;
 use rotrie_format::header::{Commit, Header};
 use rotrie_format::log::{
-    self, FRAME_HEADER_BYTES, Frame, LogHeader, NOT_A_LOG, Position, SEGMENT_BYTES, SegmentNo,
-    Updates,
+    self, FRAME_HEADER_BYTES, Frame, LogHeader, NOT_A_LOG, Position, SEGMENT_BYTES, Sections,
+    SegmentNo,
 };
+use rotrie_format::{IndexId, Malformed, Row, Schema};
 use serde_json::{Value, json};
 
 use super::entry;
@@ -20,10 +20,20 @@ use crate::output::json;
 /// One commit in the log.
 pub struct Record<'a> {
     pub commit: Commit,
-    pub updates: Updates<'a>,
+    sections: Sections<'a>,
     offset: u64,
     frames: u64,
     bytes: usize,
+}
+
+impl<'a> Record<'a> {
+    pub fn updates(
+        &self,
+        schema: Schema,
+    ) -> impl Iterator<Item = Result<(Row<'a>, bool), Malformed>> {
+        let own = self.sections.clone().flatten().filter(|it| it.index == IndexId::UNNAMED);
+        own.flat_map(move |section| section.updates(schema))
+    }
 }
 
 /// Whatever has the name of an index's log.
@@ -95,10 +105,10 @@ impl Log {
             frames += 1;
             at = Position { offset: frame.next, link: sum };
             if frame.is_last {
-                match log::decode_record(index.identity.schema, frame.seq, &record) {
-                    Ok((commit, updates)) => visit(Record {
+                match log::decode_record(frame.seq, &record) {
+                    Ok((commit, sections)) => visit(Record {
                         commit,
-                        updates,
+                        sections,
                         offset: first,
                         frames,
                         bytes: record.len(),
@@ -181,10 +191,10 @@ pub fn report(image: &Image) -> Result<Value> {
             json!({ "present": false, "needed": index.log.open, "state": state, "records": [] }),
         );
     };
-    let schema = index.identity.schema;
+    let schema = image.shape()?.schema;
     let mut records = Vec::new();
     let chain = log.walk(index, |record| {
-        let updates = || record.updates.clone().flatten();
+        let updates = || record.updates(schema).flatten();
         let key = |(row, _)| json::datum(&entry::key(row, schema));
         let puts = updates().filter(|(_, is_live)| *is_live).count();
         records.push(json!({
@@ -198,7 +208,7 @@ pub fn report(image: &Image) -> Result<Value> {
             "host_position": record.commit.host_position.map(|position| position.to_string()),
             "first_key": updates().next().map(key),
             "last_key": updates().last().map(key),
-            "problem": record.updates.clone().find_map(Result::err).map(|error| error.to_string()),
+            "problem": record.updates(schema).find_map(Result::err).map(|error| error.to_string()),
         }));
     })?;
     let header = log.header.as_ref().ok();

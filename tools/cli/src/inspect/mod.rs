@@ -1,5 +1,6 @@
 //! Explains an index from its bytes. Nothing here writes, and damage stops only what it must.
 
+mod block;
 mod body;
 mod entry;
 mod findings;

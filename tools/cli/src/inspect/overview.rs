@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 use rotrie::Schema;
+use rotrie_format::Shape;
 use rotrie_format::directory::SetRecord;
-use rotrie_format::header::{Header, VERSION};
+use rotrie_format::header::Header;
 use serde_json::{Map, Value, json};
 
 use super::image::Image;
@@ -41,10 +42,10 @@ pub fn header(image: &Image) -> Value {
 pub fn header_fields(header: &Header) -> Value {
     let Header { identity, commit, directory, log, .. } = header;
     let identity_fields = json!({
-        "format_version": VERSION,
+        "format_version": header.version,
         "file_id": format!("{:032x}", identity.file_id),
         "seed": hex::encode(identity.seed),
-        "modulus": identity.schema.has_bytes().then_some(identity.modulus),
+        "modulus": header.unnamed.filter(|shape| shape.has_hashed_keys()).map(|shape| shape.modulus),
     });
     let state = json!({
         "construction": if identity.budget { "budget" } else { "amplified" },
@@ -62,7 +63,13 @@ pub fn header_fields(header: &Header) -> Value {
         "log_synced_commit": log.synced.0,
         "sweep_credit": header.sweep_credit,
     });
-    joined(joined(identity_fields, schema_members(identity.schema)), state)
+    joined(
+        joined(
+            identity_fields,
+            header.unnamed.map(|shape| schema_members(shape.schema)).unwrap_or_default(),
+        ),
+        state,
+    )
 }
 
 pub fn directory(image: &Image) -> Result<Value> {
@@ -71,8 +78,8 @@ pub fn directory(image: &Image) -> Result<Value> {
         let page = header.directory.copy(number).first.0;
         json!({ "copy": number, "page": page, "intact": bytes.is_ok(), "problem": bytes.as_ref().err() })
     };
-    let sets = image.sets().unwrap_or_default();
-    let sets = sets.iter().enumerate().map(|(n, set)| set_summary(n, set, header.identity.schema));
+    let (shape, sets) = (image.shape()?, image.sets().unwrap_or_default());
+    let sets = sets.iter().enumerate().map(|(n, set)| set_summary(n, set, shape));
     Ok(json!({
         "generation": header.generation.0,
         "directory_bytes": header.directory.bytes,
@@ -81,15 +88,16 @@ pub fn directory(image: &Image) -> Result<Value> {
     }))
 }
 
-pub fn set_summary(number: usize, set: &SetRecord<'_>, schema: Schema) -> Value {
+pub fn set_summary(number: usize, set: &SetRecord<'_>, shape: Shape) -> Value {
     let rows = set.body.map_or(0, |body| u64::from(body.layout.rows));
     let size_bytes = set.body.map_or(0, |body| body.extent().bytes());
     json!({
         "set": number,
-        "fence": json::datum(&entry::fence(set.fence, schema)),
-        "fence_value": entry::fence_value(set.fence, schema),
+        "fence": json::datum(&entry::fence(set.fence, shape)),
+        "fence_value": entry::fence_value(set.fence, shape.schema),
         "through_commit": set.through.0,
         "rows": rows,
+        "blocks": set.body.map(|body| body.layout.blocks).filter(|&blocks| blocks > 0),
         "page": set.body.map(|body| body.first.0),
         "size_bytes": size_bytes,
         "bits_a_row": units::ratio(8 * size_bytes, rows),
@@ -120,5 +128,5 @@ pub fn checkpoint_stats(image: &Image, error: &rotrie::Error) -> Value {
         "pending": null,
         "problem": error.to_string(),
     });
-    joined(image.header.map(|h| schema_members(h.identity.schema)).unwrap_or_default(), figures)
+    joined(image.shape().map(|shape| schema_members(shape.schema)).unwrap_or_default(), figures)
 }

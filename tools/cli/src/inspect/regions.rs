@@ -38,6 +38,19 @@ impl Kind {
             Self::Unknown => "unknown",
         }
     }
+
+    pub fn meaning(self) -> &'static str {
+        match self {
+            Self::Damaged => "fails its checksum, or is cut off",
+            Self::Header => "the last checkpoint, twice",
+            Self::Directory => "where each set of keys lies, twice",
+            Self::Skeleton => "a set's trie, from a key to its rows",
+            Self::Storage => "a set's keys and values, packed",
+            Self::Run => "updates not yet merged into their set",
+            Self::Free => "to be reused, or given back by compact",
+            Self::Unknown => "no sound directory says what this is",
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

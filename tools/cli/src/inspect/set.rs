@@ -1,12 +1,15 @@
 //! `inspect set`
 
+use std::ops::Range;
+
 use anyhow::{Context, Result};
 use rotrie::Schema;
-use rotrie_format::body::{BIN_SLOTS, FANOUT, Skeleton};
+use rotrie_format::body::{BIN_SLOTS, FANOUT, Skeleton, Table};
 use rotrie_format::directory::BodyRef;
 use rotrie_format::{PAGE_BYTES, Row};
 use serde_json::{Value, json};
 
+use super::block::PlacedBlock;
 use super::body::Body;
 use super::entry;
 use super::image::Image;
@@ -14,7 +17,8 @@ use super::overview::joined;
 use crate::output::{json, units};
 
 pub fn report(image: &Image, number: usize) -> Result<Value> {
-    let (schema, sets) = (image.header()?.identity.schema, image.sets()?);
+    let (shape, sets) = (image.shape()?, image.sets()?);
+    let schema = shape.schema;
     let set = sets.get(number).with_context(|| {
         format!(
             "{}: there is no set {number}; the last is {}",
@@ -24,9 +28,9 @@ pub fn report(image: &Image, number: usize) -> Result<Value> {
     })?;
     Ok(json!({
         "set": number,
-        "fence": json::datum(&entry::fence(set.fence, schema)),
+        "fence": json::datum(&entry::fence(set.fence, shape)),
         "fence_value": entry::fence_value(set.fence, schema),
-        "next_fence": sets.get(number + 1).map(|next| json::datum(&entry::fence(next.fence, schema))),
+        "next_fence": sets.get(number + 1).map(|next| json::datum(&entry::fence(next.fence, shape))),
         "through_commit": set.through.0,
         "body": set.body.map(|body| part(image, body, schema)),
         "run": set.run.map(|run| part(image, run, schema)),
@@ -34,12 +38,14 @@ pub fn report(image: &Image, number: usize) -> Result<Value> {
 }
 
 fn part(image: &Image, reference: BodyRef, schema: Schema) -> Value {
-    let (body, layout) = (Body::read(image, reference), reference.layout);
-    let key_at = |row| body.row(row).map(|(row, _)| json::datum(&entry::key(row, schema)));
+    let (body, layout) = (Body::read(image, reference, schema), reference.layout);
+    let key_at = |row| body.row(row).map(|row| json::datum(&entry::key(row.row(), schema)));
     let least = Row { word: layout.least_word, value: layout.least_value, bytes: &[] };
     let (rows, used_bytes) =
         (usize::from(layout.rows), layout.skeleton_bytes() + layout.storage_bytes());
+    let is_flat = !layout.has_blocks();
     let facts = json!({
+        "layout": if is_flat { "flat" } else { "blocks" },
         "rows": rows,
         "first_key": key_at(0),
         "last_key": key_at(rows - 1),
@@ -53,18 +59,47 @@ fn part(image: &Image, reference: BodyRef, schema: Schema) -> Value {
         "least_word": least.word.to_string(),
         "least_value": least.value.to_string(),
         "suffix_bits": layout.suffix_bits,
-        "value_bits": layout.value_bits,
-        "row_bits": layout.row_bits(),
+        "value_bits": is_flat.then_some(layout.value_bits),
+        "row_bits": is_flat.then(|| layout.row_bits()),
         "intact": body.bad_pages.is_empty(),
         "skeleton_problem": body.skeleton_problem,
         "damaged_pages": body.bad_pages,
     });
-    joined(facts, body.skeleton().map(trie).unwrap_or_default())
+    let facts = joined(facts, body.skeleton().map(trie).unwrap_or_default());
+    if is_flat { facts } else { joined(facts, blocks(&body)) }
+}
+
+fn blocks(body: &Body) -> Value {
+    let block = |(number, block): (usize, PlacedBlock)| {
+        let content = block.content.as_ref().ok();
+        let first = content.and_then(|block| block.rows.first());
+        json!({
+            "block": number,
+            "page": body.storage_page(block.bytes.start),
+            "rows": block.rows.len(),
+            "size_bytes": block.bytes.len(),
+            "first_key": first.map(|row| json::datum(&entry::key(row.row(), body.schema))),
+            "keys": content.map(|block| &block.keys),
+            "values": content.map(|block| &block.values),
+            "problem": block.content.as_ref().err(),
+        })
+    };
+    json!({
+        "block_count": body.layout.blocks,
+        "numbered_values": body.layout.numbered_values,
+        "blocks": body.blocks().enumerate().map(block).collect::<Value>(),
+    })
 }
 
 fn trie(skeleton: Skeleton<'_>) -> Value {
     let layout = skeleton.layout;
-    let root_loads = || (0..layout.root_balls.into()).map(|digit| skeleton.root_ball(digit).len());
+    // Where there are blocks, a ball's rows are those of the blocks whose fences it has.
+    let table = layout.has_blocks().then(|| Table::new(skeleton));
+    let rows = |ball: Range<usize>| match table {
+        Some(table) => table.start(ball.end).0 - table.start(ball.start).0,
+        None => ball.len(),
+    };
+    let root_loads = || (0..layout.root_balls.into()).map(|digit| rows(skeleton.root_ball(digit)));
     let bins = || (0..FANOUT * usize::from(layout.group_bins)).map(|at| skeleton.bin(at));
     let mut balls = vec![0; layout.nodes.into()];
     let mut loads = [0; BIN_SLOTS + 1];

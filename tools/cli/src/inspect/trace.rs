@@ -6,21 +6,23 @@ use std::ops::Range;
 use anyhow::Result;
 use rotrie::{AnyIndex, Datum, Schema};
 use rotrie_format::Row;
-use rotrie_format::body::{Ball, FANOUT, Skeleton};
+use rotrie_format::body::{Ball, FANOUT, Layout, Skeleton, Table};
 use rotrie_format::directory::SetRecord;
 use rotrie_format::header::Header;
 use serde_json::{Value, json};
 
-use super::body::{self, Body};
+use super::block::PlacedBlock;
+use super::body::{self, Body, StoredRow, flat_row};
 use super::entry;
 use super::image::Image;
 use super::log::Log;
 use crate::input::Shape;
-use crate::output::json;
+use crate::output::{json, units};
 use crate::text;
 
 /// A key of a multi-index may have millions of values, in many sets.
 const MOST_SHOWN: usize = 8;
+const OUTSIDE: &str = "the word is outside the range of the rows";
 
 struct Trace<'a> {
     schema: Schema,
@@ -31,20 +33,19 @@ struct Trace<'a> {
 
 pub fn report(image: &Image, key: &OsStr) -> Result<Value> {
     let header = image.header()?;
-    let schema = header.identity.schema;
+    let shape = image.shape()?;
+    let schema = shape.schema;
     let key = Shape::of(schema)?.key.argument(key)?;
-    let word = rotrie::inspect::word_of(&header.identity, &key)?;
-    let bytes = if let Datum::Bytes(bytes) = &key { &**bytes } else { &[] };
-    let value = if schema.value() == rotrie::ValueType::Bytes { bytes.len() as u64 } else { 0 };
-    let mut trace = Trace { schema, probe: Row { word, value, bytes }, steps: Vec::new() };
+    let (word, bytes) = rotrie::inspect::stored_key(shape, &key)?;
+    let value = if schema.has_byte_values() { bytes.len() as u64 } else { 0 };
+    let mut trace = Trace { schema, probe: Row { word, value, bytes: &bytes }, steps: Vec::new() };
     trace.step(
         "word",
         None,
-        match schema.has_bytes() {
-            true => {
-                format!("the key reduces modulo {} and mixes to {word}", header.identity.modulus)
-            }
-            false => format!("the key is the word {word:#x}"),
+        match shape.modulus {
+            0 if schema.has_byte_keys() => format!("the key starts with the word {word:#018x}"),
+            0 => format!("the key is the word {word:#x}"),
+            modulus => format!("the key reduces modulo {modulus} and mixes to {word}"),
         },
     );
     match image.sets() {
@@ -64,7 +65,7 @@ pub fn report(image: &Image, key: &OsStr) -> Result<Value> {
 /// What the library itself says, so that the trace can never contradict `get`.
 fn answer(image: &Image, key: &Datum<'_>) -> Result<Vec<Datum<'static>>, rotrie::Error> {
     let snapshot = AnyIndex::open_read_only(&image.path)?.snapshot();
-    if !image.header.is_some_and(|header| header.identity.schema.is_multi()) {
+    if !image.shape().is_ok_and(|shape| shape.schema.is_multi()) {
         return Ok(snapshot.get(key.clone())?.into_iter().collect());
     }
     snapshot.values(key.clone()).take(MOST_SHOWN).map(|entry| Ok(entry?.1)).collect()
@@ -85,14 +86,14 @@ impl Trace<'_> {
         header: &Header,
         sets: &[SetRecord<'_>],
     ) -> Result<()> {
+        let schema = self.schema;
         let set_of = |row: Row<'_>| {
-            let at_or_below =
-                |set: &SetRecord<'_>| set.fence.compare(row, header.identity.schema).is_le();
+            let at_or_below = |set: &SetRecord<'_>| set.fence.compare(row, schema).is_le();
             sets.partition_point(at_or_below).saturating_sub(1)
         };
         let first = set_of(self.probe);
         let more = sets[first + 1..].iter().take_while(|set| self.matches(set.fence)).count();
-        let fence = text::show(&entry::fence(sets[first].fence, self.schema));
+        let fence = text::show(&entry::fence(sets[first].fence, image.shape()?));
         let mut detail = format!("set {first} of {}, whose fence is {fence}", sets.len());
         if more > 0 {
             detail += &format!("; the key's values go on through set {}", first + more);
@@ -105,7 +106,7 @@ impl Trace<'_> {
         if let Some(log) = log.filter(|_| problem.is_none()) {
             log.walk(header, |record| {
                 let seq = record.commit.seq;
-                for (row, is_live) in record.updates.flatten() {
+                for (row, is_live) in record.updates(schema).flatten() {
                     if self.matches(row) && seq > sets[set_of(row)].through {
                         let entry = entry::describe(row, is_live, self.schema);
                         updates.push_front(format!("commit {seq} in the log: {entry}"));
@@ -124,7 +125,7 @@ impl Trace<'_> {
         updates.into_iter().for_each(|update| self.step("tail", None, update));
 
         for (name, part) in sets[first..=first + more.min(1)].iter().flat_map(body::parts) {
-            self.through_body(name, &Body::read(image, part));
+            self.through_body(name, &Body::read(image, part, self.schema));
         }
         Ok(())
     }
@@ -135,6 +136,9 @@ impl Trace<'_> {
             let problem = body.skeleton_problem.as_deref().unwrap_or_default();
             return self.step(&step, page, format!("damaged: {problem}"));
         };
+        if let Some(table) = body.table() {
+            return self.through_blocks(body, skeleton, &table);
+        }
         let mut path = Vec::new();
         let rows = descend(skeleton, self.probe.word, &mut path);
         path.into_iter().for_each(|detail| self.step(&step, page, detail));
@@ -143,39 +147,76 @@ impl Trace<'_> {
         }
         let step = format!("{name} storage");
         let page_of = |row| Some(body.storage_page(body.storage().span(&(row..row + 1)).start));
-        let hits = rows.clone().filter_map(|at| Some((at, body.row(at)?)));
-        let hits: Vec<_> =
-            hits.filter(|(_, (row, _))| self.matches(*row)).take(MOST_SHOWN).collect();
-        for &(at, (row, is_live)) in &hits {
-            let entry = entry::describe(row, is_live, self.schema);
-            self.step(&step, page_of(at), format!("row {at}: {entry}"));
-        }
+        let hits = self.show_hits(&step, rows.clone().filter_map(|at| body.row(at)), page_of);
         match body.bad_page_under(&rows) {
             Some(page) => {
                 self.step(&step, Some(page), "damaged: the checksum does not match".into())
             }
-            None if hits.is_empty() => {
-                self.step(&step, page_of(rows.start), "no row has the key".into())
-            }
+            None if hits == 0 => self.step(&step, page_of(rows.start), "no row has the key".into()),
             None => {}
         }
     }
+
+    fn through_blocks(&mut self, body: &Body, skeleton: Skeleton<'_>, table: &Table<'_>) {
+        let page = Some(body.first_page);
+        let Some((digit, _, detail)) = root_digit(skeleton.layout, self.probe.word) else {
+            return self.step("body skeleton", page, OUTSIDE.into());
+        };
+        let (ball, blocks) = (skeleton.root_ball(digit), usize::from(body.layout.blocks));
+        let fence = |block| flat_row(skeleton, table.fences(), block);
+        let is_passed = |&block: &usize| {
+            fence(block).is_some_and(|fence| fence.compare(self.probe, self.schema).is_le())
+        };
+        let first = (ball.start + ball.clone().take_while(is_passed).count()).saturating_sub(1);
+        let fences = units::counted(ball.len() as u64, "fence", "fences");
+        self.step("body skeleton", page, format!("{detail}: a ball of {fences}; block {first}"));
+        // The key's least value may be the first row of the next block.
+        let goes_on = first + 1 < blocks && fence(first + 1).is_some_and(|row| self.matches(row));
+        for number in first..=first + usize::from(goes_on) {
+            let block = PlacedBlock::read(body, table, number);
+            let page = Some(body.storage_page(block.bytes.start));
+            self.step("body block", page, format!("block {number}: {}", block.describe()));
+            if let Ok(block) = block.content
+                && self.show_hits("body storage", block.rows.into_iter(), |_| page) == 0
+            {
+                self.step("body storage", page, "no row has the key".into());
+            }
+        }
+    }
+
+    /// Adds a step for each of the first few `rows` that have the key, and counts them.
+    fn show_hits(
+        &mut self,
+        step: &str,
+        rows: impl Iterator<Item = StoredRow>,
+        page_of: impl Fn(usize) -> Option<u32>,
+    ) -> usize {
+        let hits: Vec<_> = rows.filter(|row| self.matches(row.row())).take(MOST_SHOWN).collect();
+        for row in &hits {
+            let entry = entry::describe(row.row(), row.is_live, self.schema);
+            self.step(step, page_of(row.at), format!("row {}: {entry}", row.at));
+        }
+        hits.len()
+    }
+}
+
+/// The digit and the suffix of `word`, and those in words, if the root has such a digit.
+fn root_digit(layout: &Layout, word: u128) -> Option<(usize, u128, String)> {
+    let (bits, balls) = (layout.suffix_bits, layout.root_balls);
+    let above = word.checked_sub(layout.least_word).filter(|above| above >> bits < balls.into())?;
+    let (digit, suffix) = ((above >> bits) as usize, above & ((1 << bits) - 1));
+    Some((digit, suffix, format!("digit {digit} of {balls}, {bits}-bit suffix {suffix:#x}")))
 }
 
 /// Follows `word` down the frozen trie to the rows that may hold it.
 fn descend(skeleton: Skeleton<'_>, word: u128, path: &mut Vec<String>) -> Range<usize> {
     let layout = skeleton.layout;
-    let (bits, balls) = (layout.suffix_bits, layout.root_balls);
-    let Some(above) =
-        word.checked_sub(layout.least_word).filter(|above| above >> bits < balls.into())
-    else {
-        path.push("the word is outside the range of the rows".into());
+    let Some((digit, suffix, mut detail)) = root_digit(layout, word) else {
+        path.push(OUTSIDE.into());
         return 0..0;
     };
-    let (digit, suffix) = ((above >> bits) as usize, above & ((1 << bits) - 1));
     let rows = skeleton.root_ball(digit);
     let mut ball = skeleton.root_child(&rows).map_or(Ball::Rows(rows), Ball::Node);
-    let mut detail = format!("digit {digit} of {balls}, {bits}-bit suffix {suffix:#x}");
     // The skeleton has been validated, so each node has a smaller shift than the one above it.
     loop {
         let number = match ball {

@@ -1,9 +1,8 @@
 //! What the pictures show, gathered in one pass over the file.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rotrie_format::PAGE_BYTES;
-use rotrie_format::directory::SetRecord;
 
 use crate::console::{self, Work};
 use crate::inspect::{self, Body, Image, Kind, Region};
@@ -19,13 +18,48 @@ pub struct SetFigures {
     pub span: f64,
     /// The bits spent on keys, values, byte strings, the skeleton and padding.
     pub bits: [f64; 5],
+    /// How many blocks have each encoding of keys, and each of values.
+    pub encodings: [BTreeMap<&'static str, u64>; 2],
     pub is_damaged: bool,
+}
+
+impl SetFigures {
+    /// The figures of neighbours, of which there is at least one, as if they were one set.
+    pub fn merged(sets: &[Self]) -> Self {
+        sets[1..].iter().fold(sets[0].clone(), |mut sum, set| {
+            sum.rows += set.rows;
+            sum.span += set.span;
+            sum.is_damaged |= set.is_damaged;
+            sum.bits.iter_mut().zip(set.bits).for_each(|(sum, bits)| *sum += bits);
+            for (sum, counts) in sum.encodings.iter_mut().zip(&set.encodings) {
+                counts.iter().for_each(|(name, count)| *sum.entry(name).or_default() += count);
+            }
+            sum
+        })
+    }
+
+    /// How the rows are laid out, in words.
+    pub fn layout(&self) -> String {
+        let [keys, values] = self.encodings.each_ref().map(|counts| {
+            let each =
+                counts.iter().map(|(name, &count)| format!("{name} {}", units::count(count)));
+            each.collect::<Vec<_>>().join(", ")
+        });
+        match self.encodings[0].values().sum() {
+            0 => "flat rows".into(),
+            blocks => {
+                let blocks = units::counted(blocks, "block", "blocks");
+                format!("{blocks}; keys: {keys}; values: {values}")
+            }
+        }
+    }
 }
 
 pub struct Atlas {
     pub name: String,
     pub summary: String,
-    pub has_byte_keys: bool,
+    /// What a word is to the keys, in the plural.
+    pub words: &'static str,
     pub sets: Vec<SetFigures>,
     /// The pages that the file has or should have.
     pub pages: u32,
@@ -47,27 +81,44 @@ impl Atlas {
         };
         let mut damaged: BTreeSet<u32> = regions.iter().filter(is_bad).flat_map(pages_of).collect();
         let records = image.sets().unwrap_or_default();
-        let schema = image.header.map(|header| header.identity.schema);
+        let shape = image.shape().ok();
         let progress = console::progress("reading sets", Work::Entries(records.len() as u64));
         let mut sets = Vec::new();
-        for (record, schema) in progress.wrap_iter(records.iter()).zip(schema.iter().cycle()) {
+        for (record, shape) in progress.wrap_iter(records.iter()).zip(shape.iter().cycle()) {
             let before = damaged.len();
-            damaged.extend(
-                inspect::parts(record).flat_map(|(_, part)| Body::read(image, part).bad_pages),
-            );
-            let fence = text::show(&inspect::fence(record.fence, *schema));
-            sets.push(SetFigures { fence, is_damaged: damaged.len() > before, ..figures(record) });
+            let read = |(_, part)| Body::read(image, part, shape.schema);
+            let parts: Vec<_> = inspect::parts(record).map(read).collect();
+            damaged.extend(parts.iter().flat_map(|part| &part.bad_pages));
+            let fence = text::show(&inspect::fence(record.fence, *shape));
+            // A run stands in for a set that has no body yet.
+            let figures = parts.last().map(figures).unwrap_or_default();
+            sets.push(SetFigures { fence, is_damaged: damaged.len() > before, ..figures });
         }
         let name = image.path.file_name().unwrap_or_default().to_string_lossy();
         Self {
             name: text::defuse(&name).replace('\n', "\\n"),
             summary: summary(image, sets.len()),
-            has_byte_keys: schema.is_some_and(|schema| schema.has_bytes()),
+            words: match shape {
+                Some(shape) if shape.has_hashed_keys() => "residues",
+                Some(shape) if shape.schema.has_byte_keys() => "eight-byte prefixes",
+                _ => "possible keys",
+            },
             sets,
             pages: regions.iter().map(|region| region.extent.end().0).max().unwrap_or(0),
             damaged,
             regions,
         }
+    }
+
+    /// How many sets have flat rows, and how the blocks of the others are encoded.
+    pub fn layouts(&self) -> Vec<String> {
+        let filled = self.sets.iter().filter(|set| set.rows > 0.0).cloned();
+        let (flat, packed): (Vec<_>, Vec<_>) = filled.partition(|set| set.encodings[0].is_empty());
+        let line = |sets: Vec<SetFigures>| {
+            let count = units::counted(sets.len() as u64, "set", "sets");
+            (!sets.is_empty()).then(|| format!("{count} in {}", SetFigures::merged(&sets).layout()))
+        };
+        [flat, packed].into_iter().filter_map(line).collect()
     }
 
     /// Each kind of page that there is, with its size in bytes.
@@ -115,33 +166,40 @@ fn summary(image: &Image, sets: usize) -> String {
     let Some(header) = image.header else { return format!("{size}, with no intact header") };
     let entries = header.commit.entries;
     let mut parts = vec![
-        header.identity.schema.to_string(),
+        format!("format {}", header.version),
+        header.unnamed.map(|shape| shape.schema.to_string()).unwrap_or_default(),
         units::counted(entries, "entry", "entries")
             + if header.log.open { " at the last checkpoint" } else { "" },
         units::counted(sets as u64, "set", "sets"),
         size,
     ];
-    parts.extend(
-        units::ratio(image.file_bytes, entries).map(|each| format!("{each:.2} bytes an entry")),
-    );
+    parts.push(match units::bytes_each(image.file_bytes, entries) {
+        Some(each) => format!("{each:.2} bytes an entry"),
+        None => "mostly a file's fixed cost".into(),
+    });
     parts.join("; ")
 }
 
-/// A run stands in for a set that has no body yet.
-fn figures(record: &SetRecord<'_>) -> SetFigures {
-    let Some(part) = record.body.or(record.run) else { return SetFigures::default() };
-    let layout = part.layout;
+fn figures(body: &Body) -> SetFigures {
+    let layout = body.layout;
     let rows = f64::from(layout.rows);
-    let keys = rows * f64::from(layout.suffix_bits);
-    let values = rows * f64::from(layout.value_bits);
-    let strings = rows * f64::from(layout.end_bits()) + 8.0 * f64::from(layout.heap_bytes);
+    let mut encodings = <[BTreeMap<_, _>; 2]>::default();
+    let [keys, values, strings] = if layout.has_blocks() {
+        let mut values = 0.0;
+        for block in body.blocks().filter_map(|block| block.content.ok()) {
+            values += block.value_bits as f64;
+            for (counts, name) in encodings.iter_mut().zip(block.encodings) {
+                *counts.entry(name).or_default() += 1;
+            }
+        }
+        [8.0 * f64::from(layout.block_bytes) - values, values, 0.0]
+    } else {
+        let strings = rows * f64::from(layout.end_bits()) + 8.0 * f64::from(layout.heap_bytes);
+        [rows * f64::from(layout.suffix_bits), rows * f64::from(layout.value_bits), strings]
+    };
     let skeleton = 8.0 * layout.skeleton_bytes() as f64;
-    let padding = 8.0 * part.extent().bytes() as f64 - keys - values - strings - skeleton;
+    let padding = 8.0 * (layout.pages() * PAGE_BYTES) as f64 - keys - values - strings - skeleton;
     let span = f64::from(layout.root_balls) * f64::from(layout.suffix_bits).exp2();
-    SetFigures {
-        rows,
-        span,
-        bits: [keys, values, strings, skeleton, padding],
-        ..SetFigures::default()
-    }
+    let bits = [keys, values, strings, skeleton, padding];
+    SetFigures { rows, span, bits, encodings, ..SetFigures::default() }
 }

@@ -18,11 +18,18 @@ const RED: &str = "#d7191c";
 
 /// The parts of `SetFigures::bits`.
 const BIT_PARTS: [(&str, &str); 5] = [
-    ("key suffix", "#2b5c8f"),
+    ("key", "#2b5c8f"),
     ("value", "#9dc3e6"),
     ("byte strings", "#5aa9a0"),
     ("skeleton", "#f0a830"),
     ("padding", "#b8c0c9"),
+];
+
+const TERMS: [(&str, &str); 4] = [
+    ("set", "a stretch of neighbouring keys, which is packed and rewritten as one"),
+    ("flat rows", "a set's entries at one width, which suits keys that are spread evenly"),
+    ("block", "up to 128 neighbouring entries, with encodings chosen for them"),
+    ("padding", "the unused end of a set's last pages, which is most of a small index"),
 ];
 
 fn color(kind: Kind) -> &'static str {
@@ -45,12 +52,18 @@ pub fn draw(atlas: &Atlas) -> String {
     canvas.y += 30.0;
     pages(&mut canvas, atlas);
     let sets_a_bar = atlas.sets.len().div_ceil(MOST_BARS).max(1);
-    let bars: Vec<_> = atlas.sets.chunks(sets_a_bar).map(merged).collect();
+    let bars: Vec<_> = atlas.sets.chunks(sets_a_bar).map(SetFigures::merged).collect();
     if bars.iter().any(|bar| bar.rows > 0.0) {
         let chart = Chart { bars: &bars, sets_a_bar };
-        chart.density(&mut canvas, atlas.has_byte_keys);
+        chart.density(&mut canvas, atlas.words);
         chart.bits(&mut canvas);
+        canvas.heading("Layouts, and how many blocks have each encoding");
+        for line in atlas.layouts() {
+            canvas.label(LEFT, canvas.y + 10.0, "start", &line);
+            canvas.y += 17.0;
+        }
     }
+    terms(&mut canvas, atlas);
     let Canvas { body, y } = canvas;
     let (height, title) = (y + 20.0, escape(&atlas.name));
     format!(
@@ -93,14 +106,15 @@ fn pages(canvas: &mut Canvas, atlas: &Atlas) {
     }
 }
 
-fn merged(sets: &[SetFigures]) -> SetFigures {
-    sets[1..].iter().fold(sets[0].clone(), |mut sum, set| {
-        sum.rows += set.rows;
-        sum.span += set.span;
-        sum.is_damaged |= set.is_damaged;
-        sum.bits.iter_mut().zip(set.bits).for_each(|(sum, bits)| *sum += bits);
-        sum
-    })
+/// Says what the picture's words mean, for a reader who has nothing else.
+fn terms(canvas: &mut Canvas, atlas: &Atlas) {
+    canvas.heading("Terms");
+    let kinds = atlas.legend().into_iter().map(|(kind, _)| (kind.name(), kind.meaning()));
+    for (term, meaning) in kinds.chain(TERMS) {
+        canvas.text(LEFT, canvas.y + 10.0, r#"font-weight="bold""#, term);
+        canvas.label(LEFT + 96.0, canvas.y + 10.0, "start", meaning);
+        canvas.y += 17.0;
+    }
 }
 
 /// Bars in key order.
@@ -114,9 +128,8 @@ impl Chart<'_> {
         self.bars.iter().enumerate().filter(|(_, bar)| bar.rows > 0.0)
     }
 
-    fn density(&self, canvas: &mut Canvas, has_byte_keys: bool) {
-        let what = if has_byte_keys { "residues" } else { "possible keys" };
-        canvas.heading(&format!("Key density, by set: the share of {what} in use"));
+    fn density(&self, canvas: &mut Canvas, words: &str) {
+        canvas.heading(&format!("Key density, by set: the share of {words} in use"));
         let density = |bar: &SetFigures| (bar.rows / bar.span).log2();
         let (least, most) = self
             .filled()
@@ -131,7 +144,8 @@ impl Chart<'_> {
         };
         canvas.axis(low, high, step, tick);
         for (at, bar) in self.filled() {
-            let tip = format!("{} rows from {}", units::count(bar.rows as u64), bar.fence);
+            let rows = units::count(bar.rows as u64);
+            let tip = format!("{rows} rows from {}, in {}", bar.fence, bar.layout());
             let fill = if bar.is_damaged { RED } else { "#6b7f99" };
             self.bar(canvas, at, 0.0, (density(bar) - low) / (high - low), fill, &tip);
         }
@@ -263,10 +277,14 @@ fn superscript(n: u32) -> String {
     n.to_string().bytes().map(|digit| DIGITS[usize::from(digit - b'0')]).collect()
 }
 
-/// A number that is too long for an axis, to four digits.
-fn shortened(number: &str) -> String {
-    match number.parse::<f64>() {
-        Ok(rounded) if number.len() > 13 => format!("{rounded:.3e}"),
-        _ => number.to_owned(),
+/// A key that fits an axis: a long number to four digits, or the start of long text.
+fn shortened(key: &str) -> String {
+    const MOST_CHARS: usize = 16;
+    match key.parse::<i128>() {
+        Ok(number) if key.len() > 13 => format!("{:.3e}", number as f64),
+        _ if key.chars().count() > MOST_CHARS => {
+            key.chars().take(MOST_CHARS).chain(['…']).collect()
+        }
+        _ => key.to_owned(),
     }
 }

@@ -38,7 +38,12 @@ pub fn draw(atlas: &Atlas, color: bool) -> String {
     let whole = legend.iter().map(|(_, bytes)| bytes).sum();
     for (kind, bytes) in legend {
         let (size, share) = (units::bytes(bytes), units::percent(bytes, whole));
-        out += &format!("{:7}{}  {:12}{size:>11}{share:>8}\n", "", glyph(kind, color), kind.name());
+        let (glyph, name, meaning) = (glyph(kind, color), kind.name(), kind.meaning());
+        out += &format!("{:7}{glyph}  {name:12}{size:>11}{share:>8}  {meaning}\n", "");
+    }
+    let layouts: String = atlas.layouts().iter().map(|line| format!("{line}\n")).collect();
+    if !layouts.is_empty() {
+        out += &format!("\n{layouts}");
     }
     if !atlas.damaged.is_empty() {
         let listed = atlas.damaged.iter().take(MOST_DAMAGE_LISTED).map(|page| format!(" {page}"));

@@ -22,6 +22,12 @@ pub fn ratio(part: u64, whole: u64) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
 }
 
+/// A file's bytes an entry, unless that would mostly measure the pages that any file has.
+pub fn bytes_each(file_bytes: u64, entries: u64) -> Option<f64> {
+    const SMALL_BYTES: u64 = 64 << 10;
+    ratio(file_bytes, entries).filter(|_| file_bytes > SMALL_BYTES || entries >= 1000)
+}
+
 /// `12.5%`
 pub fn percent(part: u64, whole: u64) -> String {
     format!("{:.1}%", 100.0 * ratio(part, whole).unwrap_or(0.0))

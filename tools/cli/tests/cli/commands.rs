@@ -58,7 +58,68 @@ fn byte_keys_as_arguments() {
     let found = sandbox.run("get i hex\"615c6e\" hex\"00FF\"").ok();
     assert_eq!(found, "a\\n\nhex\"00ff\"\n");
     assert_eq!(sandbox.pipe("get i", &found).ok(), found);
-    sandbox.run("dump i --from a").fails(&["no order"]);
+}
+
+#[test]
+fn byte_keys_have_ranges_and_prefixes() {
+    let keys = ["\"\"", "a", "ab", "abc", "hex\"6162ff\"", "ac", "b", "hex\"ff\"", "hex\"ffff\""];
+    let lines = |keys: &[&str]| keys.iter().map(|key| format!("{key}\n")).collect::<String>();
+    let backwards: Vec<_> = keys.into_iter().rev().collect();
+    let sandbox = Sandbox::with("--key bytes --value none", lines(&backwards));
+    for (options, range) in [
+        ("", 0..9),
+        ("--from ab --to b", 2..7),
+        ("--to aa", 0..2),
+        ("--prefix ab", 2..5),
+        ("--prefix hex\"6162ff\"", 4..5),
+        ("--prefix hex\"ff\"", 7..9),
+        ("--prefix ab --from abc --to z", 3..5),
+        ("--prefix a --from 0 --to abc", 1..4),
+        ("--prefix b --to a", 0..0),
+    ] {
+        assert_eq!(
+            sandbox.run(&format!("dump i {options}")).ok(),
+            lines(&keys[range]),
+            "{options}"
+        );
+    }
+    Sandbox::with("", "").run("dump i --prefix 1").fails(&["u64 keys have no prefixes"]);
+}
+
+#[test]
+fn hashed_keys_work_but_have_no_order() {
+    let sandbox = Sandbox::golden("v1-bytes-bytes-closed");
+    let stats = sandbox.json("stats i");
+    assert_eq!((&stats["format_version"], &stats["ordered"]), (&1.into(), &false.into()));
+    sandbox.run("put i fig purple").ok();
+    assert_eq!(sandbox.run("get i fig").ok(), "fig\tpurple\n");
+    assert_has(&sandbox.run("inspect i key fig").ok(), &["modulo", "fig -> purple"]);
+    assert_has(&sandbox.run("stats i").ok(), &["rotrie upgrade"]);
+    for option in ["--from", "--to", "--prefix"] {
+        sandbox.run(&format!("dump i {option} f")).fails(&["no order", "rotrie upgrade"]);
+    }
+}
+
+#[test]
+fn replaced_keys_are_counted() {
+    for options in ["", "--commit-every 2"] {
+        let sandbox = Sandbox::with("", "2,1\n");
+        let load = sandbox.pipe(&format!("load i {options}"), "1,5\n1,6\n2,7\n3,8\n");
+        assert_has(&load.stderr, &["4 rows read, 2 keys replaced", "--multi"]);
+    }
+    assert_eq!(Sandbox::new().pipe("load i --multi", "1,5\n1,6\n").stderr, "");
+}
+
+#[test]
+fn figures_explain_themselves() {
+    let clustered = Sandbox::with("", tsv((0..50_000).map(|n| (n, scatter(n)))));
+    assert_has(&clustered.run("stats i").ok(), &["times random pairs", "not random"]);
+    let tiny = Sandbox::with("", "1\t2\n3\t4\n");
+    for command in ["stats i", "map i", "map i --svg -"] {
+        let shown = tiny.run(command).ok();
+        assert!(shown.contains("fixed") && !shown.contains("288.00"), "{shown}");
+    }
+    assert_has(&tiny.run("map i --svg -").ok(), &["Terms", "a set's trie"]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::sandbox::{Sandbox, assert_has, scatter, scattered, tsv};
+use crate::sandbox::{Sandbox, assert_has, scatter, scattered};
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().unwrap().iter()
@@ -35,7 +35,7 @@ fn the_header_has_the_seed_where_its_page_says() {
 
 #[test]
 fn the_numbers_of_an_open_header_are_where_its_page_says() {
-    let sandbox = Sandbox::with("--key bytes", "one\t1\ntwo\t2\n");
+    let sandbox = Sandbox::golden("v1-bytes-u64-multi-closed");
     sandbox.writer("three\t3\n").signal(Signal::KILL);
     let (page, file) = (sandbox.json("inspect i page 0"), sandbox.read("i"));
     let numbers = [
@@ -90,17 +90,78 @@ fn directory_sets_and_pages_add_up_to_the_entries() {
 
 #[test]
 fn crowded_keys_show_nodes_rotations_and_bins() {
-    let key = |n: u64| ((n % 5) << 40) + n;
-    let sandbox = Sandbox::with("", tsv((0..10_000).map(|n| (key(n), n))));
+    let sandbox = Sandbox::golden("v1-u64-u64-closed");
     let body = &sandbox.json("inspect i set 0")["body"];
-    assert!(items(&body["nodes"]).count() >= 5);
+    assert!(items(&body["nodes"]).count() > 0);
     assert_eq!(total(&body["bin_loads"], "bins"), body["bin_count"]);
     assert_has(&sandbox.run("inspect i set 0").ok(), &["rotation a", "bin loads", "suffix bits"]);
-    for n in [0, 777, 9999] {
-        let trace = sandbox.run(&format!("inspect i key {}", key(n))).ok();
-        assert_has(&trace, &["set 0 of", "to bin", &format!(": {} -> {n}\n", key(n))]);
+    assert_eq!(sandbox.json("inspect i header")["slot_a"]["format_version"], 1);
+    assert!(traces(&sandbox, 97).contains("to bin"));
+}
+
+/// Traces every so many of the entries, and checks that each trace reaches its row.
+#[track_caller]
+fn traces(sandbox: &Sandbox, every: usize) -> String {
+    let trace = |line: &str| {
+        let trace =
+            sandbox.run(&format!("inspect i key {}", line.split('\t').next().unwrap())).ok();
+        assert_has(&trace, &[&format!(": {}\n", line.replace('\t', " -> "))]);
+        trace
+    };
+    sandbox.run("dump i").ok().lines().step_by(every).map(trace).collect()
+}
+
+#[test]
+fn blocks_show_their_encodings_and_every_row() {
+    let rows = |row: fn(u64) -> String| (0..6000).map(|n| row(n) + "\n").collect::<String>();
+    for (types, rows, words) in [
+        ("", rows(|n| format!("{}\t{}", ((n % 5) << 40) + n, n * 9)), ["5 apart", "evenly spaced"]),
+        (
+            "--key u128",
+            rows(|n| {
+                format!("{}\t{}", u128::from(n % 7) << 64 | u128::from(n * n), scatter(n % 3))
+            }),
+            ["Elias-Fano"; 2],
+        ),
+        ("--key bytes", rows(|n| format!("/usr/share/{}\t{n}", n * n)), ["front-coded"; 2]),
+        ("--key bytes --multi", rows(|n| format!("tag{}\t{n}", n / 3)), ["front-coded"; 2]),
+        (
+            "--key i64 --value bytes",
+            rows(|n| format!("-{}\tv{n}", n + 1)),
+            ["1 apart", "evenly spaced"],
+        ),
+    ] {
+        let sandbox = Sandbox::with(types, rows);
+        let body = &sandbox.json("inspect i set 0")["body"];
+        assert_eq!((&body["layout"], total(&body["blocks"], "rows")), (&json!("blocks"), 6000));
+        assert_has(&sandbox.run("inspect i set 0").ok(), &words[..1]);
+        assert_has(&sandbox.run("map i").ok(), &[words[1], "1 set in "]);
+        assert_has(&sandbox.run("map i --svg -").ok(), &words[1..]);
+        assert_has(&traces(&sandbox, 641), &["body block", words[0]]);
+
+        let figure = |name: &str| body[name].as_u64().unwrap();
+        let mut shown = String::new();
+        for page in
+            (figure("page")..).take((figure("skeleton_pages") + figure("storage_pages")) as usize)
+        {
+            for field in items(&sandbox.json(&format!("inspect i page {page}"))["fields"]) {
+                if let Some(row) = field["meaning"].as_str().unwrap().strip_prefix("row ") {
+                    shown += &(row.split_once(": ").unwrap().1.replace(" -> ", "\t") + "\n");
+                }
+            }
+        }
+        assert!(shown == sandbox.run("dump i").ok(), "{types}");
+        let skeleton = sandbox.run(&format!("inspect i page {}", figure("page"))).ok();
+        assert_has(&skeleton, &["block 1 starts at row", "fence of block 1"]);
+
+        sandbox.flip("i", (figure("page") + figure("skeleton_pages")) * 4096 + 3);
+        assert!(sandbox.json("inspect i set 0")["body"]["blocks"][0]["problem"].is_string());
+        let first_key = body["first_key"].as_str().unwrap();
+        assert_has(
+            &sandbox.run(&format!("inspect i key {first_key}")).ok(),
+            &["damaged: the checksum"],
+        );
     }
-    assert_eq!(sandbox.json("inspect i key 1")["found"], false);
 }
 
 #[test]

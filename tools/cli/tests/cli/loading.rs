@@ -32,7 +32,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 #[test]
 fn any_delimiter_with_any_line_ending() {
-    for delimiter in ["\t", ",", ";", "|", " ", "   ", ", ", " | ", "\t\t"] {
+    for delimiter in ["\t", ",", ";", "|", " ", "   ", ", ", " | "] {
         for ending in ["\n", "\r\n", "\r"] {
             let input = CLEAN.replace('\t', delimiter).replace('\n', ending);
             assert_eq!(loads("", &input, CLEAN), "");
@@ -46,6 +46,7 @@ fn quotes_padding_and_empty_rows() {
         "1\t10\n42\t1234567\n255\t0",
         "\"1\",\"10\"\n\"42\", \"1234567\"\n\" 255 \",0\n",
         "  1 \t 10\n 42\t1234567  \n255\t0\n",
+        "1\t\t\t10\n42\t\t1234567\n255\t\t0\n",
         "  1  10  \n 42  1234567\n255  0\n",
         "1,10,,\n42,1234567,\n255,0,\"\", \n",
         "\n \n1;10\n;\n\n42;1234567\n\"\";\"\"\n255;0\n;;\n\x1a",
@@ -161,6 +162,37 @@ fn json_lines() {
     loads("--key u128 --value none", format!("{{\"key\":{}}}", u128::MAX), &u128::MAX.to_string());
     let wide = r#"{"n":7,"tags":[1,{}],"id":"caf\u00e9"}"#;
     loads("--key bytes --key-column id --value-column n", wide, "café\t7");
+}
+
+#[test]
+fn json_arrays_and_nested_members() {
+    for input in [
+        "[[1,10],[42,1234567],[255,0]]",
+        "[\r\n\t{\"key\": 1,\r\n\t \"value\": 10},\r\n[42, 1234567]\r\n,[255,0]]\r\n",
+        "{\n \"key\": 1,\n \"value\": 10\n}\n[42,1234567] [255,0]",
+    ] {
+        loads("", input, CLEAN);
+    }
+    loads("", "[[1,2],[3,4]]", "1\t2\n3\t4");
+    loads("", "[]", "");
+    loads("--value none", "[3, 1, 2]", "1\n2\n3");
+    loads("--key bytes", r#"[{"hex":"41"},7]"#, "A\t7");
+    let nested = r#"[{"user":{"id":1,"a.b":[5,6]}},{"user":{"a.b":[7,8],"id":2}}]"#;
+    loads("--key-column user.id --value-column user.a.b.2", nested, "1\t6\n2\t8");
+    // One line, longer than any row may be.
+    let rows = scattered(60_000).replace('\t', ",").replace('\n', "],[");
+    loads("", format!("[[{}]", rows.trim_end_matches(",[")), &scattered_in_order(60_000));
+}
+
+#[test]
+fn rows_with_an_empty_cell_are_skipped_only_when_asked() {
+    for input in ["1,10\n2,\n,3\n4,40\n", "[1,10]\n[2,null]\n[\"\",3]\n[4,40]\n"] {
+        Sandbox::new().pipe("load i", input).fails(&["line 2:", "is empty", "--skip-empty"]);
+        let notes = loads("--skip-empty", input, "1\t10\n4\t40");
+        assert_has(&notes, &["skipped 2 rows", "line 2"]);
+    }
+    loads("--skip-empty --key bytes", "id,n\na,\n,2\n\"\",3\nb\nc,5\n", "\"\"\t3\nc\t5");
+    Sandbox::new().pipe("load i --skip-empty", "1,2\nx,\n").fails(&["line 2:", "`x`"]);
 }
 
 #[test]

@@ -97,6 +97,8 @@ fn broken_quotes() {
 fn wrong_encodings_and_kinds_of_file() {
     refuses("--key bytes", b"a\t1\ncaf\xe9\t2\n", &["line 2:", "caf\\xe9", "--encoding"]);
     refuses("--key bytes", b"\xff\xfea\0\t\x001\0\n\0\0\xd8\t\x002\0", &["line 2:", "UTF-16LE"]);
+    refuses("", b"BZh91AY&SY\x8e\0\0\0", &["bzip2 -dc"]);
+    refuses("", [&[0; 16][..], b"\xde\xc0\xef\xbe\x01\0\0\0"].concat(), &["LMDB", "mdb_dump"]);
     refuses("", b"PK\x03\x04\x14\0\0\0", &["CSV"]);
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(scattered(100).as_bytes()).unwrap();
@@ -113,7 +115,13 @@ fn bad_json() {
     refuses("", "[1,2,3]\n", &["line 1:", "--key-column"]);
     refuses("", "[1e18,2]\n", &["line 1:", "lost digits"]);
     refuses("", "{\"key\":1,\"key\":2,\"value\":3}\n", &["line 1:", "twice"]);
-    refuses("", "[\n  {\"key\": 1, \"value\": 2}\n]\n", &["line 1:", "jq"]);
+    refuses("", "[\n[1,2],\n[3,4]\n", &["line 4:", "cut off"]);
+    refuses("", "[\n[1,2]\n[3,4]]", &["line 3:", "`,`"]);
+    refuses("", "[\n[1,2],]", &["line 2:", "JSON"]);
+    refuses("", "[[1,2]]\n[[3,4]]\n", &["line 2:", "more follows"]);
+    refuses("--value none", "[1,2]\n", &["line 1:", "--key-column"]);
+    refuses("", r#"[{"user":{"id":1},"n":2}]"#, &["--key-column", "user.id, n"]);
+    refuses("--key bytes", b"[\"caf\xe9\",1]\n", &["line 1:", "--encoding"]);
 }
 
 #[test]
@@ -149,7 +157,7 @@ fn a_failed_load_in_commits_keeps_only_what_it_acknowledged() {
 
 #[test]
 fn bad_options_make_no_file() {
-    refuses("--value bytes", "", &["--key bytes"]);
+    refuses("--value u128", "", &["u128", "bytes"]);
     refuses("--seed xyz", "", &["hex digits"]);
     refuses("--commit-every 0", "", &["--commit-every"]);
     refuses("--memory lots", "", &["256M"]);
@@ -159,6 +167,7 @@ fn bad_options_make_no_file() {
 #[test]
 fn tabs_are_not_read_as_spaces() {
     refuses("", "id\tprice\tqty\n1\t\t5\n", &["line 2:", "3 columns"]);
+    refuses("", "1\t\t5\n2\t\t6\n", &["line 1:", "column 2 is empty"]);
     refuses("", "1\t\t5\n2\t3\t\n", &["line 1:"]);
     refuses("--key bytes", "Route 66\t\nArea 51\t\n", &["line 1:"]);
     refuses("--format tsv", "1\t\t5\n", &["line 1:"]);

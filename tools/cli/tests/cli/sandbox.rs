@@ -97,6 +97,14 @@ impl Sandbox {
         sandbox
     }
 
+    /// A sandbox whose index `i` is a copy of a golden file.
+    pub fn golden(name: &str) -> Self {
+        let sandbox = Self::new();
+        let path = format!("{}/../../format/golden/{name}.rotrie", env!("CARGO_MANIFEST_DIR"));
+        sandbox.write("i", fs::read(path).unwrap());
+        sandbox
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

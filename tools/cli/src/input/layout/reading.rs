@@ -60,14 +60,18 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Whether every line is two cells with nothing but a run of tabs between them.
+    /// Whether every line is two cells around a run of tabs, and the runs differ. Equal runs are as
+    /// likely to be an empty column.
     fn tabs_only_align(&self) -> bool {
         let dialect = Dialect { delimiter: Delimiter::TAB, quotes: !self.options.literal };
-        sample::records(self.sample, dialect).iter().all(|record| {
+        let mut records = sample::records(self.sample, dialect);
+        records.retain(|record| record.width() > 1 || !record.is_comment());
+        let is_pair = |record: &Record<'_>| {
             let last = record.width() - 1;
-            let filled = (0..=last).filter(|&at| !record.cell(at).trim_ascii().is_empty());
-            filled.eq([0, last]) || (last == 0 && record.is_comment())
-        })
+            (0..=last).filter(|&at| !record.cell(at).trim_ascii().is_empty()).eq([0, last])
+        };
+        records.iter().all(is_pair)
+            && records.iter().any(|record| record.width() != records[0].width())
     }
 
     /// Text often holds spaces and seldom tabs, so a tab needs less evidence and a space more.
