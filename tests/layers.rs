@@ -17,18 +17,30 @@ const LAYERS: [(&str, &[&str]); 8] = [
 ];
 
 /// From the lowest, each with what the crate's root exports of it.
-const FORMAT_MODULES: [(&str, &[&str]); 11] = [
+const FORMAT_MODULES: [(&str, &[&str]); 12] = [
     ("psi", &[]),
     ("bits", &[]),
-    ("units", &["Extent", "Generation", "PAGE_BYTES", "PageNo", "Seq", "pages_for"]),
+    ("units", &["Extent", "Generation", "IndexId", "PAGE_BYTES", "PageNo", "Seq", "pages_for"]),
     ("fields", &["Malformed"]),
-    ("schema", &["KeyType", "MAX_KEY_BYTES", "MAX_VALUE_BYTES", "Schema", "ValueType"]),
+    (
+        "schema",
+        &[
+            "FieldTypes",
+            "KeyType",
+            "MAX_KEY_BYTES",
+            "MAX_VALUE_BYTES",
+            "Schema",
+            "Shape",
+            "ValueType",
+        ],
+    ),
+    ("key", &[]),
     ("row", &["Row"]),
     ("block", &[]),
     ("body", &[]),
-    ("directory", &[]),
     ("log", &[]),
     ("header", &[]),
+    ("directory", &[]),
 ];
 
 fn root() -> &'static Path {

@@ -78,7 +78,7 @@ fn the_bound_holds_for_one_key_with_many_values() {
 }
 
 #[test]
-fn long_shared_prefixes_cost_only_a_halving_of_the_fences() {
+fn long_shared_prefixes_cost_only_halvings_of_the_fences() {
     let most_probes = |key: &dyn Fn(u64) -> String| {
         let keys: Vec<String> = (0..50_000).map(key).collect();
         let index = BytesIndex::<u32>::in_memory_with(&options()).unwrap();
@@ -90,7 +90,8 @@ fn long_shared_prefixes_cost_only_a_halving_of_the_fences() {
     };
     let shared = most_probes(&|number| format!("{number:0400}"));
     let unrelated = most_probes(&|number| format!("{:016x}", scatter(number)).repeat(25));
-    assert!(shared <= unrelated + 10, "{shared} steps against {unrelated}");
+    // A set has at most 256 fences, which are halved by their words and then by their bytes.
+    assert!(shared <= unrelated + 2 * 8, "{shared} steps against {unrelated}");
 }
 
 #[test]
