@@ -1,8 +1,8 @@
 /*
  * rotrie: a succinct, crash-safe, embeddable index.
  *
- * Statuses. A negative status is an error, and rotrie_last_error() has its message. ROTRIE_ABSENT
- * and ROTRIE_PRESENT are answers, not errors. Later versions may add errors.
+ * Statuses. A negative status is an error, and rotrie_last_error() has its message. A positive
+ * one, such as ROTRIE_ABSENT, is an answer. Later versions may add errors.
  *
  * Arguments. No pointer may be NULL unless the function says so. A NULL, a handle of another kind,
  * or a datum of another type than the index has gives ROTRIE_INVALID. A freed or wild pointer
@@ -12,11 +12,15 @@
  * Ownership. The library keeps no pointer that it is given. A handle is the caller's until it is
  * passed to a function that says it frees it, which it does even when it fails. Handles may be
  * freed in any order: a snapshot, a cursor or a seeker may outlive what it came from. Each datum
- * that the library writes is the caller's too, for rotrie_datum_free(); one without bytes needs no
+ * that the library writes is the caller's too, for rotrie_datum_free(); a number needs no
  * freeing, nor does one that a function says it lends.
  *
- * Order. Integers sort by value, and bytes as memcmp() has them, a prefix first. The byte keys of
- * an index that was made in format 1 are hashed: an ordered read of them gives ROTRIE_INVALID.
+ * Order. Numbers sort by value, bytes and text as memcmp() has them, a prefix first, and tuples
+ * field by field. The byte keys of an index that was made in format 1 are hashed: an ordered read
+ * of them gives ROTRIE_INVALID until rotrie_upgrade().
+ *
+ * Names. An index's name is up to 255 bytes of UTF-8. "" is that of the unnamed index, which
+ * rotrie_open() opens, and which cannot be renamed or dropped.
  *
  * Threads. Any number of threads may use a handle at once through functions that take it as const.
  * A function that takes it without const needs it to itself. Any handle may move to another
@@ -89,8 +93,12 @@
 typedef struct rotrie_cursor rotrie_cursor;
 
 /**
- * An open index. A file has one writable handle at a time, and any number of read-only ones in any
- * process. Readers never wait for the writer's I/O.
+ * An open index: the unnamed one of a file that this handle opened, or one that was found by its
+ * name. The latter holds nothing open. Through it, what concerns a whole file goes to the handle
+ * that opened the file, and gives ROTRIE_INVALID once that is closed.
+ *
+ * A file is open for writing once at a time, and for reading any number of times in any process.
+ * Readers never wait for the writer's I/O.
  */
 typedef struct rotrie_index rotrie_index;
 
@@ -116,8 +124,8 @@ typedef struct rotrie_options rotrie_options;
 typedef struct rotrie_seeker rotrie_seeker;
 
 /**
- * The index as of one commit. It never blocks the writer, but its pages are not reused while it
- * lives.
+ * A file as of one commit. Its reads are of the index that it is on. It never blocks the writer,
+ * but its pages are not reused while it lives.
  */
 typedef struct rotrie_snapshot rotrie_snapshot;
 
@@ -127,9 +135,10 @@ typedef struct rotrie_snapshot rotrie_snapshot;
 typedef struct rotrie_stats rotrie_stats;
 
 /**
- * The one open transaction of an index, of any size. It reads its own writes, and nobody else sees
- * them before the commit. It ends with rotrie_txn_commit(), rotrie_txn_commit_deferred() or
- * rotrie_txn_abort().
+ * The one open transaction of a file, of any size. Its reads and updates are of the index that it
+ * is on, and its savepoints, position and commit cover them all. It reads its own writes, and
+ * nobody else sees them before the commit. It ends with rotrie_txn_commit(),
+ * rotrie_txn_commit_deferred() or rotrie_txn_abort().
  */
 typedef struct rotrie_txn rotrie_txn;
 
@@ -151,7 +160,8 @@ typedef struct rotrie_datum {
    */
   uint32_t is_owned;
   /**
-   * The integer: to be cast for ROTRIE_TYPE_I64, and the low half for ROTRIE_TYPE_U128.
+   * The integer: to be cast for ROTRIE_TYPE_I64, the low half for ROTRIE_TYPE_U128, and the
+   * bits for ROTRIE_TYPE_F64.
    */
   uint64_t integer;
   /**
@@ -159,11 +169,12 @@ typedef struct rotrie_datum {
    */
   uint64_t high;
   /**
-   * For ROTRIE_TYPE_BYTES. They do not end in a zero, and may be NULL if there are none.
+   * For ROTRIE_TYPE_BYTES and ROTRIE_TYPE_STR. They do not end in a zero, and may be NULL if
+   * there are none. For ROTRIE_TYPE_TUPLE it points at the fields, each a rotrie_datum.
    */
   const uint8_t *bytes;
   /**
-   * The number of bytes.
+   * The number of bytes, or of fields.
    */
   size_t len;
 } rotrie_datum;
@@ -179,6 +190,32 @@ typedef int32_t rotrie_status;
 typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
 
 /**
+ * Gives the next entry of a load and ROTRIE_OK, or ROTRIE_ABSENT at the end. An error ends the
+ * load with that status. The entry stays the source's, and must last until its next call.
+ */
+typedef rotrie_status (*rotrie_source)(void *context,
+                                       struct rotrie_datum *key,
+                                       struct rotrie_datum *value);
+
+/**
+ * A file of any number of indexes, which change together. It is a rotrie_index that stands for no
+ * one index: rotrie_txn_begin(), rotrie_snapshot_new(), rotrie_sync(), rotrie_backup(),
+ * rotrie_close() and all else that concerns a whole file take it.
+ */
+typedef struct rotrie_index rotrie_db;
+
+/**
+ * Is told that the keys of `index` from `low` to `high` may be lost, and why. The ends are
+ * rotrie_none() for hashed keys. If any key of any index may be out of date, `index` is NULL too.
+ * All is lent until it returns.
+ */
+typedef void (*rotrie_loss_visitor)(void *context,
+                                    const char *index,
+                                    struct rotrie_datum low,
+                                    struct rotrie_datum high,
+                                    const char *cause);
+
+/**
  * Success.
  */
 #define ROTRIE_OK 0
@@ -192,6 +229,11 @@ typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
  * The key has a value already, so nothing was inserted.
  */
 #define ROTRIE_PRESENT 2
+
+/**
+ * The salvaged copy may lack entries, or be out of date.
+ */
+#define ROTRIE_INCOMPLETE 3
 
 /**
  * An argument is null, of the wrong type, or makes no sense.
@@ -229,7 +271,7 @@ typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
 #define ROTRIE_NEWER_FORMAT -7
 
 /**
- * The file has other types than the options name.
+ * The index has other types than were asked for.
  */
 #define ROTRIE_WRONG_SCHEMA -8
 
@@ -269,7 +311,7 @@ typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
 #define ROTRIE_STALE_LOG -15
 
 /**
- * A key, a value, a transaction or the file would pass its limit.
+ * A key, a value, a name, a transaction or the file would pass its limit.
  */
 #define ROTRIE_TOO_LARGE -16
 
@@ -287,6 +329,16 @@ typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
  * The handle belongs to the process that forked this one. Open the index again.
  */
 #define ROTRIE_INHERITED -19
+
+/**
+ * No index has the name, or the handle's index has been dropped or was never committed.
+ */
+#define ROTRIE_NO_INDEX -20
+
+/**
+ * An index has the name already.
+ */
+#define ROTRIE_INDEX_EXISTS -21
 
 /**
  * The value of an index without values, or the open end of a range.
@@ -317,6 +369,22 @@ typedef void (*rotrie_visitor)(void *context, struct rotrie_datum value);
  * Up to 4,096 bytes.
  */
 #define ROTRIE_TYPE_BYTES 5
+
+/**
+ * `double`. The two zeros are one key, and so are all NaNs, which come after infinity. A value
+ * keeps every bit.
+ */
+#define ROTRIE_TYPE_F64 6
+
+/**
+ * Up to 4,096 bytes of UTF-8.
+ */
+#define ROTRIE_TYPE_STR 7
+
+/**
+ * From two to six fields of the other key types. For keys only.
+ */
+#define ROTRIE_TYPE_TUPLE 8
 
 #ifdef __cplusplus
 extern "C" {
@@ -364,8 +432,40 @@ struct rotrie_datum rotrie_u128(uint64_t high, uint64_t low);
 struct rotrie_datum rotrie_bytes(const void *bytes, size_t len);
 
 /**
- * Frees any bytes that the library allocated for the datum, and makes it rotrie_none(). Of several
- * copies of a datum, free only one. `datum` may be NULL.
+ * A datum of ROTRIE_TYPE_F64.
+ */
+struct rotrie_datum rotrie_f64(double number);
+
+/**
+ * The number in a datum of ROTRIE_TYPE_F64, and for any other NaN.
+ */
+double rotrie_to_f64(struct rotrie_datum datum);
+
+/**
+ * A datum of ROTRIE_TYPE_STR that points at the caller's string, up to its zero.
+ */
+struct rotrie_datum rotrie_str(const char *text);
+
+/**
+ * A datum of ROTRIE_TYPE_STR that points at `len` of the caller's bytes.
+ */
+struct rotrie_datum rotrie_strn(const char *text, size_t len);
+
+/**
+ * A datum of ROTRIE_TYPE_TUPLE that points at the caller's fields. As a prefix, the end of a range
+ * or the target of a seek, a key's first fields alone stand for all the keys that have them.
+ */
+struct rotrie_datum rotrie_tuple(const struct rotrie_datum *fields, size_t count);
+
+/**
+ * Lends the field at a place from 0, for as long as the tuple lasts. It is rotrie_none() past the
+ * last, and for a datum that is no tuple.
+ */
+struct rotrie_datum rotrie_field(struct rotrie_datum tuple, size_t place);
+
+/**
+ * Frees any bytes or fields that the library allocated for the datum, and makes it rotrie_none().
+ * Of several copies of a datum, free only one. `datum` may be NULL.
  */
 void rotrie_datum_free(struct rotrie_datum *datum);
 
@@ -390,7 +490,12 @@ rotrie_status rotrie_options_set_schema(struct rotrie_options *options,
                                         bool is_multi);
 
 /**
- * As rotrie_options_set_schema(), for any types, by their names: such as "u64" and "bytes".
+ * As rotrie_options_set_schema(), for any types, by their names.
+ *
+ * A value is "none", "u32", "u64", "i64", "f64", "bytes" or "str". A key is any of those but
+ * "none", or "u128", or a tuple such as "(u32, str)". A key or a field may instead have a spelling,
+ * by which tools print it: "uuid" and "ip" are u128, "hex" is bytes, and "time" is an i64 of
+ * microseconds since 1970. Other pairs are written "u32 as ip" or "u64 as hex".
  */
 rotrie_status rotrie_options_set_types(struct rotrie_options *options,
                                        const char *key_type,
@@ -440,8 +545,8 @@ rotrie_status rotrie_cursor_next_back(struct rotrie_cursor *cursor,
                                       struct rotrie_datum *value);
 
 /**
- * As rotrie_cursor_next(), but it allocates nothing, and lends any bytes until the next call on
- * the cursor.
+ * As rotrie_cursor_next(), but it lends the key and the value until the next call on the cursor.
+ * It allocates only for a tuple.
  */
 rotrie_status rotrie_cursor_next_borrowed(struct rotrie_cursor *cursor,
                                           struct rotrie_datum *key,
@@ -546,6 +651,13 @@ rotrie_status rotrie_seeker_current(struct rotrie_seeker *seeker,
 rotrie_status rotrie_seeker_free(struct rotrie_seeker *seeker);
 
 /**
+ * Another snapshot of the same commit, which is on `index`, for rotrie_snapshot_free().
+ */
+rotrie_status rotrie_snapshot_on(const struct rotrie_snapshot *snapshot,
+                                 const struct rotrie_index *index,
+                                 struct rotrie_snapshot **other);
+
+/**
  * Frees the snapshot, which may be NULL.
  */
 rotrie_status rotrie_snapshot_free(struct rotrie_snapshot *snapshot);
@@ -605,7 +717,8 @@ rotrie_status rotrie_snapshot_range(const struct rotrie_snapshot *snapshot,
                                     struct rotrie_cursor **cursor);
 
 /**
- * A cursor, for rotrie_cursor_free(), over the keys that start with the bytes of `prefix`.
+ * A cursor, for rotrie_cursor_free(), over the keys that start with `prefix`: with its bytes, or
+ * for tuples with its fields.
  */
 rotrie_status rotrie_snapshot_prefix(const struct rotrie_snapshot *snapshot,
                                      struct rotrie_datum prefix,
@@ -663,6 +776,12 @@ rotrie_status rotrie_snapshot_estimate_count(const struct rotrie_snapshot *snaps
                                              struct rotrie_datum high,
                                              uint32_t flags,
                                              uint64_t *entries);
+
+/**
+ * Puts the transaction on this index of its file. After an error it is on none, so that no update
+ * goes to the wrong one.
+ */
+rotrie_status rotrie_txn_on(struct rotrie_txn *txn, const struct rotrie_index *index);
 
 /**
  * Gives the key this value. Where a key may have many values, adds this one. It costs one lookup.
@@ -877,6 +996,13 @@ rotrie_status rotrie_loader_commit(struct rotrie_loader *loader);
 rotrie_status rotrie_loader_abort(struct rotrie_loader *loader);
 
 /**
+ * Puts all that `source` gives, as a loader does and at its cost, as a part of the transaction. A
+ * failure changes nothing. `source` may use a cursor that came from the transaction, but not the
+ * transaction itself. `context` may be NULL.
+ */
+rotrie_status rotrie_txn_load(struct rotrie_txn *txn, rotrie_source source, void *context);
+
+/**
  * Makes an empty index in a new file, for rotrie_close(). `options` may be NULL.
  */
 rotrie_status rotrie_create(const char *path,
@@ -890,7 +1016,8 @@ rotrie_status rotrie_create_in_memory(const struct rotrie_options *options,
                                       struct rotrie_index **index);
 
 /**
- * Opens an index, for rotrie_close(), and recovers it if it was not closed. `options` may be NULL.
+ * Opens a file's unnamed index, for rotrie_close(), and recovers the file if it was not closed.
+ * `options` may be NULL.
  */
 rotrie_status rotrie_open(const char *path,
                           const struct rotrie_options *options,
@@ -899,7 +1026,8 @@ rotrie_status rotrie_open(const char *path,
 /**
  * Writes what is pending into the file, removes the log, and frees the index, which may be NULL.
  * After an error the log stays, and no durable commit is lost. If a transaction or a loader is open
- * it gives ROTRIE_BUSY, and the file closes when that ends.
+ * it gives ROTRIE_BUSY, and the file closes when that ends. A handle that was found by its name is
+ * only freed.
  */
 rotrie_status rotrie_close(struct rotrie_index *index);
 
@@ -910,6 +1038,14 @@ rotrie_status rotrie_schema(const struct rotrie_index *index,
                             rotrie_type *key_type,
                             rotrie_type *value_type,
                             bool *is_multi);
+
+/**
+ * The names of the index's types, as rotrie_options_set_types() takes them. They last as long as
+ * `index`. Each output may be NULL.
+ */
+rotrie_status rotrie_types(const struct rotrie_index *index,
+                           const char **key_type,
+                           const char **value_type);
 
 /**
  * Whether the keys are in order. Only the hashed byte keys of format 1 are not.
@@ -924,14 +1060,15 @@ rotrie_status rotrie_get(const struct rotrie_index *index,
                          struct rotrie_datum *value);
 
 /**
- * The state after the last commit, in constant time, for rotrie_snapshot_free().
+ * The state after the last commit, in constant time, for rotrie_snapshot_free(). It is on this
+ * index, or for a database on none.
  */
 rotrie_status rotrie_snapshot_new(const struct rotrie_index *index,
                                   struct rotrie_snapshot **snapshot);
 
 /**
  * Begins a transaction, after waiting for any open one to end. As with a mutex, a thread that
- * waits for its own waits for ever.
+ * waits for its own waits for ever. It is on this index, or for a database on none.
  */
 rotrie_status rotrie_txn_begin(const struct rotrie_index *index, struct rotrie_txn **txn);
 
@@ -962,7 +1099,92 @@ rotrie_status rotrie_durable_position(const struct rotrie_index *index, uint64_t
 rotrie_status rotrie_refresh(const struct rotrie_index *index, bool *has_moved);
 
 /**
- * The figures of the last commit, for rotrie_stats_free(). It reads no page.
+ * Makes a new file, for rotrie_close(). It has no index, or the unnamed one if `options` has types.
+ * `options` may be NULL.
+ */
+rotrie_status rotrie_db_create(const char *path,
+                               const struct rotrie_options *options,
+                               rotrie_db **db);
+
+/**
+ * As rotrie_db_create(), without a file.
+ */
+rotrie_status rotrie_db_create_in_memory(const struct rotrie_options *options, rotrie_db **db);
+
+/**
+ * As rotrie_open(), whatever indexes the file has. It ignores any types in `options`.
+ */
+rotrie_status rotrie_db_open(const char *path,
+                             const struct rotrie_options *options,
+                             rotrie_db **db);
+
+/**
+ * The index of this name, for rotrie_close(), or ROTRIE_WRONG_SCHEMA if it has other types than
+ * these, which are as for rotrie_options_set_types(). If there is none, a writable handle creates
+ * it in a transaction of its own, and so waits for any open one.
+ */
+rotrie_status rotrie_db_index(const rotrie_db *db,
+                              const char *name,
+                              const char *key_type,
+                              const char *value_type,
+                              bool is_multi,
+                              struct rotrie_index **index);
+
+/**
+ * The index of this name, whatever its types, for rotrie_close(); or ROTRIE_NO_INDEX.
+ */
+rotrie_status rotrie_snapshot_open_index(const struct rotrie_snapshot *snapshot,
+                                         const char *name,
+                                         struct rotrie_index **index);
+
+/**
+ * Lends the name of each index to `visit`, in order, as text with a zero after its bytes. `visit`
+ * may use the snapshot. `context` may be NULL.
+ */
+rotrie_status rotrie_snapshot_list(const struct rotrie_snapshot *snapshot,
+                                   rotrie_visitor visit,
+                                   void *context);
+
+/**
+ * As rotrie_snapshot_open_index().
+ */
+rotrie_status rotrie_txn_open_index(struct rotrie_txn *txn,
+                                    const char *name,
+                                    struct rotrie_index **index);
+
+/**
+ * As rotrie_snapshot_list().
+ */
+rotrie_status rotrie_txn_list(struct rotrie_txn *txn, rotrie_visitor visit, void *context);
+
+/**
+ * Makes an empty index, or gives ROTRIE_INDEX_EXISTS. The types are as for
+ * rotrie_options_set_types(). `index`, which may be NULL, gets a handle for rotrie_close().
+ *
+ * A transaction that creates, renames or drops an index commits by a checkpoint, which takes a few
+ * syncs even if it is deferred.
+ */
+rotrie_status rotrie_txn_create_index(struct rotrie_txn *txn,
+                                      const char *name,
+                                      const char *key_type,
+                                      const char *value_type,
+                                      bool is_multi,
+                                      struct rotrie_index **index);
+
+/**
+ * Gives an index a name that is free. Its handles stay good.
+ */
+rotrie_status rotrie_txn_rename_index(struct rotrie_txn *txn, const char *from, const char *to);
+
+/**
+ * Removes an index, without reading it. Snapshots that have it keep it. Elsewhere its handles give
+ * ROTRIE_NO_INDEX, even once another index has the name.
+ */
+rotrie_status rotrie_txn_drop_index(struct rotrie_txn *txn, const char *name);
+
+/**
+ * The figures of the last commit, for rotrie_stats_free(). It reads no page. They are the whole
+ * file's, or for an index that was found by its name its own, with zero for those of a file.
  */
 rotrie_status rotrie_stats_new(const struct rotrie_index *index, struct rotrie_stats **stats);
 
@@ -986,8 +1208,8 @@ rotrie_status rotrie_stats_at(const struct rotrie_stats *stats,
 rotrie_status rotrie_stats_free(struct rotrie_stats *stats);
 
 /**
- * Copies the last commit to a new, closed and compact index, while writes go on. It never
- * overwrites a file, and leaves none if it fails.
+ * Copies the last commit of every index to a new, closed and compact file, while writes go on. It
+ * never overwrites a file, and leaves none if it fails.
  */
 rotrie_status rotrie_backup(const struct rotrie_index *index, const char *path);
 
@@ -1002,7 +1224,7 @@ rotrie_status rotrie_compact(const struct rotrie_index *index);
 rotrie_status rotrie_compact_step(const struct rotrie_index *index, bool *has_more);
 
 /**
- * Reads and verifies the whole index. With ROTRIE_DAMAGED, the message has a line for each finding.
+ * Reads and verifies the whole file. With ROTRIE_DAMAGED, the message has a line for each finding.
  */
 rotrie_status rotrie_check(const struct rotrie_index *index);
 
@@ -1010,6 +1232,27 @@ rotrie_status rotrie_check(const struct rotrie_index *index);
  * As rotrie_check(), for a file that may be too damaged to open.
  */
 rotrie_status rotrie_check_file(const char *path);
+
+/**
+ * Copies all that is provably current, of every index, from a damaged file to a new one. If the
+ * log is missing or damaged nothing is, and it fails unless `keep_stale` is set.
+ *
+ * It gives ROTRIE_OK for an exact copy, and else ROTRIE_INCOMPLETE after telling `visit` of each
+ * loss. `entries` gets those of the copy. `visit`, `context` and `entries` may be NULL.
+ */
+rotrie_status rotrie_salvage(const char *from,
+                             const char *to,
+                             bool keep_stale,
+                             rotrie_loss_visitor visit,
+                             void *context,
+                             uint64_t *entries);
+
+/**
+ * Rewrites a file of format 1, which puts hashed byte keys in order. No writer may have it open.
+ * A crash leaves the old index or the new, and an older release cannot open the new. `has_changed`
+ * may be NULL.
+ */
+rotrie_status rotrie_upgrade(const char *path, bool *has_changed);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -1,6 +1,6 @@
 //! Strings, arrays and outputs, as C passes them.
 
-use std::ffi::{CStr, OsStr, c_char};
+use std::ffi::{CStr, CString, OsStr, c_char};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -43,6 +43,27 @@ pub(crate) unsafe fn string<'a>(text: *const c_char, name: &str) -> Result<&'a C
 pub(crate) unsafe fn path<'a>(text: *const c_char) -> Result<&'a Path> {
     // SAFETY: the caller's contract.
     Ok(OsStr::from_bytes(unsafe { string(text, "the path") }?.to_bytes()).as_ref())
+}
+
+pub(crate) fn utf8<'a>(bytes: &'a [u8], name: &str) -> Result<&'a str> {
+    str::from_utf8(bytes).map_err(|_| invalid(format!("{name} is not UTF-8")))
+}
+
+/// # Safety
+/// As for [`string`].
+pub(crate) unsafe fn text<'a>(text: *const c_char, name: &str) -> Result<&'a str> {
+    // SAFETY: the caller's contract.
+    utf8(unsafe { string(text, name) }?.to_bytes(), name)
+}
+
+/// For C to read whole, even if it has a zero.
+pub(crate) fn c_string(text: &str) -> CString {
+    CString::new(text.replace('\0', " ")).unwrap_or_default()
+}
+
+pub(crate) fn decode<T: Copy>(table: &[(u32, T)], code: u32, name: &str) -> Result<T> {
+    let row = table.iter().find(|row| row.0 == code);
+    row.map(|row| row.1).ok_or_else(|| invalid(format!("{code} is not a {name}")))
 }
 
 /// Refuses what cannot be an array. An empty one may be null.

@@ -6,9 +6,10 @@ use std::ops::Bound::{Excluded, Included};
 use rotrie::{Any, Iter};
 
 use crate::arguments::{check_array, required};
-use crate::datum::{Bounds, Datum, rotrie_datum_free};
+use crate::datum::{Datum, Kept, rotrie_datum_free};
 use crate::entry::{Entry, answer_entry};
 use crate::handle::{self, Handle};
+use crate::range::Bounds;
 use crate::status::{ROTRIE_OK, Result, Status, answer, found};
 
 /// Entries in key order, and a key's values in their order. It sees one state of the index,
@@ -17,8 +18,8 @@ pub struct Cursor {
     /// The least entry of one key is read ahead, so that a bad key fails when the cursor is made.
     first: Option<Entry>,
     rest: Iter<Any, Any>,
-    /// That entry, once it has been lent.
-    lent: Option<Entry>,
+    /// The key and the value that were lent last.
+    lent: [Kept; 2],
 }
 
 impl Handle for Cursor {
@@ -29,7 +30,7 @@ impl Handle for Cursor {
 impl Cursor {
     /// Reads nothing, since the caller may want either end.
     pub(crate) fn over_all(rest: Iter<Any, Any>) -> *mut Self {
-        handle::new(Self { first: None, rest, lent: None })
+        handle::new(Self { first: None, rest, lent: Default::default() })
     }
 
     /// As [`over_all`](Self::over_all). An empty range at each end refuses a bad key without a read.
@@ -46,7 +47,7 @@ impl Cursor {
     }
 
     pub(crate) fn over_key(mut rest: Iter<Any, Any>) -> Result<*mut Self> {
-        Ok(handle::new(Self { first: rest.next().transpose()?, rest, lent: None }))
+        Ok(handle::new(Self { first: rest.next().transpose()?, rest, lent: Default::default() }))
     }
 
     fn front(&mut self) -> Result<Option<Entry>> {
@@ -65,11 +66,9 @@ impl Cursor {
             false => self.rest.next_back_borrowed(),
         };
         let next = next.transpose().inspect_err(|_| self.first = None)?;
-        let next = next.or_else(|| {
-            self.lent = self.first.take();
-            self.lent.as_ref().map(|(key, value)| (key.as_ref(), value.as_ref()))
-        });
-        Ok(next.map(|(key, value)| (key.into(), value.into())))
+        let Some(entry) = next.or_else(|| self.first.take()) else { return Ok(None) };
+        self.lent = [Kept::new(entry.0), Kept::new(entry.1)];
+        Ok(Some((self.lent[0].lend(), self.lent[1].lend())))
     }
 }
 
@@ -96,8 +95,8 @@ pub unsafe extern "C" fn rotrie_cursor_next_back(
     answer_entry(key, value, || unsafe { handle::change(cursor, Cursor::back) })
 }
 
-/// As rotrie_cursor_next(), but it allocates nothing, and lends any bytes until the next call on
-/// the cursor.
+/// As rotrie_cursor_next(), but it lends the key and the value until the next call on the cursor.
+/// It allocates only for a tuple.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_cursor_next_borrowed(
     cursor: *mut Cursor,

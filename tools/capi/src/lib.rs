@@ -6,10 +6,14 @@
 
 mod status;
 
+mod types;
+
 mod arguments;
 mod datum;
 mod entry;
+mod file;
 mod handle;
+mod range;
 
 mod options;
 
@@ -25,4 +29,10 @@ mod loader;
 
 mod index;
 
+mod database;
+
+mod catalog;
+
 mod upkeep;
+
+mod repair;

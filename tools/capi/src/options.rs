@@ -3,15 +3,12 @@
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
-use rotrie::{Construction, KeyType, Schema, SweepDriver, ValueType};
+use rotrie::{Construction, Schema, SweepDriver};
 
-use crate::arguments::{null, required, string};
-use crate::datum::{
-    ROTRIE_TYPE_BYTES, ROTRIE_TYPE_I64, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U32, ROTRIE_TYPE_U64,
-    ROTRIE_TYPE_U128, Type,
-};
+use crate::arguments::{decode, null, required};
 use crate::handle::{self, Handle};
 use crate::status::{Result, Status, attempt, invalid};
+use crate::types::{self, ROTRIE_TYPE_BYTES, ROTRIE_TYPE_U64, Type};
 
 /// The amplified rotated trie, which is the default.
 pub const ROTRIE_CONSTRUCTION_AMPLIFIED: u32 = 0;
@@ -22,56 +19,12 @@ pub const ROTRIE_SWEEP_THREAD: u32 = 0;
 /// Each commit does its own share of merging, and the library starts no thread.
 pub const ROTRIE_SWEEP_CALLER: u32 = 1;
 
-const KEY_TYPES: [(Type, KeyType); 5] = [
-    (ROTRIE_TYPE_U32, KeyType::U32),
-    (ROTRIE_TYPE_U64, KeyType::U64),
-    (ROTRIE_TYPE_I64, KeyType::I64),
-    (ROTRIE_TYPE_U128, KeyType::U128),
-    (ROTRIE_TYPE_BYTES, KeyType::Bytes),
-];
-const VALUE_TYPES: [(Type, ValueType); 5] = [
-    (ROTRIE_TYPE_NONE, ValueType::None),
-    (ROTRIE_TYPE_U32, ValueType::U32),
-    (ROTRIE_TYPE_U64, ValueType::U64),
-    (ROTRIE_TYPE_I64, ValueType::I64),
-    (ROTRIE_TYPE_BYTES, ValueType::Bytes),
-];
 const CONSTRUCTIONS: [(u32, Construction); 2] = [
     (ROTRIE_CONSTRUCTION_AMPLIFIED, Construction::Amplified),
     (ROTRIE_CONSTRUCTION_BUDGET, Construction::Budget),
 ];
 const SWEEP_DRIVERS: [(u32, SweepDriver); 2] =
     [(ROTRIE_SWEEP_THREAD, SweepDriver::Thread), (ROTRIE_SWEEP_CALLER, SweepDriver::Caller)];
-
-fn decode<T: Copy>(table: &[(u32, T)], code: u32, name: &str) -> Result<T> {
-    let row = table.iter().find(|row| row.0 == code);
-    row.map(|row| row.1).ok_or_else(|| invalid(format!("{code} is not a {name}")))
-}
-
-fn encode<T: PartialEq>(table: &[(u32, T)], choice: &T) -> u32 {
-    table.iter().find(|row| row.1 == *choice).expect("every type has a code").0
-}
-
-fn schema_of(key: Type, value: Type, is_multi: bool) -> Result<Schema> {
-    let (key, value) =
-        (decode(&KEY_TYPES, key, "key type")?, decode(&VALUE_TYPES, value, "value type")?);
-    Schema::new(key, value, is_multi).ok_or_else(|| invalid("the types do not go together"))
-}
-
-/// # Safety
-/// As for [`string`].
-unsafe fn schema_named(key: *const c_char, value: *const c_char, is_multi: bool) -> Result<Schema> {
-    // SAFETY: the caller's contract.
-    let (key, value) = unsafe { (string(key, "the key type")?, string(value, "the value type")?) };
-    let unknown = |error: rotrie::UnknownType| invalid(error.to_string());
-    let key = key.to_string_lossy().parse().map_err(unknown)?;
-    let value = value.to_string_lossy().parse().map_err(unknown)?;
-    Schema::new(key, value, is_multi).ok_or_else(|| invalid("the types do not go together"))
-}
-
-pub(crate) fn types_of(schema: Schema) -> (Type, Type) {
-    (encode(&KEY_TYPES, &schema.key()), encode(&VALUE_TYPES, &schema.value()))
-}
 
 /// How to create or open an index.
 #[derive(Clone, Default)]
@@ -102,7 +55,7 @@ impl Options {
     }
 
     pub(crate) fn for_creating(self) -> Result<rotrie::Options> {
-        let default = schema_of(ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false)?;
+        let default = types::from_codes(ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false)?;
         Ok(if self.has_schema { self.inner } else { self.inner.schema(default) })
     }
 
@@ -159,7 +112,7 @@ pub unsafe extern "C" fn rotrie_options_set_schema(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        let schema = schema_of(key_type, value_type, is_multi)?;
+        let schema = types::from_codes(key_type, value_type, is_multi)?;
         // Programs that were built against release 0.1.0 may count on this refusal.
         if value_type == ROTRIE_TYPE_BYTES && key_type < ROTRIE_TYPE_BYTES {
             return Err(invalid("byte values need byte keys, or rotrie_options_set_types()"));
@@ -168,7 +121,12 @@ pub unsafe extern "C" fn rotrie_options_set_schema(
     })
 }
 
-/// As rotrie_options_set_schema(), for any types, by their names: such as "u64" and "bytes".
+/// As rotrie_options_set_schema(), for any types, by their names.
+///
+/// A value is "none", "u32", "u64", "i64", "f64", "bytes" or "str". A key is any of those but
+/// "none", or "u128", or a tuple such as "(u32, str)". A key or a field may instead have a spelling,
+/// by which tools print it: "uuid" and "ip" are u128, "hex" is bytes, and "time" is an i64 of
+/// microseconds since 1970. Other pairs are written "u32 as ip" or "u64 as hex".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_options_set_types(
     options: *mut Options,
@@ -178,7 +136,7 @@ pub unsafe extern "C" fn rotrie_options_set_types(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        Options::set_schema(options, schema_named(key_type, value_type, is_multi)?)
+        Options::set_schema(options, types::from_names(key_type, value_type, is_multi)?)
     })
 }
 

@@ -3,27 +3,69 @@
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ops::Bound::Unbounded;
+use std::sync::Weak;
 
-use rotrie::Any;
+use rotrie::{Any, AnyNamedIndex, DatabaseSnapshot};
 
 use crate::arguments::{array, check_array, give, null, optional, required};
 use crate::cursor::Cursor;
 use crate::datum::{Datum, Visitor, rotrie_datum_free};
 use crate::entry::answer_entry;
+use crate::file::File;
 use crate::handle::{self, Handle, shared};
+use crate::index::Index;
+use crate::range::{Prefix, bounds};
 use crate::seeker::Seeker;
-use crate::status::{Result, Status, answer, attempt, found};
+use crate::status::{Result, Status, answer, attempt, found, invalid, of_index};
 
 /// The keys of a batch that are converted at a time, which bounds the memory that it takes.
 const GROUP: usize = 1024;
 
-/// The index as of one commit. It never blocks the writer, but its pages are not reused while it
-/// lives.
-pub struct Snapshot(pub(crate) rotrie::Snapshot<Any, Any>);
+/// A file as of one commit. Its reads are of the index that it is on. It never blocks the writer,
+/// but its pages are not reused while it lives.
+pub struct Snapshot {
+    pub(crate) whole: DatabaseSnapshot,
+    pub(crate) file: Weak<File>,
+    on: Option<rotrie::Snapshot<Any, Any>>,
+}
 
 impl Handle for Snapshot {
     const TAG: [u8; 8] = *b"rt:snaps";
     const NAME: &str = "the snapshot";
+}
+
+impl Snapshot {
+    pub(crate) fn open(
+        whole: DatabaseSnapshot,
+        file: Weak<File>,
+        index: Option<&AnyNamedIndex>,
+    ) -> Result<*mut Self> {
+        let on = index.map(|index| whole.try_on(index)).transpose().map_err(of_index)?;
+        Ok(handle::new(Self { whole, file, on }))
+    }
+}
+
+/// # Safety
+/// As for [`shared`].
+unsafe fn reader<'a>(snapshot: *const Snapshot) -> Result<&'a rotrie::Snapshot<Any, Any>> {
+    let nowhere = || invalid("the snapshot is on no index: use rotrie_snapshot_on()");
+    // SAFETY: the caller's contract.
+    unsafe { shared(snapshot) }?.on.as_ref().ok_or_else(nowhere)
+}
+
+/// Another snapshot of the same commit, which is on `index`, for rotrie_snapshot_free().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_snapshot_on(
+    snapshot: *const Snapshot,
+    index: *const Index,
+    other: Option<&mut MaybeUninit<*mut Snapshot>>,
+) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        let (other, Snapshot { whole, file, .. }) = (required(other)?, shared(snapshot)?);
+        *other = Snapshot::open(whole.clone(), file.clone(), Some(shared(index)?.named()?))?;
+        Ok(())
+    })
 }
 
 /// Frees the snapshot, which may be NULL.
@@ -41,7 +83,7 @@ pub unsafe extern "C" fn rotrie_snapshot_get(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe { Ok(give(optional(value), shared(snapshot)?.0.get(key.read()?)?)) })
+    answer(|| unsafe { Ok(give(optional(value), reader(snapshot)?.get(key.read()?)?)) })
 }
 
 /// As rotrie_snapshot_get(), but lends the value to `visit`. Where keys are unique it allocates
@@ -55,8 +97,8 @@ pub unsafe extern "C" fn rotrie_snapshot_get_with(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe {
-        let (snapshot, visit) = (shared(snapshot)?, visit.ok_or_else(|| null("`visit`"))?);
-        Ok(found(snapshot.0.get_with(key.read()?, |value| visit(context, value.into()))?.is_some()))
+        let (snapshot, visit) = (reader(snapshot)?, visit.ok_or_else(|| null("`visit`"))?);
+        Ok(found(snapshot.get_with(key.read()?, |value| visit(context, value.into()))?.is_some()))
     })
 }
 
@@ -79,11 +121,11 @@ pub unsafe extern "C" fn rotrie_snapshot_get_many(
             values.add(at).write(value.map(Datum::from).unwrap_or_default());
         };
         (0..count).for_each(|at| write(at, None));
-        let (snapshot, keys) = (shared(snapshot)?, array(keys, count, "`keys`")?);
+        let (snapshot, keys) = (reader(snapshot)?, array(keys, count, "`keys`")?);
         let look_up = |(number, group): (usize, &[Datum])| {
             let keys: Vec<_> = group.iter().map(|key| key.read()).collect::<Result<_>>()?;
             (number * GROUP..)
-                .zip(snapshot.0.get_many(&keys)?)
+                .zip(snapshot.get_many(&keys)?)
                 .for_each(|(at, value)| write(at, value));
             Ok(())
         };
@@ -104,7 +146,7 @@ pub unsafe extern "C" fn rotrie_snapshot_contains(
     value: Datum,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe { Ok(found(shared(snapshot)?.0.contains(key.read()?, value.read()?)?)) })
+    answer(|| unsafe { Ok(found(reader(snapshot)?.contains(key.read()?, value.read()?)?)) })
 }
 
 /// The exact number of entries, in constant time.
@@ -116,7 +158,7 @@ pub unsafe extern "C" fn rotrie_snapshot_len(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let entries = required(entries)?;
-        *entries = shared(snapshot)?.0.len();
+        *entries = reader(snapshot)?.len();
         Ok(())
     })
 }
@@ -129,7 +171,7 @@ pub unsafe extern "C" fn rotrie_snapshot_position(
     position: Option<&mut MaybeUninit<u64>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe { Ok(give(Some(required(position)?), shared(snapshot)?.0.position())) })
+    answer(|| unsafe { Ok(give(Some(required(position)?), shared(snapshot)?.whole.position())) })
 }
 
 /// A cursor, for rotrie_cursor_free(), over the keys from `low` to `high`, both included unless
@@ -144,8 +186,8 @@ pub unsafe extern "C" fn rotrie_snapshot_range(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        let (cursor, snapshot) = (required(cursor)?, &shared(snapshot)?.0);
-        *cursor = match Datum::bounds(low, high, flags)? {
+        let (cursor, snapshot) = (required(cursor)?, reader(snapshot)?);
+        *cursor = match bounds(low, high, flags)? {
             (Unbounded, Unbounded) => Cursor::over_all(snapshot.iter()),
             bounds => Cursor::over_range(bounds, |bounds| snapshot.range(bounds))?,
         };
@@ -153,7 +195,8 @@ pub unsafe extern "C" fn rotrie_snapshot_range(
     })
 }
 
-/// A cursor, for rotrie_cursor_free(), over the keys that start with the bytes of `prefix`.
+/// A cursor, for rotrie_cursor_free(), over the keys that start with `prefix`: with its bytes, or
+/// for tuples with its fields.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_snapshot_prefix(
     snapshot: *const Snapshot,
@@ -162,8 +205,11 @@ pub unsafe extern "C" fn rotrie_snapshot_prefix(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        let (cursor, snapshot) = (required(cursor)?, &shared(snapshot)?.0);
-        *cursor = Cursor::over_key(snapshot.prefix(prefix.prefix()?))?;
+        let (cursor, snapshot) = (required(cursor)?, reader(snapshot)?);
+        *cursor = Cursor::over_key(match Prefix::read(prefix)? {
+            Prefix::Bytes(bytes) => snapshot.prefix(bytes),
+            Prefix::Fields(fields) => snapshot.leading(fields),
+        })?;
         Ok(())
     })
 }
@@ -178,7 +224,7 @@ pub unsafe extern "C" fn rotrie_snapshot_values(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let cursor = required(cursor)?;
-        *cursor = Cursor::over_key(shared(snapshot)?.0.values(key.read()?))?;
+        *cursor = Cursor::over_key(reader(snapshot)?.values(key.read()?))?;
         Ok(())
     })
 }
@@ -192,7 +238,7 @@ pub unsafe extern "C" fn rotrie_snapshot_first(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.first()?) })
+    answer_entry(key, value, || unsafe { Ok(reader(snapshot)?.first()?) })
 }
 
 /// As rotrie_snapshot_first(), but the last entry.
@@ -203,7 +249,7 @@ pub unsafe extern "C" fn rotrie_snapshot_last(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.last()?) })
+    answer_entry(key, value, || unsafe { Ok(reader(snapshot)?.last()?) })
 }
 
 /// As rotrie_snapshot_first(), but the last entry whose key is at or below `target`.
@@ -215,7 +261,7 @@ pub unsafe extern "C" fn rotrie_snapshot_floor(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.floor(target.read()?)?) })
+    answer_entry(key, value, || unsafe { Ok(reader(snapshot)?.floor(target.read()?)?) })
 }
 
 /// As rotrie_snapshot_first(), but the first entry whose key is at or above `target`.
@@ -227,7 +273,7 @@ pub unsafe extern "C" fn rotrie_snapshot_ceiling(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { Ok(shared(snapshot)?.0.ceiling(target.read()?)?) })
+    answer_entry(key, value, || unsafe { Ok(reader(snapshot)?.ceiling(target.read()?)?) })
 }
 
 /// A seeker, for rotrie_seeker_free(), among all the entries.
@@ -239,7 +285,7 @@ pub unsafe extern "C" fn rotrie_snapshot_seeker(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let seeker = required(seeker)?;
-        *seeker = handle::new(Seeker(shared(snapshot)?.0.cursor()));
+        *seeker = handle::new(Seeker(reader(snapshot)?.cursor()));
         Ok(())
     })
 }
@@ -256,7 +302,7 @@ pub unsafe extern "C" fn rotrie_snapshot_estimate_count(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let entries = required(entries)?;
-        *entries = shared(snapshot)?.0.estimate_count(Datum::bounds(low, high, flags)?)?;
+        *entries = reader(snapshot)?.estimate_count(bounds(low, high, flags)?)?;
         Ok(())
     })
 }

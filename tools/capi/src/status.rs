@@ -6,6 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rotrie::ErrorKind;
 
+use crate::arguments::c_string;
+
 /// How a call went. Errors are negative.
 pub type Status = i32;
 
@@ -15,6 +17,8 @@ pub const ROTRIE_OK: Status = 0;
 pub const ROTRIE_ABSENT: Status = 1;
 /// The key has a value already, so nothing was inserted.
 pub const ROTRIE_PRESENT: Status = 2;
+/// The salvaged copy may lack entries, or be out of date.
+pub const ROTRIE_INCOMPLETE: Status = 3;
 /// An argument is null, of the wrong type, or makes no sense.
 pub const ROTRIE_INVALID: Status = -1;
 /// The operating system refused a call, for a reason that has no status of its own.
@@ -29,7 +33,7 @@ pub const ROTRIE_DISK_FULL: Status = -5;
 pub const ROTRIE_NOT_AN_INDEX: Status = -6;
 /// The file's format is newer than this library.
 pub const ROTRIE_NEWER_FORMAT: Status = -7;
-/// The file has other types than the options name.
+/// The index has other types than were asked for.
 pub const ROTRIE_WRONG_SCHEMA: Status = -8;
 /// Another handle, in this process or another, has the index open for writing.
 pub const ROTRIE_IN_USE: Status = -9;
@@ -45,7 +49,7 @@ pub const ROTRIE_MISSING_LOG: Status = -13;
 pub const ROTRIE_FOREIGN_LOG: Status = -14;
 /// The log beside the index is from another time in the index's life.
 pub const ROTRIE_STALE_LOG: Status = -15;
-/// A key, a value, a transaction or the file would pass its limit.
+/// A key, a value, a name, a transaction or the file would pass its limit.
 pub const ROTRIE_TOO_LARGE: Status = -16;
 /// A sync has failed, so the index takes no more writes until it is reopened.
 pub const ROTRIE_POISONED: Status = -17;
@@ -53,6 +57,10 @@ pub const ROTRIE_POISONED: Status = -17;
 pub const ROTRIE_INTERNAL: Status = -18;
 /// The handle belongs to the process that forked this one. Open the index again.
 pub const ROTRIE_INHERITED: Status = -19;
+/// No index has the name, or the handle's index has been dropped or was never committed.
+pub const ROTRIE_NO_INDEX: Status = -20;
+/// An index has the name already.
+pub const ROTRIE_INDEX_EXISTS: Status = -21;
 
 #[derive(Debug)]
 pub(crate) struct Failure {
@@ -93,6 +101,16 @@ impl From<rotrie::Error> for Failure {
     }
 }
 
+/// For a call that looks for an index, where Rust has the kinds of error that it has for a file.
+pub(crate) fn of_index(error: rotrie::Error) -> Failure {
+    let status = match error.kind() {
+        ErrorKind::NotFound => ROTRIE_NO_INDEX,
+        ErrorKind::AlreadyExists => ROTRIE_INDEX_EXISTS,
+        _ => return error.into(),
+    };
+    Failure { status, message: error.to_string() }
+}
+
 pub(crate) fn found(is_found: bool) -> Status {
     if is_found { ROTRIE_OK } else { ROTRIE_ABSENT }
 }
@@ -113,7 +131,7 @@ pub(crate) fn answer(body: impl FnOnce() -> Result<Status>) -> Status {
             Failure { status: ROTRIE_INTERNAL, message: format!("a bug in rotrie: {text}") }
         }
     };
-    let message = CString::new(failure.message.replace('\0', " ")).unwrap_or_default();
+    let message = c_string(&failure.message);
     // In a thread that is exiting the slot may be gone, and the status must do.
     let _ = LAST_ERROR.try_with(|last| last.replace(message));
     failure.status

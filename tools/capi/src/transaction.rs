@@ -3,22 +3,32 @@
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ops::Bound::Unbounded;
+use std::sync::Weak;
 
-use rotrie::{Any, Savepoint};
+use rotrie::{Any, AnyNamedIndex, DatabaseTransaction, Savepoint};
 
 use crate::arguments::{array, give, null, optional, required};
 use crate::cursor::Cursor;
-use crate::datum::{Datum, ROTRIE_BYTEWISE, ROTRIE_TYPE_BYTES, Visitor};
+use crate::datum::{Datum, Visitor};
 use crate::entry::answer_entry;
-use crate::handle::{self, Handle, change};
+use crate::file::File;
+use crate::handle::{self, Handle, change, shared};
+use crate::index::Index;
+use crate::range::{Prefix, ROTRIE_BYTEWISE, bounds};
 use crate::seeker::Seeker;
-use crate::status::{ROTRIE_OK, ROTRIE_PRESENT, Result, Status, answer, attempt, found, invalid};
+use crate::status::{
+    ROTRIE_OK, ROTRIE_PRESENT, Result, Status, answer, attempt, found, invalid, of_index,
+};
+use crate::types::ROTRIE_TYPE_BYTES;
 
-/// The one open transaction of an index, of any size. It reads its own writes, and nobody else sees
-/// them before the commit. It ends with rotrie_txn_commit(), rotrie_txn_commit_deferred() or
-/// rotrie_txn_abort().
+/// The one open transaction of a file, of any size. Its reads and updates are of the index that it
+/// is on, and its savepoints, position and commit cover them all. It reads its own writes, and
+/// nobody else sees them before the commit. It ends with rotrie_txn_commit(),
+/// rotrie_txn_commit_deferred() or rotrie_txn_abort().
 pub struct Transaction {
-    inner: rotrie::Transaction<Any, Any>,
+    pub(crate) whole: DatabaseTransaction,
+    pub(crate) file: Weak<File>,
+    on: Option<AnyNamedIndex>,
     /// The open ones with their numbers, oldest first. Numbers are not reused.
     savepoints: Vec<(u64, Savepoint)>,
     savepoints_made: u64,
@@ -30,8 +40,13 @@ impl Handle for Transaction {
 }
 
 impl Transaction {
-    pub(crate) fn open(inner: rotrie::Transaction<Any, Any>) -> *mut Self {
-        handle::new(Self { inner, savepoints: Vec::new(), savepoints_made: 0 })
+    pub(crate) fn open(
+        mut whole: DatabaseTransaction,
+        file: Weak<File>,
+        on: Option<AnyNamedIndex>,
+    ) -> Result<*mut Self> {
+        on.as_ref().map(|index| whole.try_on(index)).transpose().map_err(of_index)?;
+        Ok(handle::new(Self { whole, file, on, savepoints: Vec::new(), savepoints_made: 0 }))
     }
 
     /// Forgets the savepoints after this one, and gives its place.
@@ -43,11 +58,45 @@ impl Transaction {
     }
 }
 
+/// Looks the index up each time, since a drop or a rollback may have taken it away or brought it back.
+///
+/// # Safety
+/// As for [`change`].
+#[inline]
+pub(crate) unsafe fn on_index<T>(
+    txn: *mut Transaction,
+    call: impl FnOnce(&mut rotrie::Transaction<Any, Any>) -> Result<T>,
+) -> Result<T> {
+    let nowhere = || invalid("the transaction is on no index: use rotrie_txn_on()");
+    // SAFETY: the caller's contract.
+    unsafe {
+        change(txn, |txn| {
+            call(txn.whole.try_on(txn.on.as_ref().ok_or_else(nowhere)?).map_err(of_index)?)
+        })
+    }
+}
+
+/// Puts the transaction on this index of its file. After an error it is on none, so that no update
+/// goes to the wrong one.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rotrie_txn_on(txn: *mut Transaction, index: *const Index) -> Status {
+    // SAFETY: the header's contract.
+    attempt(|| unsafe {
+        change(txn, |txn| {
+            txn.on = None;
+            let index = shared(index)?.named()?;
+            txn.whole.try_on(index).map_err(of_index)?;
+            txn.on = Some(index.clone());
+            Ok(())
+        })
+    })
+}
+
 /// Gives the key this value. Where a key may have many values, adds this one. It costs one lookup.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_put(txn: *mut Transaction, key: Datum, value: Datum) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { change(txn, |txn| Ok(txn.inner.put(key.read()?, value.read()?)?)) })
+    attempt(|| unsafe { on_index(txn, |txn| Ok(txn.put(key.read()?, value.read()?)?)) })
 }
 
 /// As rotrie_txn_put() for each of `count` keys and values in turn, with the cache misses and page
@@ -67,7 +116,7 @@ pub unsafe extern "C" fn rotrie_txn_put_many(
         let mut refusal = Ok(());
         let entries = keys.iter().zip(values).map(read);
         let entries = entries.map_while(|entry| entry.map_err(|bad| refusal = Err(bad)).ok());
-        change(txn, |txn| Ok(txn.inner.insert_many(entries)?))?;
+        on_index(txn, |txn| Ok(txn.insert_many(entries)?))?;
         refusal
     })
 }
@@ -84,8 +133,7 @@ pub unsafe extern "C" fn rotrie_txn_put_if_absent(
     // SAFETY: the header's contract.
     answer(|| unsafe {
         let present = optional(present);
-        let before =
-            change(txn, |txn| Ok(txn.inner.insert_if_absent(key.read()?, value.read()?)?))?;
+        let before = on_index(txn, |txn| Ok(txn.insert_if_absent(key.read()?, value.read()?)?))?;
         Ok(if give(present, before) == ROTRIE_OK { ROTRIE_PRESENT } else { ROTRIE_OK })
     })
 }
@@ -100,7 +148,7 @@ pub unsafe extern "C" fn rotrie_txn_remove(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe {
-        Ok(give(optional(removed), change(txn, |txn| Ok(txn.inner.remove(key.read()?)?))?))
+        Ok(give(optional(removed), on_index(txn, |txn| Ok(txn.remove(key.read()?)?))?))
     })
 }
 
@@ -113,7 +161,7 @@ pub unsafe extern "C" fn rotrie_txn_remove_entry(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe {
-        change(txn, |txn| Ok(found(txn.inner.remove_entry(key.read()?, value.read()?)?)))
+        on_index(txn, |txn| Ok(found(txn.remove_entry(key.read()?, value.read()?)?)))
     })
 }
 
@@ -132,8 +180,8 @@ pub unsafe extern "C" fn rotrie_txn_remove_range(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe {
-        let (removed, bounds) = (optional(removed), Datum::bounds(low, high, flags));
-        Ok(give(removed, Some(change(txn, |txn| Ok(txn.inner.remove_range(bounds?)?))?)))
+        let (removed, bounds) = (optional(removed), bounds(low, high, flags));
+        Ok(give(removed, Some(on_index(txn, |txn| Ok(txn.remove_range(bounds?)?))?)))
     })
 }
 
@@ -147,7 +195,11 @@ pub unsafe extern "C" fn rotrie_txn_remove_prefix(
     // SAFETY: the header's contract.
     answer(|| unsafe {
         let removed = optional(removed);
-        Ok(give(removed, Some(change(txn, |txn| Ok(txn.inner.remove_prefix(prefix.prefix()?)?))?)))
+        let count = on_index(txn, |txn| match Prefix::read(prefix)? {
+            Prefix::Bytes(bytes) => Ok(txn.remove_prefix(bytes)?),
+            Prefix::Fields(fields) => Ok(txn.remove_leading(fields)?),
+        });
+        Ok(give(removed, Some(count?)))
     })
 }
 
@@ -155,7 +207,7 @@ pub unsafe extern "C" fn rotrie_txn_remove_prefix(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_clear(txn: *mut Transaction) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { change(txn, |txn| Ok(txn.inner.clear()?)) })
+    attempt(|| unsafe { on_index(txn, |txn| Ok(txn.clear()?)) })
 }
 
 /// As rotrie_snapshot_get().
@@ -166,9 +218,7 @@ pub unsafe extern "C" fn rotrie_txn_get(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe {
-        Ok(give(optional(value), change(txn, |txn| Ok(txn.inner.get(key.read()?)?))?))
-    })
+    answer(|| unsafe { Ok(give(optional(value), on_index(txn, |txn| Ok(txn.get(key.read()?)?))?)) })
 }
 
 /// As rotrie_snapshot_get_with(). `visit` must not use the transaction.
@@ -181,11 +231,9 @@ pub unsafe extern "C" fn rotrie_txn_get_with(
 ) -> Status {
     // SAFETY: the header's contract.
     answer(|| unsafe {
-        change(txn, |txn| {
+        on_index(txn, |txn| {
             let visit = visit.ok_or_else(|| null("`visit`"))?;
-            Ok(found(
-                txn.inner.get_with(key.read()?, |value| visit(context, value.into()))?.is_some(),
-            ))
+            Ok(found(txn.get_with(key.read()?, |value| visit(context, value.into()))?.is_some()))
         })
     })
 }
@@ -198,9 +246,7 @@ pub unsafe extern "C" fn rotrie_txn_contains(
     value: Datum,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer(|| unsafe {
-        change(txn, |txn| Ok(found(txn.inner.contains(key.read()?, value.read()?)?)))
-    })
+    answer(|| unsafe { on_index(txn, |txn| Ok(found(txn.contains(key.read()?, value.read()?)?))) })
 }
 
 /// As rotrie_snapshot_len().
@@ -212,7 +258,7 @@ pub unsafe extern "C" fn rotrie_txn_len(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let entries = required(entries)?;
-        *entries = change(txn, |txn| Ok(txn.inner.len()))?;
+        *entries = on_index(txn, |txn| Ok(txn.len()))?;
         Ok(())
     })
 }
@@ -229,14 +275,14 @@ pub unsafe extern "C" fn rotrie_txn_range(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        let (cursor, bounds) = (required(cursor)?, Datum::bounds(low, high, flags)?);
+        let (cursor, bounds) = (required(cursor)?, bounds(low, high, flags)?);
         // Programs that were built against release 0.1.0 may count on this refusal.
         if flags & ROTRIE_BYTEWISE == 0 && [low.r#type, high.r#type].contains(&ROTRIE_TYPE_BYTES) {
             return Err(invalid("a range that ends at a byte key needs the flag ROTRIE_BYTEWISE"));
         }
-        *cursor = change(txn, |txn| match bounds {
-            (Unbounded, Unbounded) => Ok(Cursor::over_all(txn.inner.iter())),
-            bounds => Cursor::over_range(bounds, |bounds| txn.inner.range(bounds)),
+        *cursor = on_index(txn, |txn| match bounds {
+            (Unbounded, Unbounded) => Ok(Cursor::over_all(txn.iter())),
+            bounds => Cursor::over_range(bounds, |bounds| txn.range(bounds)),
         })?;
         Ok(())
     })
@@ -252,7 +298,10 @@ pub unsafe extern "C" fn rotrie_txn_prefix(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let cursor = required(cursor)?;
-        *cursor = change(txn, |txn| Cursor::over_key(txn.inner.prefix(prefix.prefix()?)))?;
+        *cursor = on_index(txn, |txn| match Prefix::read(prefix)? {
+            Prefix::Bytes(bytes) => Cursor::over_key(txn.prefix(bytes)),
+            Prefix::Fields(fields) => Cursor::over_key(txn.leading(fields)),
+        })?;
         Ok(())
     })
 }
@@ -267,7 +316,7 @@ pub unsafe extern "C" fn rotrie_txn_values(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let cursor = required(cursor)?;
-        *cursor = change(txn, |txn| Cursor::over_key(txn.inner.values(key.read()?)))?;
+        *cursor = on_index(txn, |txn| Cursor::over_key(txn.values(key.read()?)))?;
         Ok(())
     })
 }
@@ -280,7 +329,7 @@ pub unsafe extern "C" fn rotrie_txn_first(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.first()?)) })
+    answer_entry(key, value, || unsafe { on_index(txn, |txn| Ok(txn.first()?)) })
 }
 
 /// As rotrie_snapshot_last().
@@ -291,7 +340,7 @@ pub unsafe extern "C" fn rotrie_txn_last(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.last()?)) })
+    answer_entry(key, value, || unsafe { on_index(txn, |txn| Ok(txn.last()?)) })
 }
 
 /// As rotrie_snapshot_floor().
@@ -303,7 +352,7 @@ pub unsafe extern "C" fn rotrie_txn_floor(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe { change(txn, |txn| Ok(txn.inner.floor(target.read()?)?)) })
+    answer_entry(key, value, || unsafe { on_index(txn, |txn| Ok(txn.floor(target.read()?)?)) })
 }
 
 /// As rotrie_snapshot_ceiling().
@@ -315,9 +364,7 @@ pub unsafe extern "C" fn rotrie_txn_ceiling(
     value: Option<&mut MaybeUninit<Datum>>,
 ) -> Status {
     // SAFETY: the header's contract.
-    answer_entry(key, value, || unsafe {
-        change(txn, |txn| Ok(txn.inner.ceiling(target.read()?)?))
-    })
+    answer_entry(key, value, || unsafe { on_index(txn, |txn| Ok(txn.ceiling(target.read()?)?)) })
 }
 
 /// As rotrie_snapshot_seeker(). The transaction may go on writing, which the seeker does not see.
@@ -329,7 +376,7 @@ pub unsafe extern "C" fn rotrie_txn_seeker(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let seeker = required(seeker)?;
-        *seeker = change(txn, |txn| Ok(handle::new(Seeker(txn.inner.cursor()))))?;
+        *seeker = on_index(txn, |txn| Ok(handle::new(Seeker(txn.cursor()))))?;
         Ok(())
     })
 }
@@ -346,7 +393,7 @@ pub unsafe extern "C" fn rotrie_txn_savepoint(
         change(txn, |txn| {
             txn.savepoints_made += 1;
             *savepoint = txn.savepoints_made;
-            txn.savepoints.push((*savepoint, txn.inner.savepoint()));
+            txn.savepoints.push((*savepoint, txn.whole.savepoint()));
             Ok(())
         })
     })
@@ -359,7 +406,7 @@ pub unsafe extern "C" fn rotrie_txn_rollback_to(txn: *mut Transaction, savepoint
     attempt(|| unsafe {
         change(txn, |txn| {
             let at = txn.unwind_to(savepoint)?;
-            Ok(txn.inner.rollback_to(&txn.savepoints[at].1)?)
+            Ok(txn.whole.rollback_to(&txn.savepoints[at].1)?)
         })
     })
 }
@@ -371,7 +418,7 @@ pub unsafe extern "C" fn rotrie_txn_release(txn: *mut Transaction, savepoint: u6
     attempt(|| unsafe {
         change(txn, |txn| {
             let at = txn.unwind_to(savepoint)?;
-            Ok(txn.inner.release(txn.savepoints.remove(at).1)?)
+            Ok(txn.whole.release(txn.savepoints.remove(at).1)?)
         })
     })
 }
@@ -383,7 +430,7 @@ pub unsafe extern "C" fn rotrie_txn_set_position(txn: *mut Transaction, position
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         change(txn, |txn| {
-            txn.inner.set_position(position);
+            txn.whole.set_position(position);
             Ok(())
         })
     })
@@ -394,7 +441,7 @@ pub unsafe extern "C" fn rotrie_txn_set_position(txn: *mut Transaction, position
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_commit(txn: *mut Transaction) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { Ok(handle::take(txn)?.inner.commit()?) })
+    attempt(|| unsafe { Ok(handle::take(txn)?.whole.commit()?) })
 }
 
 /// As rotrie_txn_commit(), without the sync. The commit survives the death of the process. A loss of
@@ -402,7 +449,7 @@ pub unsafe extern "C" fn rotrie_txn_commit(txn: *mut Transaction) -> Status {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_txn_commit_deferred(txn: *mut Transaction) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { Ok(handle::take(txn)?.inner.commit_deferred()?) })
+    attempt(|| unsafe { Ok(handle::take(txn)?.whole.commit_deferred()?) })
 }
 
 /// Discards the updates and frees the transaction, which may be NULL.

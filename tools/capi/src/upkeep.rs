@@ -5,10 +5,11 @@ use std::mem::MaybeUninit;
 
 use rotrie::Damage;
 
-use crate::arguments::{self, give, optional, required};
+use crate::arguments::{self, c_string, give, optional, required};
+use crate::file::Hold;
 use crate::handle::{self, Handle, shared};
 use crate::index::Index;
-use crate::status::{Failure, ROTRIE_DAMAGED, Result, Status, answer, attempt};
+use crate::status::{Failure, ROTRIE_DAMAGED, Result, Status, answer, attempt, of_index};
 
 /// An index's figures at one moment, by name, so that later versions can add more.
 pub struct Stats(Vec<(CString, u64)>);
@@ -19,7 +20,8 @@ impl Handle for Stats {
     const SERVES_CHILDREN: bool = true;
 }
 
-/// The figures of the last commit, for rotrie_stats_free(). It reads no page.
+/// The figures of the last commit, for rotrie_stats_free(). It reads no page. They are the whole
+/// file's, or for an index that was found by its name its own, with zero for those of a file.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_stats_new(
     index: *const Index,
@@ -27,8 +29,12 @@ pub unsafe extern "C" fn rotrie_stats_new(
 ) -> Status {
     // SAFETY: the header's contract.
     attempt(|| unsafe {
-        let (stats, fields) = (required(stats)?, shared(index)?.0.stats().fields());
-        let named = fields.map(|(name, value)| (CString::new(name).unwrap_or_default(), value));
+        let (stats, index) = (required(stats)?, shared(index)?);
+        let figures = index.file.with(|db| match index.file {
+            Hold::Opener(_) => Ok(db.stats()),
+            Hold::Guest(_) => db.snapshot().stats(index.named()?).map_err(of_index),
+        })?;
+        let named = figures.fields().map(|(name, value)| (c_string(name), value));
         *stats = handle::new(Stats(named.collect()));
         Ok(())
     })
@@ -74,19 +80,19 @@ pub unsafe extern "C" fn rotrie_stats_free(stats: *mut Stats) -> Status {
     unsafe { handle::free(stats) }
 }
 
-/// Copies the last commit to a new, closed and compact index, while writes go on. It never
-/// overwrites a file, and leaves none if it fails.
+/// Copies the last commit of every index to a new, closed and compact file, while writes go on. It
+/// never overwrites a file, and leaves none if it fails.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_backup(index: *const Index, path: *const c_char) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { Ok(shared(index)?.0.backup(arguments::path(path)?)?) })
+    attempt(|| unsafe { shared(index)?.file.with(|db| Ok(db.backup(arguments::path(path)?)?)) })
 }
 
 /// Merges all that is pending and shrinks the file in place. Readers and writers go on meanwhile.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_compact(index: *const Index) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { Ok(shared(index)?.0.compact()?) })
+    attempt(|| unsafe { shared(index)?.file.with(|db| Ok(db.compact()?)) })
 }
 
 /// One bounded step of rotrie_compact().
@@ -98,7 +104,7 @@ pub unsafe extern "C" fn rotrie_compact_step(
     // SAFETY: the header's contract.
     attempt(|| unsafe {
         let has_more = required(has_more)?;
-        *has_more = shared(index)?.0.compact_step()?;
+        *has_more = shared(index)?.file.with(|db| Ok(db.compact_step()?))?;
         Ok(())
     })
 }
@@ -111,11 +117,11 @@ fn verdict(findings: &[Damage]) -> Result<()> {
     Err(Failure { status: ROTRIE_DAMAGED, message: lines.join("\n") })
 }
 
-/// Reads and verifies the whole index. With ROTRIE_DAMAGED, the message has a line for each finding.
+/// Reads and verifies the whole file. With ROTRIE_DAMAGED, the message has a line for each finding.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rotrie_check(index: *const Index) -> Status {
     // SAFETY: the header's contract.
-    attempt(|| unsafe { verdict(&shared(index)?.0.check()?) })
+    attempt(|| unsafe { shared(index)?.file.with(|db| verdict(&db.check()?)) })
 }
 
 /// As rotrie_check(), for a file that may be too damaged to open.

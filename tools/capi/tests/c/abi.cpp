@@ -15,14 +15,17 @@ template <typename... Rest> constexpr bool count_from(long start, long first, Re
     return first == start && count_from(start + 1, rest...);
 }
 
-static_assert(count_from(-18, ROTRIE_INTERNAL, ROTRIE_POISONED, ROTRIE_TOO_LARGE, ROTRIE_STALE_LOG,
+static_assert(count_from(-21, ROTRIE_INDEX_EXISTS, ROTRIE_NO_INDEX, ROTRIE_INHERITED,
+                         ROTRIE_INTERNAL, ROTRIE_POISONED, ROTRIE_TOO_LARGE, ROTRIE_STALE_LOG,
                          ROTRIE_FOREIGN_LOG, ROTRIE_MISSING_LOG, ROTRIE_DAMAGED, ROTRIE_READ_ONLY,
                          ROTRIE_BUSY, ROTRIE_IN_USE, ROTRIE_WRONG_SCHEMA, ROTRIE_NEWER_FORMAT,
                          ROTRIE_NOT_AN_INDEX, ROTRIE_DISK_FULL, ROTRIE_FILE_EXISTS, ROTRIE_NO_FILE,
-                         ROTRIE_IO, ROTRIE_INVALID, ROTRIE_OK, ROTRIE_ABSENT, ROTRIE_PRESENT),
+                         ROTRIE_IO, ROTRIE_INVALID, ROTRIE_OK, ROTRIE_ABSENT, ROTRIE_PRESENT,
+                         ROTRIE_INCOMPLETE),
               "statuses");
 static_assert(count_from(0, ROTRIE_TYPE_NONE, ROTRIE_TYPE_U32, ROTRIE_TYPE_U64, ROTRIE_TYPE_I64,
-                         ROTRIE_TYPE_U128, ROTRIE_TYPE_BYTES),
+                         ROTRIE_TYPE_U128, ROTRIE_TYPE_BYTES, ROTRIE_TYPE_F64, ROTRIE_TYPE_STR,
+                         ROTRIE_TYPE_TUPLE),
               "types");
 static_assert(count_from(1, ROTRIE_EXCLUDE_LOW, ROTRIE_EXCLUDE_HIGH), "flags");
 static_assert(ROTRIE_BYTEWISE == 8, "flags");

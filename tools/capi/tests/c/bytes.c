@@ -1,4 +1,4 @@
-/* What byte keys have beyond the model's reach: prefixes, lent bytes, and hashed keys. */
+/* What byte keys have beyond the model's reach: prefixes, lent bytes, and hashed keys with their upgrade. */
 #include "support.h"
 
 static const char *const PATHS[] = {"", "/etc", "/usr", "/usr/", "/usr/bin", "/usr/\xff", "/usr0", "\xff\xff"};
@@ -84,6 +84,20 @@ static void hashed(void) {
     while (rotrie_cursor_next_borrowed(cursor, NULL, NULL) == ROTRIE_OK) count--;
     CHECK(count == 0);
     OK(rotrie_cursor_free(cursor));
+    OK(rotrie_snapshot_len(snapshot, &count));
+    OK(rotrie_snapshot_free(snapshot));
+    FAILS(rotrie_upgrade("hashed", NULL), ROTRIE_IN_USE, "hashed");
+    OK(rotrie_close(index));
+
+    bool has_changed;
+    CHECK(rotrie_upgrade("hashed", &has_changed) == ROTRIE_OK && has_changed);
+    CHECK(rotrie_upgrade("hashed", &has_changed) == ROTRIE_OK && !has_changed);
+    OK(rotrie_open("hashed", NULL, &index));
+    CHECK(rotrie_is_ordered(index, &is_ordered) == ROTRIE_OK && is_ordered);
+    snapshot = snapshot_of(index);
+    CHECK(rotrie_snapshot_floor(snapshot, key, NULL, &value) == ROTRIE_OK && is(&value, text("purple")));
+    uint64_t after;
+    CHECK(rotrie_snapshot_len(snapshot, &after) == ROTRIE_OK && after == count);
     OK(rotrie_snapshot_free(snapshot));
     OK(rotrie_close(index));
 }

@@ -56,6 +56,38 @@ fn the_example_runs_with_the_shared_library() {
 }
 
 #[test]
+fn the_manual_shows_a_table_and_its_secondary_index_that_run() {
+    let read = |path| fs::read_to_string(Path::new(CRATE).join(path)).unwrap();
+    let (manual, example) = (read("../../docs/c.md"), read("examples/shop.c"));
+    let shown = manual.split("```").find(|block| block.contains("by_customer")).unwrap();
+    let mut lines = example.lines().map(str::trim);
+    for line in shown.lines().skip(1).map(str::trim) {
+        assert!(lines.any(|own| own == line), "the example lacks `{line}`");
+    }
+    check_program("examples/shop.c", Linking::Shared, "day 12: 4.25\nday 20: 9.50\n");
+}
+
+#[test]
+fn named_indexes_agree_with_a_model() {
+    check_program("tests/c/named_model.c", Linking::Shared, "");
+}
+
+#[test]
+fn named_indexes_refuse_misuse() {
+    check_program("tests/c/named_misuse.c", Linking::Shared, "");
+}
+
+#[test]
+fn a_database_survives_kills_and_is_salvaged() {
+    check_program("tests/c/named_files.c", Linking::Shared, "");
+}
+
+#[test]
+fn typed_keys_keep_their_order_and_their_names() {
+    check_program("tests/c/typed.c", Linking::Shared, "");
+}
+
+#[test]
 fn every_schema_agrees_with_a_model() {
     check_program("tests/c/model.c", Linking::Shared, "");
 }

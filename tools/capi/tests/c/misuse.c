@@ -1,8 +1,6 @@
 /* Bad arguments get a status and a message, and lose nothing. */
 #include "support.h"
 
-#define INVALID(call, words) FAILS(call, ROTRIE_INVALID, words)
-
 /* Gives every function that takes a handle `bad` in its place. */
 static void refuses_handle(void *bad, const char *words, bool is_options) {
     const uint8_t seed[32] = {0};
@@ -12,12 +10,14 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     rotrie_seeker *seeker;
     rotrie_loader *loader;
     rotrie_stats *stats;
+    rotrie_index *index;
     rotrie_txn *txn = (rotrie_txn *)&one;
     uint64_t number;
     size_t count;
     bool flag;
     if (!is_options) {
         INVALID(rotrie_options_set_schema(bad, ROTRIE_TYPE_U64, ROTRIE_TYPE_U64, false), words);
+        INVALID(rotrie_options_set_types(bad, "u64", "u64", false), words);
         INVALID(rotrie_options_set_read_only(bad, true), words);
         INVALID(rotrie_options_set_memory_cap(bad, 1 << 24), words);
         INVALID(rotrie_options_set_seed(bad, seed), words);
@@ -97,6 +97,18 @@ static void refuses_handle(void *bad, const char *words, bool is_options) {
     INVALID(rotrie_txn_set_position(bad, 1), words);
     INVALID(rotrie_txn_commit(bad), words);
     INVALID(rotrie_txn_commit_deferred(bad), words);
+    INVALID(rotrie_txn_on(bad, bad), words);
+    INVALID(rotrie_txn_load(bad, NULL, NULL), words);
+    INVALID(rotrie_txn_list(bad, add_name, NULL), words);
+    INVALID(rotrie_txn_open_index(bad, "a", &index), words);
+    INVALID(rotrie_txn_create_index(bad, "a", "u64", "u64", false, NULL), words);
+    INVALID(rotrie_txn_rename_index(bad, "a", "b"), words);
+    INVALID(rotrie_txn_drop_index(bad, "a"), words);
+    INVALID(rotrie_snapshot_on(bad, bad, &snapshot), words);
+    INVALID(rotrie_snapshot_list(bad, add_name, NULL), words);
+    INVALID(rotrie_snapshot_open_index(bad, "a", &index), words);
+    INVALID(rotrie_db_index(bad, "a", "u64", "u64", false, &index), words);
+    INVALID(rotrie_types(bad, NULL, NULL), words);
     INVALID(rotrie_loader_push(bad, one, one), words);
     INVALID(rotrie_loader_set_position(bad, 1), words);
     INVALID(rotrie_loader_commit(bad), words);

@@ -1,27 +1,7 @@
 /* Seeded updates on every schema, against a table of flags. */
-#include "support.h"
+#include "samples.h"
 
-enum { KEYS = 24, VALUES = 3, CELLS = KEYS * VALUES, STEPS = 120, BATCH = 1100 };
-
-static uint8_t text[KEYS * 17];
-static uint64_t state = 1;
-
-static unsigned draw(unsigned limit) {
-    state = state * 6364136223846793005u + 1442695040888963407u;
-    return (unsigned)(state >> 33) % limit;
-}
-
-/* Data of one type ascend with `n`, and use the whole width. */
-static rotrie_datum nth(rotrie_type type, unsigned n) {
-    switch (type) {
-    case ROTRIE_TYPE_U32: return rotrie_u32(n * (UINT32_MAX / KEYS));
-    case ROTRIE_TYPE_U64: return rotrie_u64(n * (UINT64_MAX / KEYS));
-    case ROTRIE_TYPE_I64: return rotrie_i64(((int64_t)n - 1) * (INT64_MAX / KEYS));
-    case ROTRIE_TYPE_U128: return rotrie_u128(n, ~(uint64_t)n);
-    case ROTRIE_TYPE_BYTES: return rotrie_bytes(n ? text : NULL, n * 17);
-    default: return rotrie_none();
-    }
-}
+enum { VALUES = 3, CELLS = KEYS * VALUES, STEPS = 120, BATCH = 1100 };
 
 typedef struct {
     rotrie_type key_type, value_type;
@@ -266,9 +246,8 @@ static void run(model m) {
 }
 
 int main(void) {
-    for (size_t at = 0; at < sizeof text; at++) text[at] = (uint8_t)draw(256);
-    for (rotrie_type key = ROTRIE_TYPE_U32; key <= ROTRIE_TYPE_BYTES; key++)
-        for (rotrie_type value = ROTRIE_TYPE_NONE; value <= ROTRIE_TYPE_BYTES; value++) {
+    for (rotrie_type key = ROTRIE_TYPE_U32; key <= ROTRIE_TYPE_TUPLE; key++)
+        for (rotrie_type value = ROTRIE_TYPE_NONE; value <= ROTRIE_TYPE_STR; value++) {
             if (value == ROTRIE_TYPE_U128) continue;
             run((model){.key_type = key, .value_type = value, .is_multi = false});
             run((model){.key_type = key, .value_type = value, .is_multi = true});
