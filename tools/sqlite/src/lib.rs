@@ -19,6 +19,7 @@
 //!
 //! The SQL interface and the commit protocol are described in the project's `docs/sqlite.md`.
 
+mod engine;
 mod error;
 mod host;
 mod row;

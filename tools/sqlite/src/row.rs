@@ -15,6 +15,12 @@ pub enum ColumnType {
     Blob,
 }
 
+impl ColumnType {
+    pub fn has_bytes(self) -> bool {
+        matches!(self, Self::Text | Self::Blob)
+    }
+}
+
 impl fmt::Display for ColumnType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -28,18 +34,20 @@ impl fmt::Display for ColumnType {
 /// What one column of one row holds. Text is kept as its UTF-8 bytes.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cell {
+    /// It sorts before all others.
+    Null,
     Integer(i64),
     Bytes(Box<[u8]>),
+    /// No column holds this. It sorts after all others, for the end of a range.
+    Beyond,
 }
 
 impl Cell {
-    /// No cell sorts before this one.
-    pub const LEAST: Self = Self::Integer(i64::MIN);
-
     pub fn datum(&self) -> Datum<'_> {
         match self {
             Self::Integer(integer) => Datum::I64(*integer),
             Self::Bytes(bytes) => Datum::Bytes(Cow::Borrowed(bytes)),
+            Self::Null | Self::Beyond => Datum::None,
         }
     }
 
@@ -51,7 +59,7 @@ impl Cell {
         }
     }
 
-    fn encode(&self, out: &mut Vec<u8>) {
+    pub fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Integer(integer) => out.extend(integer.to_le_bytes()),
             Self::Bytes(bytes) => {
@@ -59,10 +67,11 @@ impl Cell {
                 out.extend(length.to_le_bytes());
                 out.extend_from_slice(bytes);
             }
+            Self::Null | Self::Beyond => unreachable!("only keys and logged rows are encoded"),
         }
     }
 
-    fn decode(column: ColumnType, input: &mut &[u8]) -> Option<Self> {
+    pub fn decode(column: ColumnType, input: &mut &[u8]) -> Option<Self> {
         if column == ColumnType::Integer {
             let bytes = input.split_off(..8)?.try_into().ok()?;
             return Some(Self::Integer(i64::from_le_bytes(bytes)));
@@ -157,20 +166,13 @@ pub struct Shape {
 }
 
 impl Shape {
-    pub fn is_ordered(self) -> bool {
-        self.key == ColumnType::Integer
+    pub fn schema(self) -> Schema {
+        let key = if self.key.has_bytes() { KeyType::Bytes } else { KeyType::I64 };
+        let value = if self.value.has_bytes() { ValueType::Bytes } else { ValueType::I64 };
+        Schema::new(key, value, !self.unique).expect("the key is no tuple")
     }
 
-    pub fn schema(self) -> Result<Schema> {
-        let key = if self.is_ordered() { KeyType::I64 } else { KeyType::Bytes };
-        let integer_value = self.value == ColumnType::Integer;
-        let value = if integer_value { ValueType::I64 } else { ValueType::Bytes };
-        Schema::new(key, value, !self.unique).ok_or_else(|| {
-            Error::own(ffi::ERROR, "the value beside an INTEGER key must be INTEGER too")
-        })
-    }
-
-    pub fn decode_row(self, input: &mut &[u8]) -> Option<Row> {
+    fn decode_row(self, input: &mut &[u8]) -> Option<Row> {
         Some(Row { key: Cell::decode(self.key, input)?, value: Cell::decode(self.value, input)? })
     }
 }

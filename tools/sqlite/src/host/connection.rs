@@ -63,6 +63,11 @@ impl Connection {
         }
     }
 
+    /// Whether its databases hold text as UTF-8, as opposed to UTF-16.
+    pub fn is_utf8(self) -> Result<bool> {
+        Ok(self.statement("SELECT length(CAST('a' AS BLOB))").integer(&[])? == Some(1))
+    }
+
     pub fn last_insert_rowid(self) -> i64 {
         // SAFETY: the connection is open.
         unsafe { ffi::last_insert_rowid(self.0) }

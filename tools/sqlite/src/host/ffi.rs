@@ -49,6 +49,7 @@ pub const INDEX_CONSTRAINT_GT: u8 = 4;
 pub const INDEX_CONSTRAINT_LE: u8 = 8;
 pub const INDEX_CONSTRAINT_LT: u8 = 16;
 pub const INDEX_CONSTRAINT_GE: u8 = 32;
+pub const INDEX_CONSTRAINT_GLOB: u8 = 66;
 pub const INDEX_CONSTRAINT_IS: u8 = 72;
 pub const INDEX_SCAN_UNIQUE: c_int = 1;
 
@@ -340,7 +341,9 @@ routines! {
     222 vtab_nochange(context: *mut Context) -> c_int;
     223 value_nochange(value: *mut Value) -> c_int;
     224 vtab_collation(info: *mut IndexInfo, constraint: c_int) -> *const c_char;
+    242 value_frombind(value: *mut Value) -> c_int;
     252 txn_state(db: *mut Db, schema: *const c_char) -> c_int;
+    257 vtab_rhs_value(info: *mut IndexInfo, constraint: c_int, value: *mut *mut Value) -> c_int;
     259 vtab_in(info: *mut IndexInfo, constraint: c_int, take_whole: c_int) -> c_int;
     260 vtab_in_first(list: *mut Value, item: *mut *mut Value) -> c_int;
     261 vtab_in_next(list: *mut Value, item: *mut *mut Value) -> c_int;

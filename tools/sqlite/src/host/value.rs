@@ -28,6 +28,17 @@ impl Value {
         unsafe { array(values.cast(), count) }
     }
 
+    /// The other side of a constraint, if that is a literal.
+    ///
+    /// # Safety
+    /// `info` is the argument of a running `xBestIndex`, which the value does not outlive.
+    pub unsafe fn literal(info: *mut ffi::IndexInfo, constraint: c_int) -> Option<Self> {
+        let mut value = ptr::null_mut();
+        // SAFETY: by the caller's promise.
+        let status = unsafe { ffi::vtab_rhs_value(info, constraint, &mut value) };
+        (status == ffi::OK).then_some(Self(value))
+    }
+
     pub fn content(&self) -> Content {
         // SAFETY: the value is live.
         self.content_of(unsafe { ffi::value_type(self.0) })
@@ -82,6 +93,12 @@ impl Value {
             return Err(Error::own(status, "cannot read an IN list"));
         }
         Ok(converted)
+    }
+
+    /// Whether this was bound to a parameter of the statement.
+    pub fn is_parameter(&self) -> bool {
+        // SAFETY: the value is live.
+        unsafe { ffi::value_frombind(self.0) != 0 }
     }
 
     /// Whether this stands for a column that an `UPDATE` does not set.

@@ -20,6 +20,7 @@
 
 mod backup;
 pub mod catalog;
+mod edge;
 mod files;
 mod log;
 mod overlay;
@@ -33,7 +34,4 @@ mod view;
 
 pub use backup::back_up;
 pub use log::{Identity, Log, SHADOW_SUFFIXES};
-pub use scan::{Scan, Selection};
-pub use store::Base;
 pub use table::{Table, problems_in};
-pub use view::View;

@@ -25,9 +25,9 @@ impl Overlay {
         if let Cell::Integer(key) = row.key {
             let (word, bit) = filter_slot(key);
             self.filter[word] |= bit;
-            if update == Update::Add {
-                self.vacancies.fill(key);
-            }
+        }
+        if update == Update::Add {
+            self.vacancies.fill(&row);
         }
         let (cancelled, recorded) = match update {
             Update::Add => (&mut self.removed, &mut self.added),
@@ -49,7 +49,7 @@ impl Overlay {
                 let (word, bit) = filter_slot(*key);
                 self.filter.get(word).is_some_and(|word| word & bit != 0)
             }
-            Cell::Bytes(_) => !self.filter.is_empty(),
+            _ => !self.filter.is_empty(),
         }
     }
 
@@ -59,7 +59,7 @@ impl Overlay {
 }
 
 pub fn first_with_key<'a>(rows: &'a BTreeSet<Row>, key: &Cell) -> Option<&'a Row> {
-    let least = Row { key: key.clone(), value: Cell::LEAST };
+    let least = Row { key: key.clone(), value: Cell::Null };
     rows.range(least..).next().filter(|row| row.key == *key)
 }
 

@@ -1,54 +1,41 @@
 //! Reading rows from a base and its overlay together.
 //!
-//! A scan keeps no place in the overlay but the last row that it gave. So, like a cursor on an
-//! ordinary table, it survives writes and rollbacks: it skips rows deleted ahead of it, and gives
-//! a row once however often its value changes.
+//! A scan keeps no place in the overlay but the last row that it gave, and so survives any change
+//! to that.
 
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
-use std::ops::{RangeBounds, RangeInclusive};
+use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::RangeBounds;
 
 use rotrie::{Any, Datum, Iter};
 
+use super::edge::{Edge, Side};
 use super::overlay::first_with_key;
 use super::store::Base;
 use super::view::View;
+use crate::engine::{Place, Selection};
 use crate::error::Result;
-use crate::row::{Cell, Row, Shape};
-
-pub enum Selection {
-    Nothing,
-    /// Every row of a table with byte keys, in no order.
-    All,
-    /// The rows of a byte key, or the one row of a unique key.
-    Key(Cell),
-    /// One row of a table whose keys are not unique.
-    Row(Row),
-    /// Rows in order of key and value.
-    Range {
-        keys: RangeInclusive<i64>,
-        descending: bool,
-    },
-    /// Selections that share no row, in any order.
-    Each(Vec<Self>),
-}
-
-impl Selection {
-    pub fn everything(shape: Shape) -> Self {
-        let keys = i64::MIN..=i64::MAX;
-        if shape.is_ordered() { Self::Range { keys, descending: false } } else { Self::All }
-    }
-}
+use crate::row::{Cell, Row};
 
 #[derive(Default)]
 pub struct Scan {
     row: Option<Row>,
     rest: Option<Rest>,
-    waiting: Vec<Selection>,
 }
 
 enum Rest {
     Ordered(Ordered),
     Unordered(Unordered),
+}
+
+impl Place for Scan {
+    fn has_row(&self) -> bool {
+        self.row.is_some()
+    }
+
+    fn field(&self, at: usize) -> Datum<'_> {
+        let row = self.row.as_ref().expect("it has a row");
+        if at == 0 { row.key.datum() } else { row.value.datum() }
+    }
 }
 
 impl Scan {
@@ -57,87 +44,49 @@ impl Scan {
     }
 
     /// Moves to the first row of `selection`.
-    pub fn start(&mut self, view: &View, base: &Base, selection: Selection) -> Result<()> {
-        self.waiting.clear();
-        self.enter(view, base, selection)?;
-        self.skip_to_a_row(view, base)
-    }
-
-    pub fn advance(&mut self, view: &View, base: &Base) -> Result<()> {
-        self.step(view)?;
-        self.skip_to_a_row(view, base)
-    }
-
-    fn skip_to_a_row(&mut self, view: &View, base: &Base) -> Result<()> {
-        while self.row.is_none()
-            && let Some(selection) = self.waiting.pop()
-        {
-            self.enter(view, base, selection)?;
-        }
-        Ok(())
-    }
-
-    fn enter(&mut self, view: &View, base: &Base, selection: Selection) -> Result<()> {
+    pub fn start(&mut self, view: &View, base: &Base, selection: &Selection) -> Result<()> {
         (self.row, self.rest) = (None, None);
-        let snapshot = &base.snapshot;
-        self.rest = Some(match selection {
-            Selection::Nothing => return Ok(()),
-            Selection::Each(selections) => {
-                self.waiting.extend(selections.into_iter().rev());
-                return Ok(());
-            }
-            Selection::Row(row) => {
-                self.row = view.contains(base, &row)?.then_some(row);
-                return Ok(());
-            }
-            Selection::Key(key) if view.shape.unique => {
-                self.row = view.get(base, &key)?.map(|value| Row { key, value });
-                return Ok(());
-            }
-            Selection::Key(key) => Unordered::over(snapshot.values(key.datum()), Some(key)),
-            Selection::All => Unordered::over(snapshot.iter(), None),
-            Selection::Range { keys, descending } => {
-                return self.enter_range(view, base, keys, descending);
-            }
-        });
-        self.step(view)
-    }
-
-    fn enter_range(
-        &mut self,
-        view: &View,
-        base: &Base,
-        keys: RangeInclusive<i64>,
-        descending: bool,
-    ) -> Result<()> {
-        let (vacancies, (mut least, mut greatest)) = (&view.overlay.vacancies, keys.into_inner());
-        let (near, far) = if descending { (&mut greatest, least) } else { (&mut least, greatest) };
-        let start = *near;
-        *near = vacancies.skip(start, descending);
-        if least > greatest {
+        if selection.equal.len() == if view.shape.unique { 1 } else { 2 } {
+            self.row = view.find(base, &selection.equal)?;
             return Ok(());
         }
-        let mut rest = Ordered {
-            base_rows: base.snapshot.range(Datum::I64(least)..=Datum::I64(greatest)),
-            peeked: None,
-            least: Included(integer_row(least, i64::MIN)),
-            greatest: Included(integer_row(greatest, i64::MAX)),
-            descending,
-            hidden: 0,
-        };
+        if base.is_ordered {
+            return self.start_range(view, base, selection);
+        }
+        let (snapshot, key) = (&base.snapshot, selection.equal.first());
+        let rows = key.map_or_else(|| snapshot.iter(), |key| snapshot.values(key.datum()));
+        self.rest = Some(Unordered::over(rows, key.cloned()));
+        self.advance(view)
+    }
+
+    fn start_range(&mut self, view: &View, base: &Base, selection: &Selection) -> Result<()> {
+        let (vacancies, descending) = (&view.overlay.vacancies, selection.descending);
+        let mut least = Edge::of(selection, &selection.lower, Side::Before);
+        let mut greatest = Edge::of(selection, &selection.upper, Side::After);
+        let near = if descending { &mut greatest } else { &mut least };
+        let start = near.clone();
+        vacancies.skip(near, descending);
+        if least >= greatest {
+            return Ok(());
+        }
+        let keys = (least.key_bound(Side::Before), greatest.key_bound(Side::After));
+        let base_rows = base.snapshot.range(keys);
+        let mut rest = Ordered { base_rows, peeked: None, least, greatest, descending, hidden: 0 };
         self.row = rest.next(view)?;
         if rest.hidden > 0 {
-            let reached = match self.row {
-                Some(Row { key: Cell::Integer(key), .. }) => key,
-                _ => far,
+            let (side, far) = if descending {
+                (Side::After, &rest.least)
+            } else {
+                (Side::Before, &rest.greatest)
             };
+            let reached = self.row.clone().map_or_else(|| far.clone(), |row| Edge { row, side });
             vacancies.note(start, reached, descending);
         }
         self.rest = Some(Rest::Ordered(rest));
         Ok(())
     }
 
-    fn step(&mut self, view: &View) -> Result<()> {
+    pub fn advance(&mut self, view: &View) -> Result<()> {
         self.row = match &mut self.rest {
             None => None,
             Some(Rest::Ordered(rest)) => rest.next(view)?,
@@ -147,16 +96,12 @@ impl Scan {
     }
 }
 
-fn integer_row(key: i64, value: i64) -> Row {
-    Row { key: Cell::Integer(key), value: Cell::Integer(value) }
-}
-
-/// A merge of the base's rows and the added ones, between bounds that close in as it goes.
+/// A merge of the base's rows and the added ones, between edges that close in as it goes.
 struct Ordered {
     base_rows: Iter<Any, Any>,
     peeked: Option<Row>,
-    least: Bound<Row>,
-    greatest: Bound<Row>,
+    least: Edge,
+    greatest: Edge,
     descending: bool,
     /// The removed rows that it has walked over.
     hidden: usize,
@@ -164,8 +109,10 @@ struct Ordered {
 
 impl Ordered {
     fn next(&mut self, view: &View) -> Result<Option<Row>> {
-        let bounds = (self.least.as_ref(), self.greatest.as_ref());
-        // One bound is always included, so the two never make a range that the set refuses.
+        if self.least >= self.greatest {
+            return Ok(None);
+        }
+        let bounds = (self.least.bound(Side::Before), self.greatest.bound(Side::After));
         let mut added = view.overlay.added.range::<Row, _>(bounds);
         let added = if self.descending { added.next_back() } else { added.next() };
         let row = loop {
@@ -184,12 +131,14 @@ impl Ordered {
             }
         };
         if let Some(row) = &row {
-            let mut passed = row.clone();
-            if view.shape.unique {
-                passed.value = Cell::Integer(if self.descending { i64::MIN } else { i64::MAX });
-            }
-            *(if self.descending { &mut self.greatest } else { &mut self.least }) =
-                Excluded(passed);
+            let (edge, side) = match self.descending {
+                true => (&mut self.greatest, Side::Before),
+                false => (&mut self.least, Side::After),
+            };
+            *edge = match view.shape.unique {
+                true => Edge::beside_key(row.key.clone(), side),
+                false => Edge { row: row.clone(), side },
+            };
         }
         Ok(row)
     }
@@ -218,7 +167,7 @@ impl Unordered {
                 return Ok(Some(updated.clone()));
             }
         }
-        let first = self.only_key.clone().map(|key| Row { key, value: Cell::LEAST });
+        let first = self.only_key.clone().map(|key| Row { key, value: Cell::Null });
         let start = match (&self.last_added, &first) {
             (Some(last), _) => Excluded(last),
             (None, Some(first)) => Included(first),
@@ -244,7 +193,11 @@ mod tests {
     use super::super::store::Store;
     use super::*;
     use crate::row::ColumnType::Integer;
-    use crate::row::{Batch, Update};
+    use crate::row::{Batch, Shape, Update};
+
+    fn integer_row(key: i64, value: i64) -> Row {
+        Row { key: Cell::Integer(key), value: Cell::Integer(value) }
+    }
 
     #[test]
     fn a_queue_walks_over_each_removed_row_once_and_sees_rows_come_back() {
@@ -256,8 +209,8 @@ mod tests {
         store.fold(Position(1), &[Record { mark, batch }]).unwrap();
         let (base, mut view) = (store.base_for(Position(2)).unwrap(), View::new(shape));
         let end = |view: &View, descending| {
-            let (mut scan, keys) = (Scan::default(), i64::MIN..=i64::MAX);
-            scan.start(view, &base, Selection::Range { keys, descending }).unwrap();
+            let mut scan = Scan::default();
+            scan.start(view, &base, &Selection { descending, ..Selection::default() }).unwrap();
             let Some(Rest::Ordered(rest)) = scan.rest else { panic!("the table seems empty") };
             (scan.row.unwrap(), rest.hidden)
         };

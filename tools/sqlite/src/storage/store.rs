@@ -25,6 +25,8 @@ const IDLE_TICKS: u32 = 5;
 pub struct Base {
     pub snapshot: Snapshot<Any, Any>,
     pub position: Position,
+    /// False for byte keys in a side file of format 1, which are hashed.
+    pub is_ordered: bool,
     /// A forked child cannot read the snapshot.
     pub process: Process,
     idle_ticks: AtomicU32,
@@ -77,7 +79,7 @@ impl Store {
 
     /// A store that no connection shares.
     pub fn private(side_file: Option<SideFile>, shape: Shape) -> Result<Self> {
-        let (schema, maker, open) = (shape.schema()?, this_process()?, PerProcess::new());
+        let (schema, maker, open) = (shape.schema(), this_process()?, PerProcess::new());
         Ok(Self { side_file, shape, schema, maker, open, has_janitor: false.into() })
     }
 
@@ -139,7 +141,9 @@ impl Store {
             let position = position_of(&snapshot);
             if open.bases.last().is_none_or(|newest| newest.position != position) {
                 let (process, idle_ticks) = (this_process()?, 0.into());
-                open.bases.push(Arc::new(Base { snapshot, position, process, idle_ticks }));
+                let is_ordered = open.index.is_ordered();
+                let base = Base { snapshot, position, is_ordered, process, idle_ticks };
+                open.bases.push(Arc::new(base));
             }
         }
         let fitting = open.bases.iter().rfind(|base| base.position <= head);
@@ -218,6 +222,11 @@ impl Store {
 
     pub fn stats(&self) -> Result<Stats> {
         Ok(self.opened(&mut *self.lock()?, false)?.index.stats())
+    }
+
+    pub fn is_ordered(&self) -> Result<bool> {
+        let is_sure = !self.shape.key.has_bytes() || self.side_file.is_none();
+        Ok(is_sure || self.opened(&mut *self.lock()?, false)?.index.is_ordered())
     }
 
     pub fn len(&self) -> Result<u64> {

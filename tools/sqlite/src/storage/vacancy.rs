@@ -1,42 +1,44 @@
-//! Keys at which a table is known to have no row, though its base has many.
+//! Stretches in which a table is known to have no row, though its base has many.
 //!
 //! Without this, each `min` or `max` on a queue would walk over all that was removed since the fold.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 
-/// For each direction, the last stretch of keys in which a scan found only removed rows. Each is
-/// half open, and in the order of its scan: see [`along`].
+use super::edge::{Edge, Side};
+use crate::row::Row;
+
+/// For each direction, the least and the greatest edge of the last stretch in which a scan found
+/// only removed rows.
 #[derive(Default)]
-pub struct Vacancies([Cell<(i64, i64)>; 2]);
-
-/// Maps keys to numbers that ascend as a scan goes on, and those back to keys.
-fn along(key: i64, descending: bool) -> i64 {
-    if descending { !key } else { key }
-}
+pub struct Vacancies([RefCell<Option<[Edge; 2]>>; 2]);
 
 impl Vacancies {
-    /// Where a scan from `start` may as well begin.
-    pub fn skip(&self, start: i64, descending: bool) -> i64 {
-        let (from, to) = self.0[usize::from(descending)].get();
-        if (from..to).contains(&along(start, descending)) { along(to, descending) } else { start }
+    /// Moves the `start` of a scan to where it may as well begin.
+    pub fn skip(&self, start: &mut Edge, descending: bool) {
+        if let Some(known) = &*self.0[usize::from(descending)].borrow()
+            && (&known[0]..=&known[1]).contains(&&*start)
+        {
+            start.clone_from(&known[usize::from(!descending)]);
+        }
     }
 
     /// A scan from `start` met no row before `reached`.
-    pub fn note(&self, start: i64, reached: i64, descending: bool) {
-        let known = &self.0[usize::from(descending)];
-        let ((from, to), start) = (known.get(), along(start, descending));
-        known.set((
-            if (from..=to).contains(&start) { from } else { start },
-            along(reached, descending),
-        ));
+    pub fn note(&self, start: Edge, reached: Edge, descending: bool) {
+        match &mut *self.0[usize::from(descending)].borrow_mut() {
+            Some(known) if (&known[0]..=&known[1]).contains(&&start) => {
+                known[usize::from(!descending)] = reached;
+            }
+            known => *known = Some(if descending { [reached, start] } else { [start, reached] }),
+        }
     }
 
-    /// The table gains a row with this key.
-    pub fn fill(&mut self, key: i64) {
-        for (known, descending) in self.0.iter_mut().zip([false, true]) {
-            let ((from, to), key) = (known.get_mut(), along(key, descending));
-            if (*from..*to).contains(&key) {
-                *to = key;
+    /// The table gains this row.
+    pub fn fill(&mut self, row: &Row) {
+        for (known, (far, side)) in self.0.iter_mut().zip([(1, Side::Before), (0, Side::After)]) {
+            if let Some(known) = known.get_mut()
+                && (&known[0].row..=&known[1].row).contains(&row)
+            {
+                known[far] = Edge { row: row.clone(), side };
             }
         }
     }

@@ -65,6 +65,16 @@ impl View {
             && base.snapshot.contains(row.key.datum(), row.value.datum())?)
     }
 
+    /// The row that has this primary key.
+    pub fn find(&self, base: &Base, primary_key: &[Cell]) -> Result<Option<Row>> {
+        let key = primary_key[0].clone();
+        let Some(value) = primary_key.get(1).cloned() else {
+            return Ok(self.get(base, &key)?.map(|value| Row { key, value }));
+        };
+        let row = Row { key, value };
+        Ok(self.contains(base, &row)?.then_some(row))
+    }
+
     /// Records an update, which must be one that takes effect.
     pub fn apply(&mut self, update: Update, row: Row) {
         self.buffer.push(update, &row);

@@ -1,5 +1,7 @@
 //! SQLite's rules for storing and comparing values, which it leaves to a virtual table.
 
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
 use crate::error::Result;
 use crate::host::{Content, Value};
 use crate::row::{Cell, ColumnType, MAX_CELL_BYTES};
@@ -30,7 +32,6 @@ pub fn to_cell(
 }
 
 /// Which cells of a column are equal to a value.
-#[derive(Clone)]
 pub enum Matches {
     None,
     One(Cell),
@@ -59,10 +60,77 @@ pub fn matches(value: &Value, column: ColumnType) -> Result<Matches> {
     })
 }
 
+/// Where the cells above `value`, and those equal to it if `or_equal`, start. None if there is no
+/// such cell. For text and blobs it may let others in.
+pub fn lower_bound(
+    value: &Value,
+    column: ColumnType,
+    or_equal: bool,
+) -> Result<Option<Bound<Cell>>> {
+    Ok(match (column, value.content()) {
+        (_, Content::Null) | (ColumnType::Text, Content::Blob) => None,
+        (ColumnType::Integer, _) => Neighbours::of(value).and_then(|near| {
+            let least = if or_equal { near.ceiling } else { near.floor + 1 };
+            Some(Included(Cell::Integer(least.max(i64::MIN.into()).try_into().ok()?)))
+        }),
+        (ColumnType::Text, Content::Text) | (ColumnType::Blob, Content::Blob) => {
+            Some(bytes_bound(&value.to_bytes()?, or_equal, Excluded))
+        }
+        _ => Some(Unbounded),
+    })
+}
+
+/// As [`lower_bound`], for the cells below. A value that `is_plain` has no affinity.
+pub fn upper_bound(
+    value: &Value,
+    column: ColumnType,
+    or_equal: bool,
+    is_plain: bool,
+) -> Result<Option<Bound<Cell>>> {
+    /// All text that spells a number is below this.
+    const PAST_NUMBERS: &[u8] = b":";
+    Ok(match (column, value.content()) {
+        (_, Content::Null) => None,
+        (ColumnType::Integer, _) => Neighbours::of(value).and_then(|near| {
+            let greatest = if or_equal { near.floor } else { near.ceiling - 1 };
+            Some(Included(Cell::Integer(greatest.min(i64::MAX.into()).try_into().ok()?)))
+        }),
+        (ColumnType::Text, Content::Text) | (ColumnType::Blob, Content::Blob) => {
+            let bytes = value.to_bytes()?;
+            // Beside text from a numeric column, such keys are numbers, which are below all text.
+            let is_unsure = column == ColumnType::Text && !is_plain && *bytes < *PAST_NUMBERS;
+            Some(bytes_bound(if is_unsure { PAST_NUMBERS } else { &bytes }, or_equal, Included))
+        }
+        // No blob is below text. But SQLite derives such bounds from patterns that blobs match.
+        _ => Some(Unbounded),
+    })
+}
+
+/// No cell lies between bytes that are too long and their start, which is bound as `if_cut`.
+fn bytes_bound(bytes: &[u8], or_equal: bool, if_cut: fn(Cell) -> Bound<Cell>) -> Bound<Cell> {
+    match bytes.split_at_checked(MAX_CELL_BYTES) {
+        Some((start, [_, ..])) => if_cut(Cell::Bytes(start.into())),
+        _ if or_equal => Included(Cell::Bytes(bytes.into())),
+        _ => Excluded(Cell::Bytes(bytes.into())),
+    }
+}
+
+/// Bounds on all the text that a `GLOB` pattern matches.
+pub fn glob_bounds(pattern: &Value) -> Result<(Bound<Cell>, Bound<Cell>)> {
+    let pattern = if pattern.content() == Content::Text { pattern.to_bytes()? } else { [].into() };
+    // A NUL ends a pattern, and SQLite reads any malformed character as U+FFFD.
+    let ends_prefix = |it| matches!(it, '*' | '?' | '[' | '\0' | '\u{fffd}'..='\u{ffff}');
+    let text = String::from_utf8_lossy(&pattern);
+    let prefix = &pattern[..text.find(ends_prefix).unwrap_or(text.len()).min(MAX_CELL_BYTES)];
+    // UTF-8 has no byte 0xff to carry from.
+    let beyond = prefix.split_last().map(|(last, start)| [start, &[last + 1]].concat().into());
+    Ok((Included(Cell::Bytes(prefix.into())), beyond.map(Cell::Bytes).map_or(Unbounded, Excluded)))
+}
+
 /// The integers on either side of a value that is compared with an `INTEGER` column.
-pub struct Neighbours {
-    pub floor: i128,
-    pub ceiling: i128,
+struct Neighbours {
+    floor: i128,
+    ceiling: i128,
 }
 
 impl Neighbours {
@@ -70,7 +138,7 @@ impl Neighbours {
     const FAR: f64 = 1e30;
 
     /// None for NULL, with which no comparison holds.
-    pub fn of(value: &Value) -> Option<Self> {
+    fn of(value: &Value) -> Option<Self> {
         let real = match value.numeric_content() {
             Content::Null => return None,
             Content::Integer(integer) => {

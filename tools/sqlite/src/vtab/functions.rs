@@ -7,6 +7,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::registry::Registry;
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::host::{self, Connection, Content, Database, Reply, Value, ffi};
 use crate::storage::{self, Log, Table, catalog};
@@ -167,7 +168,7 @@ fn find_table(registry: &Registry, database: &Database, name: &str) -> Result<Rc
     let log = Log::new(database.clone(), name);
     let table = match log.identity() {
         Err(error) if error.code == ffi::ERROR => None,
-        identity => registry.find(&log, identity?),
+        identity => registry.find(database, identity?.id),
     };
     table.ok_or_else(|| Error::own(ffi::ERROR, format_args!("{name} is not a rotrie table")))
 }

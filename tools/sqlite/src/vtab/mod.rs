@@ -1,10 +1,12 @@
 //! What SQL sees: the `rotrie` module and its functions.
 
+mod beside;
 mod coerce;
 mod definition;
 mod functions;
 mod module;
 mod plan;
+mod query;
 mod registry;
 mod write;
 
@@ -13,6 +15,6 @@ use crate::host::Connection;
 
 pub fn register(connection: Connection) -> Result<()> {
     let Some(registry) = registry::Registry::first_for(connection)? else { return Ok(()) };
-    module::register(&registry)?;
+    module::register::<crate::storage::Table>(&registry)?;
     functions::register(&registry)
 }

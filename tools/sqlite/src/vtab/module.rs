@@ -7,51 +7,76 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr;
 use std::rc::Rc;
 
-use super::definition::{Definition, KEY_COLUMN, VALUE_COLUMN};
-use super::plan::{self, Constraint};
+use rotrie::Datum;
+
+use super::definition::Definition;
+use super::plan::{Constraint, Planner};
+use super::query::Query;
 use super::registry::Registry;
 use super::write::Write;
+use crate::engine::{Buffered, Engine, Place};
 use crate::error::{Error, Result};
 use crate::host::{self, Connection, Database, Reply, Value, ffi};
 use crate::row::{Cell, ColumnType};
-use crate::storage::{Identity, Log, SHADOW_SUFFIXES, Scan, Table};
 
-static MODULE: ffi::Module = ffi::Module {
-    version: 4,
-    create: connect::<true>,
-    connect: connect::<false>,
-    best_index,
-    disconnect,
-    destroy,
-    open,
-    close,
-    filter,
-    next,
-    eof,
-    column,
-    rowid,
-    update,
-    begin,
-    sync,
-    commit,
-    rollback,
-    find_function: None,
-    rename,
-    savepoint,
-    release,
-    rollback_to,
-    shadow_name,
-    integrity,
-};
+/// What sets one module apart from the other.
+pub trait Module: Engine + Buffered + Sized + 'static {
+    const NAME: &CStr;
+    const SHADOW_SUFFIXES: &[&str];
+    type Settings;
 
-pub fn register(registry: &Rc<Registry>) -> Result<()> {
+    /// Reads the arguments of `CREATE VIRTUAL TABLE`.
+    fn parse(arguments: &[&str]) -> Result<(Definition, Self::Settings)>;
+
+    /// Opens the table of this name, after making it if it `is_new`.
+    fn connect(
+        registry: &Registry,
+        name: (Database, &str),
+        settings: Self::Settings,
+        is_new: bool,
+    ) -> Result<Rc<Self>>;
+}
+
+fn callbacks<M: Module>() -> &'static ffi::Module {
+    &const {
+        ffi::Module {
+            version: 4,
+            create: connect::<M, true>,
+            connect: connect::<M, false>,
+            best_index: best_index::<M>,
+            disconnect: disconnect::<M>,
+            destroy: destroy::<M>,
+            open: open::<M>,
+            close: close::<M>,
+            filter: filter::<M>,
+            next: next::<M>,
+            eof: eof::<M>,
+            column: column::<M>,
+            rowid: rowid::<M>,
+            update: update::<M>,
+            begin: begin::<M>,
+            sync: sync::<M>,
+            commit: commit::<M>,
+            rollback: rollback::<M>,
+            find_function: None,
+            rename: rename::<M>,
+            savepoint: savepoint::<M>,
+            release: release::<M>,
+            rollback_to: rollback_to::<M>,
+            shadow_name: shadow_name::<M>,
+            integrity: integrity::<M>,
+        }
+    }
+}
+
+pub fn register<M: Module>(registry: &Rc<Registry>) -> Result<()> {
     let db = registry.connection;
     // SAFETY: the module is static, and SQLite releases the registry once, even on failure.
     db.check(unsafe {
         ffi::create_module_v2(
             db.raw(),
-            c"rotrie".as_ptr(),
-            &MODULE,
+            M::NAME.as_ptr(),
+            callbacks::<M>(),
             registry.lend(),
             Registry::release,
         )
@@ -59,42 +84,57 @@ pub fn register(registry: &Rc<Registry>) -> Result<()> {
 }
 
 #[repr(C)]
-struct RawInstance {
+struct RawInstance<M> {
     header: ffi::Vtab,
-    instance: Instance,
+    instance: Instance<M>,
 }
 
-struct Instance {
+struct Instance<M> {
     connection: Connection,
     name: String,
     definition: Definition,
-    table: Rc<Table>,
+    is_utf8: bool,
+    table: Rc<M>,
 }
 
 #[repr(C)]
-struct Cursor {
+struct Cursor<M: Module> {
     header: ffi::VtabCursor,
-    scan: Scan,
+    query: Query,
+    scan: M::Scan,
+    is_done: bool,
+}
+
+impl<M: Module> Cursor<M> {
+    /// Goes through the query's other selections until one has a row.
+    #[inline]
+    fn settle(&mut self, table: &M) -> Result<()> {
+        while !self.scan.has_row() && self.query.advance() {
+            table.start(&mut self.scan, &self.query.selection)?;
+        }
+        self.is_done = !self.scan.has_row();
+        Ok(())
+    }
 }
 
 /// # Safety
 /// `vtab` came from `connect`, and is still connected.
-unsafe fn with(vtab: *mut ffi::Vtab, body: impl FnOnce(&Instance) -> Result<()>) -> c_int {
+unsafe fn with<M>(vtab: *mut ffi::Vtab, body: impl FnOnce(&Instance<M>) -> Result<()>) -> c_int {
     // SAFETY: by the caller's promise. SQLite frees the message.
     unsafe {
-        let instance = &(*vtab.cast::<RawInstance>()).instance;
+        let instance = &(*vtab.cast::<RawInstance<M>>()).instance;
         host::report(&raw mut (*vtab).message, || body(instance))
     }
 }
 
 /// # Safety
 /// `cursor` came from `open`, and is still open.
-unsafe fn with_scan(
+unsafe fn with_cursor<M: Module>(
     cursor: *mut ffi::VtabCursor,
-    body: impl FnOnce(&Instance, &mut Scan) -> Result<()>,
+    body: impl FnOnce(&Instance<M>, &mut Cursor<M>) -> Result<()>,
 ) -> c_int {
     // SAFETY: by the caller's promise; an open cursor keeps its table connected.
-    unsafe { with((*cursor).vtab, |it| body(it, &mut (*cursor.cast::<Cursor>()).scan)) }
+    unsafe { with::<M>((*cursor).vtab, |it| body(it, &mut *cursor.cast())) }
 }
 
 /// # Safety
@@ -105,7 +145,7 @@ unsafe fn utf8<'a>(text: *const c_char) -> Result<&'a str> {
     text.to_str().map_err(|_| Error::own(ffi::ERROR, "names must be valid UTF-8"))
 }
 
-unsafe extern "C" fn connect<const CREATE: bool>(
+unsafe extern "C" fn connect<M: Module, const CREATE: bool>(
     db: *mut ffi::Db,
     registry: *mut c_void,
     count: c_int,
@@ -121,7 +161,7 @@ unsafe extern "C" fn connect<const CREATE: bool>(
             let connection = registry.connection;
             let arguments = host::array(arguments, count).iter().map(|&text| utf8(text));
             let arguments = arguments.collect::<Result<Vec<_>>>()?;
-            let definition = Definition::parse(&arguments[3..])?;
+            let (definition, settings) = M::parse(&arguments[3..])?;
 
             let declaration = CString::new(definition.declaration()).expect("made of C strings");
             connection.check(ffi::declare_vtab(db, declaration.as_ptr()))?;
@@ -129,26 +169,23 @@ unsafe extern "C" fn connect<const CREATE: bool>(
             // Triggers and views may use it: it reaches nothing but its own database's files.
             connection.check(ffi::vtab_config(db, ffi::VTAB_INNOCUOUS, 0))?;
 
-            let log = Log::new(Database::new(connection, arguments[1])?, arguments[2]);
-            let identity = if CREATE { Identity::new(&log.database)? } else { log.identity()? };
-            let table = registry.open(log, identity, &definition)?;
-            if CREATE {
-                table.create()?;
-            }
-            let name = arguments[2].to_owned();
-            let instance = Instance { connection, name, definition, table };
-            let header = ffi::Vtab { module: &MODULE, references: 0, message: ptr::null_mut() };
+            let (database, name) = (Database::new(connection, arguments[1])?, arguments[2]);
+            let is_utf8 = connection.is_utf8()?;
+            let table = M::connect(registry, (database, name), settings, CREATE)?;
+            let instance = Instance { connection, name: name.into(), definition, is_utf8, table };
+            let header =
+                ffi::Vtab { module: callbacks::<M>(), references: 0, message: ptr::null_mut() };
             *vtab = Box::into_raw(Box::new(RawInstance { header, instance })).cast();
             Ok(())
         })
     }
 }
 
-unsafe extern "C" fn disconnect(vtab: *mut ffi::Vtab) -> c_int {
+unsafe extern "C" fn disconnect<M: Module>(vtab: *mut ffi::Vtab) -> c_int {
     // SAFETY: this is SQLite's last use of the box that `connect` made.
     unsafe {
         ffi::free((*vtab).message);
-        let instance = Box::from_raw(vtab.cast::<RawInstance>());
+        let instance = Box::from_raw(vtab.cast::<RawInstance<M>>());
         host::report(ptr::null_mut(), || {
             drop(instance);
             Ok(())
@@ -156,28 +193,28 @@ unsafe extern "C" fn disconnect(vtab: *mut ffi::Vtab) -> c_int {
     }
 }
 
-unsafe extern "C" fn destroy(vtab: *mut ffi::Vtab) -> c_int {
+unsafe extern "C" fn destroy<M: Module>(vtab: *mut ffi::Vtab) -> c_int {
     // SAFETY: see the module's comment. SQLite keeps the instance only if this fails.
     unsafe {
-        match with(vtab, |it| it.table.destroy()) {
-            ffi::OK => disconnect(vtab),
+        match with::<M>(vtab, |it| it.table.destroy()) {
+            ffi::OK => disconnect::<M>(vtab),
             failure => failure,
         }
     }
 }
 
-unsafe extern "C" fn rename(vtab: *mut ffi::Vtab, name: *const c_char) -> c_int {
+unsafe extern "C" fn rename<M: Module>(vtab: *mut ffi::Vtab, name: *const c_char) -> c_int {
     // SAFETY: see the module's comment.
-    unsafe { with(vtab, |it| it.table.rename(utf8(name)?)) }
+    unsafe { with::<M>(vtab, |it| it.table.rename(utf8(name)?)) }
 }
 
-unsafe extern "C" fn shadow_name(suffix: *const c_char) -> c_int {
+unsafe extern "C" fn shadow_name<M: Module>(suffix: *const c_char) -> c_int {
     // SAFETY: see the module's comment.
     let suffix = unsafe { CStr::from_ptr(suffix) }.to_bytes();
-    SHADOW_SUFFIXES.iter().any(|ours| ours.as_bytes().eq_ignore_ascii_case(suffix)).into()
+    M::SHADOW_SUFFIXES.iter().any(|ours| ours.as_bytes().eq_ignore_ascii_case(suffix)).into()
 }
 
-unsafe extern "C" fn integrity(
+unsafe extern "C" fn integrity<M: Module>(
     vtab: *mut ffi::Vtab,
     _database: *const c_char,
     _table: *const c_char,
@@ -188,21 +225,25 @@ unsafe extern "C" fn integrity(
     unsafe {
         host::report(message, || {
             let is_quick = flags & 1 != 0;
-            let problems = (*vtab.cast::<RawInstance>()).instance.table.check(is_quick)?;
+            let problems = (*vtab.cast::<RawInstance<M>>()).instance.table.check(is_quick)?;
             // Findings are a message beside a status of success. An empty one is not passed on.
             Err(Error::new(ffi::OK, problems.join("\n")))
         })
     }
 }
 
-unsafe extern "C" fn best_index(vtab: *mut ffi::Vtab, info: *mut ffi::IndexInfo) -> c_int {
+unsafe extern "C" fn best_index<M: Module>(
+    vtab: *mut ffi::Vtab,
+    info: *mut ffi::IndexInfo,
+) -> c_int {
     // SAFETY: see the module's comment. `usage` has an item for each constraint.
     unsafe {
-        with(vtab, |it| {
+        with::<M>(vtab, |it| {
             let constraints = (0..).zip(host::array((*info).constraints, (*info).constraint_count));
             let constraints: Vec<_> = constraints
                 .map(|(at, constraint)| Constraint {
-                    column: constraint.column,
+                    field: it.definition.field_of(constraint.column),
+                    literal: Value::literal(info, at),
                     operator: constraint.operator,
                     is_usable: constraint.usable != 0,
                     is_list: ffi::vtab_in(info, at, -1) != 0,
@@ -212,17 +253,23 @@ unsafe extern "C" fn best_index(vtab: *mut ffi::Vtab, info: *mut ffi::IndexInfo)
                 })
                 .collect();
             let order = host::array((*info).order_by, (*info).order_by_count);
-            let plan =
-                plan::choose(it.definition.shape, it.table.estimated_len(), &constraints, order);
+            let planner = Planner {
+                definition: &it.definition,
+                is_ordered: it.table.is_ordered(),
+                is_utf8: it.is_utf8,
+                len: it.table.estimated_len(),
+                constraints: &constraints,
+            };
+            let plan = planner.choose(order);
 
-            if plan.takes_list() {
-                ffi::vtab_in(info, plan.arguments[0].0 as c_int, 1);
+            for (argument, taken) in (1..).zip(plan.arguments) {
+                if taken.is_whole {
+                    ffi::vtab_in(info, taken.at as c_int, 1);
+                }
+                *(*info).usage.add(taken.at) =
+                    ffi::IndexConstraintUsage { argument, omit: taken.is_decided.into() };
             }
             let info = &mut *info;
-            for (argument, (at, is_decided)) in (1..).zip(plan.arguments) {
-                *info.usage.add(at) =
-                    ffi::IndexConstraintUsage { argument, omit: is_decided.into() };
-            }
             info.plan_number = plan.number;
             info.plan_name = plan.name.as_ptr();
             info.order_by_consumed = plan.is_sorted.into();
@@ -234,29 +281,34 @@ unsafe extern "C" fn best_index(vtab: *mut ffi::Vtab, info: *mut ffi::IndexInfo)
     }
 }
 
-unsafe extern "C" fn open(vtab: *mut ffi::Vtab, cursor: *mut *mut ffi::VtabCursor) -> c_int {
+unsafe extern "C" fn open<M: Module>(
+    vtab: *mut ffi::Vtab,
+    cursor: *mut *mut ffi::VtabCursor,
+) -> c_int {
     // SAFETY: see the module's comment.
     unsafe {
-        with(vtab, |it| {
+        with::<M>(vtab, |it| {
             it.table.open_cursor()?;
             let header = ffi::VtabCursor { vtab };
-            *cursor = Box::into_raw(Box::new(Cursor { header, scan: Scan::default() })).cast();
+            let (query, scan) = Default::default();
+            *cursor =
+                Box::into_raw(Box::new(Cursor::<M> { header, query, scan, is_done: true })).cast();
             Ok(())
         })
     }
 }
 
-unsafe extern "C" fn close(cursor: *mut ffi::VtabCursor) -> c_int {
+unsafe extern "C" fn close<M: Module>(cursor: *mut ffi::VtabCursor) -> c_int {
     // SAFETY: this is SQLite's last use of the box that `open` made.
     unsafe {
-        with((*cursor).vtab, |it| {
-            drop(Box::from_raw(cursor.cast::<Cursor>()));
+        with::<M>((*cursor).vtab, |it| {
+            drop(Box::from_raw(cursor.cast::<Cursor<M>>()));
             it.table.close_cursor()
         })
     }
 }
 
-unsafe extern "C" fn filter(
+unsafe extern "C" fn filter<M: Module>(
     cursor: *mut ffi::VtabCursor,
     plan_number: c_int,
     _plan_name: *const c_char,
@@ -265,64 +317,80 @@ unsafe extern "C" fn filter(
 ) -> c_int {
     // SAFETY: see the module's comment.
     unsafe {
-        with_scan(cursor, |it, scan| {
-            let arguments = Value::arguments(values, count);
-            let selection = plan::selection(it.definition.shape, plan_number, arguments)?;
-            it.table.read(|view, base| scan.start(view, base, selection))
+        with_cursor::<M>(cursor, |it, cursor| {
+            cursor.is_done = true;
+            if !cursor.query.start(&it.definition, plan_number, Value::arguments(values, count))? {
+                return Ok(());
+            }
+            it.table.start(&mut cursor.scan, &cursor.query.selection)?;
+            cursor.settle(&it.table)
         })
     }
 }
 
-unsafe extern "C" fn next(cursor: *mut ffi::VtabCursor) -> c_int {
+unsafe extern "C" fn next<M: Module>(cursor: *mut ffi::VtabCursor) -> c_int {
     // SAFETY: see the module's comment.
-    unsafe { with_scan(cursor, |it, scan| it.table.read(|view, base| scan.advance(view, base))) }
+    unsafe {
+        with_cursor::<M>(cursor, |it, cursor| {
+            cursor.is_done = true;
+            it.table.advance(&mut cursor.scan)?;
+            cursor.settle(&it.table)
+        })
+    }
 }
 
-unsafe extern "C" fn eof(cursor: *mut ffi::VtabCursor) -> c_int {
+unsafe extern "C" fn eof<M: Module>(cursor: *mut ffi::VtabCursor) -> c_int {
     // SAFETY: see the module's comment.
-    unsafe { (*cursor.cast::<Cursor>()).scan.row().is_none().into() }
+    unsafe { (*cursor.cast::<Cursor<M>>()).is_done.into() }
 }
 
-unsafe extern "C" fn column(
+unsafe extern "C" fn column<M: Module>(
     cursor: *mut ffi::VtabCursor,
     context: *mut ffi::Context,
     column: c_int,
 ) -> c_int {
     // SAFETY: see the module's comment.
     let reply = unsafe { Reply::new(context) };
-    let answer = |it: &Instance, scan: &mut Scan| {
-        let (Some(row), shape) = (scan.row(), it.definition.shape) else { return Ok(()) };
-        match column {
-            KEY_COLUMN => reply_with(&reply, &row.key, shape.key),
+    let answer = |Instance { definition, .. }: &Instance<M>, cursor: &mut Cursor<M>| {
+        match definition.field_of(column) {
+            _ if cursor.is_done => {}
             // The update then takes the value that the row has by its turn, as a native one does.
-            VALUE_COLUMN if reply.is_for_unchanged_column() => {}
-            VALUE_COLUMN => reply_with(&reply, &row.value, shape.value),
-            _ => {
-                let mut whole = Vec::new();
-                row.encode(&mut whole);
-                reply.blob(&whole);
+            Some(field) if field > 0 && reply.is_for_unchanged_column() => {}
+            Some(field) => {
+                reply_with(&reply, &cursor.scan.field(field), definition.fields[field].kind);
+            }
+            None => {
+                let mut key = Vec::new();
+                for field in 0..definition.key_len {
+                    Cell::from_datum(cursor.scan.field(field)).encode(&mut key);
+                }
+                reply.blob(&key);
             }
         }
         Ok(())
     };
     // SAFETY: see the module's comment.
-    unsafe { with_scan(cursor, answer) }
+    unsafe { with_cursor(cursor, answer) }
 }
 
-fn reply_with(reply: &Reply, cell: &Cell, column: ColumnType) {
-    match cell {
-        Cell::Integer(integer) => reply.integer(*integer),
-        Cell::Bytes(text) if column == ColumnType::Text => reply.text(text),
-        Cell::Bytes(bytes) => reply.blob(bytes),
+#[inline]
+fn reply_with(reply: &Reply, datum: &Datum<'_>, column: ColumnType) {
+    match datum {
+        Datum::I64(integer) => reply.integer(*integer),
+        Datum::Bytes(text) if column == ColumnType::Text => reply.text(text),
+        Datum::Bytes(bytes) => reply.blob(bytes),
+        _ => {}
     }
 }
 
-unsafe extern "C" fn rowid(cursor: *mut ffi::VtabCursor, _rowid: *mut i64) -> c_int {
+unsafe extern "C" fn rowid<M: Module>(cursor: *mut ffi::VtabCursor, _rowid: *mut i64) -> c_int {
     // SAFETY: see the module's comment.
-    unsafe { with_scan(cursor, |_, _| Err(Error::own(ffi::ERROR, "the table has no rowid"))) }
+    unsafe {
+        with_cursor::<M>(cursor, |_, _| Err(Error::own(ffi::ERROR, "the table has no rowid")))
+    }
 }
 
-unsafe extern "C" fn update(
+unsafe extern "C" fn update<M: Module>(
     vtab: *mut ffi::Vtab,
     count: c_int,
     values: ffi::Values,
@@ -330,12 +398,12 @@ unsafe extern "C" fn update(
 ) -> c_int {
     // SAFETY: see the module's comment.
     unsafe {
-        with(vtab, |it| {
+        with::<M>(vtab, |it| {
             // SQLite stores this after an insert, where a table without rowids changes nothing.
             *rowid = it.connection.last_insert_rowid();
             let on_conflict = ffi::vtab_on_conflict(it.connection.raw());
             let write = Write { table_name: &it.name, definition: &it.definition, on_conflict };
-            it.table.write(|view, base| write.apply(view, base, Value::arguments(values, count)))
+            it.table.write(|find| write.decide(find, Value::arguments(values, count)))
         })
     }
 }
@@ -343,8 +411,8 @@ unsafe extern "C" fn update(
 /// Defines hooks that pass their argument, if any, to a method of the table.
 macro_rules! hooks {
     ($($hook:ident($($level:ident)?) => |$table:ident| $body:expr;)*) => {$(
-        unsafe extern "C" fn $hook(vtab: *mut ffi::Vtab $(, $level: c_int)?) -> c_int {
-            let body = |Instance { table: $table, .. }: &Instance| $body;
+        unsafe extern "C" fn $hook<M: Module>(vtab: *mut ffi::Vtab $(, $level: c_int)?) -> c_int {
+            let body = |Instance { table: $table, .. }: &Instance<M>| $body;
             // SAFETY: see the module's comment.
             unsafe { with(vtab, body) }
         }

@@ -1,25 +1,24 @@
-//! Choosing how to answer a query, and later turning that choice and its arguments into a scan.
+//! Choosing how to answer a query: equality on the first fields, a range on the next, and an order.
 
 use std::ffi::{CStr, c_int};
 
-use super::coerce::{Matches, Neighbours, matches};
-use super::definition::{KEY_COLUMN, VALUE_COLUMN};
-use crate::error::Result;
-use crate::host::{Value, ffi};
-use crate::row::{Cell, ColumnType, Row, Shape};
-use crate::storage::Selection;
+use super::definition::Definition;
+use crate::host::{Content, Value, ffi};
+use crate::row::ColumnType;
 
-// A plan's number is a set of these. Its arguments come in the same order.
-const KEY_IS: c_int = 1;
-const VALUE_IS: c_int = 1 << 1;
-const AT_LEAST: c_int = 1 << 2;
-const ABOVE: c_int = 1 << 3;
-const AT_MOST: c_int = 1 << 4;
-const BELOW: c_int = 1 << 5;
-const DESCENDING: c_int = 1 << 6;
-/// Beside `KEY_IS`: the argument is a whole `IN` list. Given text keys one by one, SQLite would
-/// compare them without the affinity of the list.
-const KEY_LIST: c_int = 1 << 7;
+// A plan's number counts its equalities in the lowest bits, and above those is a set of these. The
+// arguments come in the same order.
+pub const EQUALITIES: c_int = 0xf;
+pub const AT_LEAST: c_int = 1 << 4;
+pub const ABOVE: c_int = 1 << 5;
+pub const AT_MOST: c_int = 1 << 6;
+pub const BELOW: c_int = 1 << 7;
+pub const GLOB: c_int = 1 << 8;
+pub const DESCENDING: c_int = 1 << 9;
+/// The upper bound is a literal.
+pub const PLAIN_UPPER: c_int = 1 << 10;
+/// Shifted by a field's number: its argument is a whole `IN` list.
+pub const LIST: c_int = 1 << 11;
 
 /// A prepared statement outlives the size that it was planned for, so no table counts as tiny.
 const LEAST_ROWS: u64 = 1000;
@@ -33,146 +32,157 @@ const ONE_BOUND_SHARE: u64 = 4;
 const TWO_BOUNDS_SHARE: u64 = 64;
 
 pub struct Constraint {
-    pub column: c_int,
+    pub field: Option<usize>,
     pub operator: u8,
     pub is_usable: bool,
     pub is_list: bool,
     pub compares_bytes: bool,
+    pub literal: Option<Value>,
 }
 
+pub struct Argument {
+    /// Which constraint gives it.
+    pub at: usize,
+    /// Whether the scan alone decides that, so that SQLite need not test it.
+    pub is_decided: bool,
+    /// Whether it is an `IN` list, to be passed whole.
+    pub is_whole: bool,
+}
+
+#[derive(Default)]
 pub struct Plan {
     pub number: c_int,
     /// Shown by `EXPLAIN QUERY PLAN`.
     pub name: &'static CStr,
-    /// The constraints whose values are the arguments, and whether the scan alone decides each.
-    pub arguments: Vec<(usize, bool)>,
+    pub arguments: Vec<Argument>,
     pub is_sorted: bool,
     pub is_one_row: bool,
     pub rows: u64,
     pub cost: f64,
 }
 
-impl Plan {
-    /// Whether the first argument is an `IN` list, to be passed whole.
-    pub fn takes_list(&self) -> bool {
-        self.number & KEY_LIST != 0
-    }
+pub struct Planner<'a> {
+    pub definition: &'a Definition,
+    pub is_ordered: bool,
+    /// Text is stored as UTF-8, but SQLite compares it in the database's encoding.
+    pub is_utf8: bool,
+    pub len: u64,
+    pub constraints: &'a [Constraint],
 }
 
-pub fn choose(
-    shape: Shape,
-    len: u64,
-    constraints: &[Constraint],
-    order: &[ffi::IndexOrderBy],
-) -> Plan {
-    const EQUAL: [u8; 2] = [ffi::INDEX_CONSTRAINT_EQ, ffi::INDEX_CONSTRAINT_IS];
-    let (mut number, mut arguments) = (0, Vec::new());
-    let mut take = |flag: c_int, column: c_int, operators: &[u8]| {
-        let is_text =
-            ColumnType::Text == if column == KEY_COLUMN { shape.key } else { shape.value };
-        let found = constraints.iter().position(|it| {
-            let suits_text = it.compares_bytes && (column == KEY_COLUMN || !it.is_list);
-            let is_wanted = it.column == column && operators.contains(&it.operator);
-            it.is_usable && is_wanted && (suits_text || !is_text)
-        });
-        if let Some(at) = found {
-            number |= if is_text && constraints[at].is_list { flag | KEY_LIST } else { flag };
-            // A lookup of a text key may become a scan of all rows, whatever their values.
-            arguments.push((at, !is_text && shape.key != ColumnType::Text));
+impl Planner<'_> {
+    pub fn choose(&self, order: &[ffi::IndexOrderBy]) -> Plan {
+        let mut plan = Plan::default();
+        // A text argument may turn out to be a number, which can equal many keys. The scan then
+        // heeds neither that argument nor any after it.
+        let (mut is_exact, mut constant) = (true, vec![false; self.definition.key_len]);
+        for (field, is_constant) in constant.iter_mut().enumerate() {
+            let equal = [ffi::INDEX_CONSTRAINT_EQ, ffi::INDEX_CONSTRAINT_IS];
+            let Some((at, found)) = self.find(field, &equal) else { break };
+            let is_text = self.kind(field) == ColumnType::Text;
+            let is_plain =
+                !is_text || found.literal.as_ref().is_some_and(|it| it.content() == Content::Text);
+            is_exact &= is_plain;
+            *is_constant = is_plain && !found.is_list;
+            // Given text one by one, SQLite would compare it without the affinity of the list.
+            let is_whole = found.is_list && is_text;
+            plan.arguments.push(Argument { at, is_decided: is_exact, is_whole });
         }
-        found.is_some()
-    };
-
-    let len = len.max(LEAST_ROWS);
-    let has_key = take(KEY_IS, KEY_COLUMN, &EQUAL);
-    let has_row = has_key && (shape.unique || take(VALUE_IS, VALUE_COLUMN, &EQUAL));
-    let (name, rows) = if has_key {
-        (c"lookup", if has_row { 1 } else { ROWS_A_KEY })
-    } else if shape.is_ordered() {
-        let has_least = take(AT_LEAST, KEY_COLUMN, &[ffi::INDEX_CONSTRAINT_GE])
-            || take(ABOVE, KEY_COLUMN, &[ffi::INDEX_CONSTRAINT_GT]);
-        let has_greatest = take(AT_MOST, KEY_COLUMN, &[ffi::INDEX_CONSTRAINT_LE])
-            || take(BELOW, KEY_COLUMN, &[ffi::INDEX_CONSTRAINT_LT]);
-        match (has_least, has_greatest) {
-            (true, true) => (c"range", len / TWO_BOUNDS_SHARE),
-            (false, false) => (c"scan", len),
-            _ => (c"range", len / ONE_BOUND_SHARE),
+        let equalities = plan.arguments.len();
+        plan.number = equalities as c_int;
+        plan.is_one_row = constant.iter().all(|&is_constant| is_constant);
+        if equalities < self.definition.key_len && self.has_order(equalities) {
+            self.take_range(&mut plan, is_exact);
         }
-    } else {
-        (c"scan", len)
-    };
-
-    let rows = if number & KEY_LIST != 0 { rows * KEYS_A_LIST } else { rows };
-    let direction = if shape.is_ordered() { direction(shape, has_key, order) } else { None };
-    Plan {
-        number: if direction == Some(true) { number | DESCENDING } else { number },
-        name,
-        // A text argument may turn out to be a number, which can equal many keys.
-        is_one_row: has_row && arguments.iter().all(|&(_, is_decided)| is_decided),
-        arguments,
-        is_sorted: direction.is_some(),
-        rows,
-        cost: SEEK_COST + ROW_COST * (rows - 1) as f64,
+        if let Some(descending) = self.direction(&constant, order) {
+            plan.is_sorted = true;
+            plan.number |= if descending { DESCENDING } else { 0 };
+        }
+        for (field, argument) in plan.arguments[..equalities].iter_mut().enumerate() {
+            argument.is_whole |= plan.is_sorted && self.constraints[argument.at].is_list;
+            plan.number |= if argument.is_whole { LIST << field } else { 0 };
+        }
+        self.price(&mut plan);
+        plan
     }
-}
 
-/// Whether rows in descending order of key and value satisfy `order`; none if neither way does.
-fn direction(shape: Shape, has_key: bool, order: &[ffi::IndexOrderBy]) -> Option<bool> {
-    let mut terms = order.iter().filter(|term| !(has_key && term.column == KEY_COLUMN));
-    let Some(first) = terms.next() else { return (!order.is_empty()).then_some(false) };
-    let fits = if has_key {
-        first.column == VALUE_COLUMN
-    } else {
-        let follows = |next: &ffi::IndexOrderBy| {
-            next.column == VALUE_COLUMN && next.descending == first.descending
+    fn kind(&self, field: usize) -> ColumnType {
+        self.definition.fields[field].kind
+    }
+
+    fn has_order(&self, field: usize) -> bool {
+        self.is_ordered && (self.is_utf8 || self.kind(field) != ColumnType::Text)
+    }
+
+    fn find(&self, field: usize, operators: &[u8]) -> Option<(usize, &Constraint)> {
+        let suits = |(_, it): &(usize, &Constraint)| {
+            let is_wanted = it.field == Some(field) && operators.contains(&it.operator);
+            it.is_usable && is_wanted && (it.compares_bytes || self.kind(field) != ColumnType::Text)
         };
-        let next = terms.find(|term| term.column != KEY_COLUMN);
-        first.column == KEY_COLUMN && (shape.unique || next.is_none_or(follows))
-    };
-    fits.then_some(first.descending != 0)
-}
+        self.constraints.iter().enumerate().filter(suits).min_by_key(|(_, it)| it.is_list)
+    }
 
-pub fn selection(shape: Shape, number: c_int, arguments: &[Value]) -> Result<Selection> {
-    let descending = number & DESCENDING != 0;
-    if number & KEY_IS != 0 {
-        let value = arguments.get(1).map(|value| matches(value, shape.value)).transpose()?;
-        let select =
-            |key: &Value| Ok(lookup(shape, matches(key, shape.key)?, value.clone(), descending));
-        if number & KEY_LIST == 0 {
-            return select(&arguments[0]);
-        }
-        let lookups = arguments[0].map_list(select)?;
-        let needs_all = lookups.iter().any(|lookup| matches!(lookup, Selection::All));
-        return Ok(if needs_all { Selection::All } else { Selection::Each(lookups) });
-    }
-    if !shape.is_ordered() {
-        return Ok(Selection::All);
-    }
-    let (mut least, mut greatest) = (i128::from(i64::MIN), i128::from(i64::MAX));
-    let bounds = [AT_LEAST, ABOVE, AT_MOST, BELOW].into_iter().filter(|flag| number & flag != 0);
-    for (bound, argument) in bounds.zip(arguments) {
-        let Some(near) = Neighbours::of(argument) else { return Ok(Selection::Nothing) };
-        match bound {
-            AT_LEAST => least = least.max(near.ceiling),
-            ABOVE => least = least.max(near.floor + 1),
-            AT_MOST => greatest = greatest.min(near.floor),
-            _ => greatest = greatest.min(near.ceiling - 1),
+    fn take_range(&self, plan: &mut Plan, is_exact: bool) {
+        let field = plan.arguments.len();
+        let has_bytes = self.kind(field).has_bytes();
+        let mut take = |flag: c_int, operator: u8| {
+            let (at, found) = self.find(field, &[operator])?;
+            let is_plain_upper = flag & (AT_MOST | BELOW) != 0 && found.literal.is_some();
+            plan.number |= if is_plain_upper { flag | PLAIN_UPPER } else { flag };
+            plan.arguments.push(Argument {
+                at,
+                is_decided: is_exact && !has_bytes,
+                is_whole: false,
+            });
+            Some(())
+        };
+        take(AT_LEAST, ffi::INDEX_CONSTRAINT_GE).or_else(|| take(ABOVE, ffi::INDEX_CONSTRAINT_GT));
+        take(AT_MOST, ffi::INDEX_CONSTRAINT_LE).or_else(|| take(BELOW, ffi::INDEX_CONSTRAINT_LT));
+        if has_bytes && self.is_utf8 {
+            take(GLOB, ffi::INDEX_CONSTRAINT_GLOB);
         }
     }
-    Ok(match (i64::try_from(least), i64::try_from(greatest)) {
-        (Ok(least), Ok(greatest)) => Selection::Range { keys: least..=greatest, descending },
-        _ => Selection::Nothing,
-    })
-}
 
-fn lookup(shape: Shape, key: Matches, value: Option<Matches>, descending: bool) -> Selection {
-    match (key, value) {
-        (Matches::None, _) | (_, Some(Matches::None)) => Selection::Nothing,
-        (Matches::Unknown, _) => Selection::All,
-        (Matches::One(key), Some(Matches::One(value))) => Selection::Row(Row { key, value }),
-        (Matches::One(Cell::Integer(key)), _) if !shape.unique => {
-            Selection::Range { keys: key..=key, descending }
+    /// Whether rows in descending order satisfy `order`; none if neither way does.
+    fn direction(&self, constant: &[bool], order: &[ffi::IndexOrderBy]) -> Option<bool> {
+        let (mut settled, mut direction) = (constant.to_vec(), None);
+        for term in order {
+            // No two rows agree on the whole key, so later terms have nothing to order.
+            let Some(next) = settled.iter().position(|is_settled| !is_settled) else { break };
+            let field = self.definition.field_of(term.column)?;
+            if settled.get(field) != Some(&true) {
+                let descending = term.descending != 0;
+                let goes_on = *direction.get_or_insert(descending) == descending;
+                (field == next && self.has_order(field) && goes_on).then_some(())?;
+                settled[field] = true;
+            }
         }
-        (Matches::One(key), _) => Selection::Key(key),
+        (!order.is_empty()).then_some(direction.unwrap_or(false))
+    }
+
+    fn price(&self, plan: &mut Plan) {
+        let (len, equalities) = (self.len.max(LEAST_ROWS), (plan.number & EQUALITIES) as usize);
+        let has = |flags: c_int| plan.number & flags != 0;
+        let share = match (has(AT_LEAST | ABOVE | GLOB), has(AT_MOST | BELOW | GLOB)) {
+            (true, true) => TWO_BOUNDS_SHARE,
+            (false, false) => 1,
+            _ => ONE_BOUND_SHARE,
+        };
+        let matching = match equalities {
+            0 => len,
+            _ if equalities == self.definition.key_len => 1,
+            _ => ROWS_A_KEY,
+        };
+        let lists = plan.arguments.iter().filter(|it| self.constraints[it.at].is_list).count();
+        let seeks = KEYS_A_LIST.pow(lists as u32);
+        let rows = (matching / share).max(1).saturating_mul(seeks);
+        // Whatever narrows a scan must look cheaper than none.
+        plan.rows = rows.min(if plan.arguments.is_empty() { len } else { len / 2 });
+        plan.cost = SEEK_COST + ROW_COST * (plan.rows - 1) as f64;
+        plan.name = match (equalities, share) {
+            (0, 1) => c"scan",
+            (_, 1) => c"lookup",
+            _ => c"range",
+        };
     }
 }

@@ -1,6 +1,7 @@
 //! A connection's open tables. After a change to the schema, SQLite can hold two instances of one
 //! table and send hooks to either, so they must share their state.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::{CString, c_void};
@@ -9,20 +10,18 @@ use std::rc::{Rc, Weak};
 
 use rotrie::guest::Mutex;
 
-use super::definition::Definition;
 use crate::error::Result;
-use crate::host::{Connection, PerProcess};
-use crate::storage::{Identity, Log, Table};
+use crate::host::{Connection, Database, PerProcess};
 
 /// A copy of a database has the same identities, and may be attached beside it or in its place.
-type Key = (CString, Option<PathBuf>, Identity);
+type Key = (CString, Option<PathBuf>, i64);
 
 /// The addresses of the connections that have a registry.
 static REGISTERED: PerProcess<Mutex<BTreeSet<usize>>> = PerProcess::new();
 
 pub struct Registry {
     pub connection: Connection,
-    tables: RefCell<HashMap<Key, Weak<Table>>>,
+    tables: RefCell<HashMap<Key, Weak<dyn Any>>>,
 }
 
 impl Registry {
@@ -32,22 +31,15 @@ impl Registry {
         Ok(is_first.then(|| Rc::new(Self { connection, tables: RefCell::default() })))
     }
 
-    pub fn find(&self, log: &Log, identity: Identity) -> Option<Rc<Table>> {
-        self.tables.borrow().get(&key(log, identity))?.upgrade()
+    pub fn find<T: Any>(&self, database: &Database, id: i64) -> Option<Rc<T>> {
+        self.tables.borrow().get(&key(database, id))?.upgrade()?.downcast().ok()
     }
 
-    pub fn open(&self, log: Log, identity: Identity, definition: &Definition) -> Result<Rc<Table>> {
-        if let Some(table) = self.find(&log, identity) {
-            table.reconnect(log, definition.shape)?;
-            return Ok(table);
-        }
-        let key = key(&log, identity);
-        let table =
-            Rc::new(Table::open(log, identity, definition.shape, definition.checkpoint_every));
-        let mut tables = self.tables.borrow_mut();
+    pub fn keep<T: Any>(&self, database: &Database, id: i64, table: T) -> Rc<T> {
+        let (table, mut tables) = (Rc::new(table), self.tables.borrow_mut());
         tables.retain(|_, table| table.strong_count() > 0);
-        tables.insert(key, Rc::downgrade(&table));
-        Ok(table)
+        tables.insert(key(database, id), Rc::<T>::downgrade(&table));
+        table
     }
 
     /// A reference for SQLite to keep, and to give back to [`Self::release`].
@@ -71,6 +63,6 @@ impl Drop for Registry {
     }
 }
 
-fn key(log: &Log, identity: Identity) -> Key {
-    (log.database.name().to_owned(), log.database.path(), identity)
+fn key(database: &Database, id: i64) -> Key {
+    (database.name().to_owned(), database.path(), id)
 }

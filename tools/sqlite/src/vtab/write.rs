@@ -3,11 +3,11 @@
 use std::ffi::c_int;
 
 use super::coerce::to_cell;
-use super::definition::Definition;
+use super::definition::{Column, Definition};
+use crate::engine::{Change, Find};
 use crate::error::{Error, Result};
 use crate::host::{Content, Value, ffi};
-use crate::row::{Cell, ColumnType, MAX_CELL_BYTES, Row, Update};
-use crate::storage::{Base, View};
+use crate::row::{Cell, MAX_CELL_BYTES};
 
 pub struct Write<'a> {
     pub table_name: &'a str,
@@ -18,78 +18,57 @@ pub struct Write<'a> {
 
 impl Write<'_> {
     /// `arguments` are the old primary key, and for all but a `DELETE` the new one and the columns.
-    pub fn apply(&self, view: &mut View, base: &Base, arguments: &[Value]) -> Result<()> {
+    pub fn decide(&self, find: &mut Find<'_>, arguments: &[Value]) -> Result<Option<Change>> {
         let is_insert = arguments[0].content() == Content::Null;
-        let old = if is_insert { None } else { self.find(view, base, &arguments[0])? };
+        let old_key = if is_insert { None } else { self.key_in(&arguments[0])? };
+        let old = old_key.map(|key| find(&key)).transpose()?.flatten();
         if !is_insert && old.is_none() {
-            return Ok(());
+            return Ok(None);
         }
-        let new = match arguments {
-            [_, _, key, value, ..] => Some(self.check_row(key, value, old.as_ref())?),
-            _ => None,
-        };
+        let new = arguments.get(2..).map(|row| self.check_row(row, old.as_deref())).transpose()?;
         if old == new {
-            return Ok(());
+            return Ok(None);
         }
-        let displaced = match &new {
-            Some(new) => self.in_the_way(view, base, new)?.filter(|row| Some(row) != old.as_ref()),
-            None => None,
-        };
+        let new_key = new.as_ref().map(|new| &new[..self.definition.key_len]);
+        let is_another = |key: &&[Cell]| old.as_ref().is_none_or(|old| !old.starts_with(key));
+        let displaced = new_key.filter(is_another).map(find).transpose()?.flatten();
         if displaced.is_some() && self.on_conflict != ffi::ON_CONFLICT_REPLACE {
-            return Err(self.not_unique());
+            let key = self.definition.key();
+            return Err(self.violation(ffi::CONSTRAINT_PRIMARYKEY, "UNIQUE", key));
         }
-        for row in [old, displaced].into_iter().flatten() {
-            view.apply(Update::Remove, row);
-        }
-        if let Some(row) = new {
-            view.apply(Update::Add, row);
-        }
-        Ok(())
+        Ok(Some(Change { old, displaced, new }))
     }
 
-    fn find(&self, view: &View, base: &Base, primary_key: &Value) -> Result<Option<Row>> {
-        let shape = self.definition.shape;
-        let row = if shape.unique {
-            to_cell(primary_key, shape.key)?.ok().map(|key| Row { key, value: Cell::LEAST })
-        } else {
-            shape.decode_row(&mut &primary_key.to_bytes()?[..])
-        };
-        row.map_or(Ok(None), |row| self.in_the_way(view, base, &row))
-    }
-
-    /// The stored row that has the same primary key as `row`.
-    fn in_the_way(&self, view: &View, base: &Base, row: &Row) -> Result<Option<Row>> {
-        Ok(if self.definition.shape.unique {
-            view.get(base, &row.key)?.map(|value| Row { key: row.key.clone(), value })
-        } else {
-            view.contains(base, row)?.then(|| row.clone())
-        })
-    }
-
-    /// Checks in SQLite's order: both columns for NULL, and then both for their types.
-    fn check_row(&self, key: &Value, value: &Value, old: Option<&Row>) -> Result<Row> {
-        let Definition { key_name, value_name, shape, .. } = self.definition;
-        let kept_value = old.filter(|_| value.is_unchanged()).map(|old| old.value.clone());
-        self.check_not_null(key, key_name)?;
-        if kept_value.is_none() {
-            self.check_not_null(value, value_name)?;
+    fn key_in(&self, primary_key: &Value) -> Result<Option<Vec<Cell>>> {
+        if let [only] = self.definition.key() {
+            return Ok(to_cell(primary_key, only.kind)?.ok().map(|cell| vec![cell]));
         }
-        let key = self.check_type(key, key_name, shape.key)?;
-        let value =
-            kept_value.map_or_else(|| self.check_type(value, value_name, shape.value), Ok)?;
-        Ok(Row { key, value })
+        let mut hidden = &primary_key.to_bytes()?[..];
+        Ok(self.definition.key().iter().map(|it| Cell::decode(it.kind, &mut hidden)).collect())
     }
 
-    fn check_not_null(&self, value: &Value, name: &str) -> Result<()> {
-        if value.content() == Content::Null {
-            return Err(self.violation(ffi::CONSTRAINT_NOTNULL, "NOT NULL", &[name]));
+    /// Checks in SQLite's order: all columns for NULL, and then all for their types.
+    fn check_row(&self, values: &[Value], old: Option<&[Cell]>) -> Result<Vec<Cell>> {
+        let Definition { fields, declared, .. } = self.definition;
+        let mut row = old.map_or_else(|| vec![Cell::Null; fields.len()], <[Cell]>::to_vec);
+        let given =
+            || declared.iter().zip(values).filter(|it| old.is_none() || !it.1.is_unchanged());
+        if let Some((&field, _)) = given().find(|(_, value)| value.content() == Content::Null) {
+            return Err(self.violation(
+                ffi::CONSTRAINT_NOTNULL,
+                "NOT NULL",
+                &fields[field..=field],
+            ));
         }
-        Ok(())
+        for (&field, value) in given() {
+            row[field] = self.check_type(value, &fields[field])?;
+        }
+        Ok(row)
     }
 
-    fn check_type(&self, value: &Value, name: &str, column: ColumnType) -> Result<Cell> {
+    fn check_type(&self, value: &Value, Column { name, kind: column }: &Column) -> Result<Cell> {
         let table = self.table_name;
-        match to_cell(value, column)? {
+        match to_cell(value, *column)? {
             Ok(Cell::Bytes(bytes)) if bytes.len() > MAX_CELL_BYTES => Err(Error::own(
                 ffi::TOOBIG,
                 format_args!(
@@ -111,19 +90,13 @@ impl Write<'_> {
         }
     }
 
-    fn not_unique(&self) -> Error {
-        let Definition { key_name, value_name, shape, .. } = self.definition;
-        let columns: &[&str] = if shape.unique { &[key_name] } else { &[key_name, value_name] };
-        self.violation(ffi::CONSTRAINT_PRIMARYKEY, "UNIQUE", columns)
-    }
-
-    fn violation(&self, code: c_int, constraint: &str, columns: &[&str]) -> Error {
+    fn violation(&self, code: c_int, constraint: &str, columns: &[Column]) -> Error {
         if self.on_conflict == ffi::ON_CONFLICT_IGNORE {
             // A message would linger as the statement's, though the statement succeeds.
             return Error::new(code, "");
         }
         let columns: Vec<_> =
-            columns.iter().map(|name| format!("{}.{name}", self.table_name)).collect();
+            columns.iter().map(|it| format!("{}.{}", self.table_name, it.name)).collect();
         Error::new(code, format!("{constraint} constraint failed: {}", columns.join(", ")))
     }
 }

@@ -8,7 +8,7 @@ use crate::random_sql::{Kind, RandomSql};
 use crate::shell::Program;
 use crate::support::{Db, Folder, Session};
 
-const KINDS: [Kind; 8] = [
+const KINDS: [Kind; 11] = [
     Kind { key: "INTEGER", value: "INTEGER", unique: true },
     Kind { key: "INTEGER", value: "INTEGER", unique: false },
     Kind { key: "TEXT", value: "INTEGER", unique: true },
@@ -17,8 +17,11 @@ const KINDS: [Kind; 8] = [
     Kind { key: "BLOB", value: "TEXT", unique: true },
     Kind { key: "BLOB", value: "TEXT", unique: false },
     Kind { key: "BLOB", value: "INTEGER", unique: false },
+    Kind { key: "INTEGER", value: "TEXT", unique: true },
+    Kind { key: "INTEGER", value: "BLOB", unique: false },
+    Kind { key: "TEXT", value: "TEXT", unique: false },
 ];
-const SEEDS: u64 = 24;
+const SEEDS: u64 = 33;
 const STATEMENTS: usize = 700;
 const REOPEN_EVERY: usize = 250;
 const ALL_ROWS: &str = "SELECT quote(k), quote(v) FROM t ORDER BY k, v";

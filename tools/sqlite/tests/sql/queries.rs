@@ -30,7 +30,10 @@ fn the_planner_gets_lookups_ranges_and_orders() {
         ("words WHERE k = 'a'", "lookup", false),
         ("words WHERE k IN ('a', 'b')", "lookup", false),
         ("words WHERE k = 'a' COLLATE NOCASE", "scan", false),
-        ("words WHERE k > 'a' ORDER BY k", "scan", true),
+        ("words WHERE k > 'a' ORDER BY k DESC", "range", false),
+        ("words WHERE k IN ('a', 'b') ORDER BY k DESC", "lookup", false),
+        ("words WHERE k GLOB '12*' ORDER BY k", "range", false),
+        ("words WHERE k > 'a' COLLATE NOCASE ORDER BY k COLLATE NOCASE", "scan", true),
         ("t JOIN other ON k = x", "lookup", false),
         ("other JOIN many ON k = x", "lookup", false),
         ("words JOIN other ON k = word", "lookup", false),
@@ -67,6 +70,10 @@ fn keys_and_values_may_be_4096_bytes_and_no_more() {
         db.ok("SELECT length(v) FROM t WHERE k IN (zeroblob(4096), zeroblob(4097))"),
         "4096"
     );
+    for (comparison, count) in [("<", "2"), (">=", "0")] {
+        let sql = format!("SELECT count(*) FROM t WHERE k {comparison} zeroblob(5000)");
+        assert_eq!(db.ok(&sql), count);
+    }
     assert_eq!(db.ok("SELECT typeof(v), length(v) FROM t WHERE k = x''"), "blob|0");
 }
 
@@ -104,5 +111,40 @@ fn text_survives_nul_bytes_and_utf16_databases() {
         db.ok("INSERT INTO t VALUES ('a', 'é'), ('a' || char(0) || 'b', '😀')");
         assert_eq!(db.ok("SELECT k, v FROM t WHERE k = 'a' || char(0) || 'b'"), "a\0b|😀");
         assert_eq!(db.ok("SELECT v FROM t WHERE k = 'a'"), "é");
+        db.ok("INSERT INTO t VALUES ('ā', ''), ('z', ''); CREATE TABLE native AS SELECT * FROM t");
+        for query in ["k FROM t ORDER BY k", "max(k) FROM t", "count(*) FROM t WHERE k > 'b'"] {
+            let native = db.ok(&format!("SELECT {}", query.replace("FROM t", "FROM native")));
+            assert_eq!(db.ok(&format!("SELECT {query}")), native, "{encoding}");
+        }
+    }
+}
+
+#[test]
+fn text_that_spells_a_number_is_below_all_text_of_a_numeric_column() {
+    let db = tables();
+    db.ok("INSERT INTO words VALUES ('5', ''), ('5x', ''); INSERT INTO other VALUES (1, '!', '!')");
+    assert_eq!(db.ok("SELECT k FROM other CROSS JOIN words WHERE k < x"), "5");
+    assert_eq!(db.ok("SELECT k FROM other CROSS JOIN words WHERE k < word"), "");
+}
+
+#[test]
+fn hashed_keys_of_the_first_release_are_sorted_by_sqlite() {
+    let folder = Folder::new();
+    let archive = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/release/0.1.0/files.tar.gz");
+    let mut tar = std::process::Command::new("tar");
+    assert!(tar.args(["xzf", archive, "-C"]).arg(folder.path("")).status().unwrap().success());
+    let db = folder.open("waiting.db");
+    for table in ["texts", "tags", "blobs"] {
+        db.ok(&format!("CREATE TEMP TABLE native AS SELECT * FROM {table}"));
+        let middle = "(SELECT k FROM native ORDER BY k LIMIT 1 OFFSET 7)";
+        for comparison in ["=", "<", ">="] {
+            let query = |from| {
+                format!(
+                    "SELECT * FROM {from} WHERE k {comparison} {middle} ORDER BY k DESC, v DESC"
+                )
+            };
+            assert_eq!(db.ok(&query(table)), db.ok(&query("native")), "{table} {comparison}");
+        }
+        db.ok("DROP TABLE native");
     }
 }

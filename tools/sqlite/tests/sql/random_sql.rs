@@ -17,7 +17,13 @@ const ODD_VALUES: &[&str] = &[
     "x'37'", "x'6b33'", "7", "7.0", "7.5", "0.0", "-2.5", "1e18", "1e300", "-1e300", "9e999",
     "9223372036854775807", "-9223372036854775808", "9223372036854775806", "9223372036854775807.0",
     "-9223372036854777856.0", "'9223372036854775807'", "'9223372036854775808'", "9007199254740993",
-    "9007199254740992.0",
+    "9007199254740992.0", "'!'", "'-x'",
+];
+
+#[rustfmt::skip]
+const PATTERNS: &[&str] = &[
+    "'k*'", "'k1*'", "'1*'", "'-*'", "'k?'", "'[k1]2*'", "'*1'", "'k3'", "'é*'", "''", "7", "NULL",
+    "'k' || '2*'", "char(2) || '*'",
 ];
 
 pub struct RandomSql {
@@ -64,7 +70,7 @@ impl RandomSql {
     }
 
     fn condition(&mut self) -> String {
-        match self.rng.u8(..14) {
+        match self.rng.u8(..17) {
             0..=2 => format!("k = {}", self.key()),
             3 => format!("k {} {}", self.comparison(), self.key()),
             4 => format!("{} {} k", self.key(), self.comparison()),
@@ -76,6 +82,13 @@ impl RandomSql {
             10 => format!("({}) OR ({})", self.condition(), self.condition()),
             11 => format!("(k, v) {} ({}, {})", self.comparison(), self.key(), self.value()),
             12 => format!("k = {} COLLATE {}", self.key(), self.pick(&["NOCASE", "RTRIM"])),
+            13 => format!("k GLOB {}", self.pick(PATTERNS)),
+            14 => format!("k LIKE {}", self.pick(&["'k1%'", "'K%'", "'1%'"])),
+            15 => {
+                let column = self.pick(&["number", "words", "anything"]);
+                let other = format!("SELECT {column} FROM other WHERE id >= {}", self.rng.u8(..9));
+                format!("k {} ({other} ORDER BY id)", self.comparison())
+            }
             _ => {
                 let column = self.pick(&["own", "+own", "anything", "number", "words"]);
                 format!("k IN (SELECT {column} FROM other)")

@@ -28,7 +28,6 @@ fn bad_definitions_say_what_is_wrong_and_leave_nothing() {
         ("k, v", "cannot use `k`"),
         ("k REAL, v INTEGER", "cannot use `k REAL`"),
         ("k TEXT COLLATE NOCASE, v INTEGER", "a column is a name and one of"),
-        ("k INTEGER, v TEXT", "must be INTEGER too"),
         ("k INTEGER, K INTEGER", "duplicate column name"),
         ("k INTEGER, v INTEGER, w INTEGER", "cannot use `w INTEGER`"),
         ("k INTEGER, v INTEGER, checkpoint_every=0", "1 or more"),

@@ -9,13 +9,7 @@ use crate::storage::store::Store;
 use crate::storage::view::View;
 
 impl Table {
-    /// Says what is wrong with the side file and the log, a line for each. A quick check does not
-    /// read the whole side file. The caller is inside a transaction on the database.
-    pub fn check(&self, is_quick: bool) -> Result<Vec<String>> {
-        problems_in(self.find_damage(is_quick))
-    }
-
-    fn find_damage(&self, is_quick: bool) -> Result<Vec<String>> {
+    pub(super) fn find_damage(&self, is_quick: bool) -> Result<Vec<String>> {
         let (log, shape) = (self.log(), self.state()?.view.shape);
         // The shared store may have open a file that has since been removed or replaced.
         let store = Store::private(self.store()?.side_file.clone(), shape)?;

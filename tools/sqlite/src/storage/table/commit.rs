@@ -1,15 +1,35 @@
 //! A table's commit, and what follows it: folding the log into the index, and trimming the log.
 
 use super::{State, Table};
+use crate::engine::{Buffered, Savepoints, Selection};
 use crate::error::Result;
 use crate::host::{self, ffi};
 use crate::row::{Batch, Update};
 use crate::storage::log::Mark;
-use crate::storage::{Base, Scan, Selection, View};
+use crate::storage::scan::Scan;
+use crate::storage::store::Base;
+use crate::storage::view::View;
 
-impl Table {
-    /// The last chance to write in the transaction. It may come more than once.
-    pub fn prepare_commit(&self) -> Result<()> {
+impl Buffered for Table {
+    fn savepoints(&self) -> &Savepoints {
+        &self.savepoints
+    }
+
+    /// The data version does not show that a dirty read through a shared cache was rolled back.
+    fn begin(&self) -> Result<()> {
+        self.state()?.version = None;
+        Ok(())
+    }
+
+    fn flush_for_savepoint(&self) -> Result<()> {
+        self.flush(&mut *self.state()?)
+    }
+
+    fn notice_rollback(&self) {
+        drop(self.state());
+    }
+
+    fn prepare_commit(&self) -> Result<()> {
         let mut state = self.state()?;
         (state.prepared, state.may_be_committed) = (None, true);
         self.flush(&mut state)?;
@@ -30,6 +50,33 @@ impl Table {
         Ok(())
     }
 
+    /// A fold that fails leaves its rows in the log.
+    fn commit(&self) -> Result<()> {
+        self.release(0)?;
+        let mut state = self.state()?;
+        state.is_new = false;
+        if let Some(mark) = state.prepared.take() {
+            state.committed = Some(mark);
+            let due = state.failed_fold.as_ref().map_or(self.checkpoint_every, |(_, due)| *due);
+            if state.view.backlog >= due {
+                drop(self.fold(&mut state, mark));
+            }
+        }
+        state.unpin();
+        Ok(())
+    }
+
+    /// No cleanup would know of the side file of a table whose creation is rolled back.
+    fn rollback(&self) -> Result<()> {
+        self.rollback_to(-1)?;
+        if !self.state()?.may_be_committed {
+            self.store()?.remove()?;
+        }
+        Ok(())
+    }
+}
+
+impl Table {
     /// An older reader needs the rows that it must undo.
     fn trim(&self, base: &Base) -> Result<()> {
         let log = self.log();
@@ -49,45 +96,20 @@ impl Table {
             return Ok(());
         }
         let mut scan = Scan::default();
-        scan.start(view, base, Selection::everything(view.shape))?;
+        scan.start(view, base, &Selection::default())?;
         let mut batch = Batch::default();
         let floor = log.append(view.head(), &batch)?.position;
         state.version = None;
         let mut head = floor;
         while let Some(row) = scan.row() {
             batch.push(Update::Add, row);
-            scan.advance(view, base)?;
+            scan.advance(view)?;
             if batch.is_full() || scan.row().is_none() {
                 head = log.append(head, &std::mem::take(&mut batch))?.position;
             }
         }
         log.trim(floor)?;
         self.refresh(state).map(drop)
-    }
-
-    /// SQLite has committed, and takes no error now. A fold that fails leaves its rows in the log.
-    pub fn commit(&self) -> Result<()> {
-        self.savepoints.set(0);
-        let mut state = self.state()?;
-        state.is_new = false;
-        if let Some(mark) = state.prepared.take() {
-            state.committed = Some(mark);
-            let due = state.failed_fold.as_ref().map_or(self.checkpoint_every, |(_, due)| *due);
-            if state.view.backlog >= due {
-                drop(self.fold(&mut state, mark));
-            }
-        }
-        state.unpin();
-        Ok(())
-    }
-
-    /// No cleanup would know of the side file of a table whose creation is rolled back.
-    pub fn rollback(&self) -> Result<()> {
-        self.rollback_to(-1)?;
-        if !self.state()?.may_be_committed {
-            self.store()?.remove()?;
-        }
-        Ok(())
     }
 
     /// Folds the log up to `mark`, which is committed.

@@ -1,25 +1,24 @@
 //! One table on one connection, taken through SQLite's transaction hooks.
 //!
-//! Updates are buffered, and written as one row of the log at each savepoint and at commit. So the
-//! buffer holds only what follows the innermost savepoint, and any rollback discards all of it.
-//! What else was rolled back is read from the log.
+//! Buffered updates are written as one row of the log. What else a rollback undid is read from there.
 
 mod check;
 mod commit;
+mod engine;
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
 pub use check::problems_in;
 use rotrie::{AnyIndex, Options};
 
-use super::catalog;
 use super::log::{Identity, Log, Mark, Position};
-use super::scan::{Scan, Selection};
+use super::scan::Scan;
 use super::side_file::SideFile;
 use super::store::{Base, Store};
 use super::view::View;
+use crate::engine::{Savepoints, Selection};
 use crate::error::{Error, Result};
 use crate::host::ffi;
 use crate::row::Shape;
@@ -32,10 +31,7 @@ pub struct Table {
     store: Result<Arc<Store>>,
     log: RefCell<Rc<Log>>,
     state: RefCell<State>,
-    /// Outside `state`, because SQLite may roll back in the middle of a statement run from there.
-    rolled_back: Cell<bool>,
-    /// How many open savepoints the buffer was flushed for.
-    savepoints: Cell<i32>,
+    savepoints: Savepoints,
 }
 
 struct State {
@@ -79,8 +75,8 @@ impl Table {
             failed_fold: None,
         };
         let (log, state) = (RefCell::new(Rc::new(log)), RefCell::new(state));
-        let (rolled_back, savepoints) = Default::default();
-        Self { identity, checkpoint_every, store, log, state, rolled_back, savepoints }
+        let savepoints = Savepoints::default();
+        Self { identity, checkpoint_every, store, log, state, savepoints }
     }
 
     /// Makes the shadow tables and the side file, which is durable before they can be committed.
@@ -104,29 +100,6 @@ impl Table {
         Ok(())
     }
 
-    pub fn rename(&self, name: &str) -> Result<()> {
-        self.flush(&mut *self.state()?)?;
-        let log = self.log();
-        log.rename(name)?;
-        self.log.replace(Rc::new(Log::new(log.database.clone(), name)));
-        self.state()?.version = None;
-        Ok(())
-    }
-
-    /// Drops the shadow tables. The side file stays, since this can be rolled back.
-    pub fn destroy(&self) -> Result<()> {
-        self.flush(&mut *self.state()?)?;
-        let log = self.log();
-        log.destroy()?;
-        if self.identity.has_side_file {
-            catalog::note_dropped(&log.database, self.identity.id)?;
-        }
-        let mut state = self.state()?;
-        (state.version, state.committed) = (None, None);
-        state.unpin();
-        Ok(())
-    }
-
     pub fn has_side_file(&self) -> bool {
         self.identity.has_side_file
     }
@@ -143,7 +116,7 @@ impl Table {
         let mut state = self.state.try_borrow_mut().map_err(|_| {
             Error::own(ffi::LOCKED, "a table cannot be used from its own shadow tables")
         })?;
-        if self.rolled_back.take() {
+        if self.savepoints.take_rollback() {
             state.view.discard_buffer();
             (state.version, state.prepared) = (None, None);
             state.unpin();
@@ -175,46 +148,13 @@ impl Table {
         Ok(base)
     }
 
-    /// Needs no transaction, and so may be out of date.
-    pub fn estimated_len(&self) -> u64 {
-        let stored = self.store().and_then(Store::len).unwrap_or(0);
-        self.state().map_or(stored, |state| state.view.len(stored))
-    }
-
-    pub fn open_cursor(&self) -> Result<()> {
-        let mut state = self.state()?;
-        state.base = Some(self.refresh(&mut state)?);
-        state.cursors += 1;
-        Ok(())
-    }
-
-    pub fn close_cursor(&self) -> Result<()> {
-        let mut state = self.state()?;
-        state.cursors -= 1;
-        state.unpin();
-        Ok(())
-    }
-
     /// Reads under an open cursor, whose transaction keeps out the commits of others.
-    pub fn read<T>(&self, body: impl FnOnce(&View, &Base) -> Result<T>) -> Result<T> {
+    fn read<T>(&self, body: impl FnOnce(&View, &Base) -> Result<T>) -> Result<T> {
         let mut state = self.state()?;
         if state.version.is_none() {
             self.refresh(&mut state)?;
         }
         body(&state.view, state.base.as_ref().expect("a cursor is open"))
-    }
-
-    /// `body` must fail, if it does, before its first update: SQLite opens no savepoint for a
-    /// statement that writes one row.
-    pub fn write(&self, body: impl FnOnce(&mut View, &Base) -> Result<()>) -> Result<()> {
-        let mut state = self.state()?;
-        let base = self.refresh(&mut state)?;
-        if state.view.buffer().is_full() {
-            self.flush(&mut state)?;
-        }
-        body(&mut state.view, &base)?;
-        state.base = Some(base);
-        Ok(())
     }
 
     /// Whether the shadow tables of this name are still this table's.
@@ -233,46 +173,17 @@ impl Table {
         state.view.flush(&self.log())
     }
 
-    /// The data version does not show that a dirty read through a shared cache was rolled back.
-    pub fn begin(&self) -> Result<()> {
-        self.state()?.version = None;
-        Ok(())
-    }
-
-    pub fn savepoint(&self, level: i32) -> Result<()> {
-        self.flush(&mut *self.state()?)?;
-        self.savepoints.set(level + 1);
-        Ok(())
-    }
-
-    pub fn release(&self, level: i32) -> Result<()> {
-        self.savepoints.set(self.savepoints.get().min(level));
-        Ok(())
-    }
-
-    /// Level -1 is the start of the transaction.
-    pub fn rollback_to(&self, level: i32) -> Result<()> {
-        // If opening the savepoint failed, the buffer is older than it, and must stay.
-        if level < self.savepoints.get() {
-            self.savepoints.set(level + 1);
-            self.rolled_back.set(true);
-            // Now if possible, to release the base; or else at the next use.
-            drop(self.state());
-        }
-        Ok(())
-    }
-
     /// Writes all the rows to the index that `create` makes, and returns its position. The caller
     /// is inside a transaction on the database, and has written nothing.
     pub fn export(&self, create: impl FnOnce(Options) -> Result<AnyIndex>) -> Result<Position> {
         let mut state = self.state()?;
         let (base, view) = (self.refresh(&mut state)?, &state.view);
-        let index = create(Options::new().schema(view.shape.schema()?))?;
+        let index = create(Options::new().schema(view.shape.schema()))?;
         let (mut loader, mut scan) = (index.loader()?, Scan::default());
-        scan.start(view, &base, Selection::everything(view.shape))?;
+        scan.start(view, &base, &Selection::default())?;
         while let Some(row) = scan.row() {
             loader.push(row.key.datum(), row.value.datum())?;
-            scan.advance(view, &base)?;
+            scan.advance(view)?;
         }
         loader.set_position(view.head().0.cast_unsigned());
         loader.commit()?;

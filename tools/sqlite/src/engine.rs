@@ -1,0 +1,125 @@
+//! What the SQL layer asks of the place where a table's rows are.
+//!
+//! A row is a list of fields: the columns of its primary key in order, and then any other.
+
+use std::cell::Cell as Flag;
+use std::ops::Bound::{self, Unbounded};
+
+use rotrie::Datum;
+
+use crate::error::Result;
+use crate::row::Cell;
+
+/// The rows whose first fields are `equal` to these, and whose next lies between the bounds.
+pub struct Selection {
+    pub equal: Vec<Cell>,
+    pub lower: Bound<Cell>,
+    pub upper: Bound<Cell>,
+    pub descending: bool,
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Self { equal: Vec::new(), lower: Unbounded, upper: Unbounded, descending: false }
+    }
+}
+
+/// A place among selected rows. Like a cursor on an ordinary table, it survives writes and
+/// rollbacks: it skips rows deleted ahead of it, and gives a row once however its value changes.
+pub trait Place: Default {
+    fn has_row(&self) -> bool;
+    /// Of the row, which it has.
+    fn field(&self, at: usize) -> Datum<'_>;
+}
+
+/// One row of a statement. It takes effect whole or not at all, since SQLite opens no savepoint
+/// for a statement that writes one row.
+pub struct Change {
+    pub old: Option<Vec<Cell>>,
+    /// Another row that has the new one's primary key.
+    pub displaced: Option<Vec<Cell>>,
+    pub new: Option<Vec<Cell>>,
+}
+
+/// Gives the row that has a primary key.
+pub type Find<'a> = dyn FnMut(&[Cell]) -> Result<Option<Vec<Cell>>> + 'a;
+
+/// One table on one connection.
+pub trait Engine {
+    type Scan: Place;
+
+    /// Whether scans go in order of the fields, and take bounds.
+    fn is_ordered(&self) -> bool;
+    /// Needs no transaction, and so may be out of date.
+    fn estimated_len(&self) -> u64;
+
+    fn open_cursor(&self) -> Result<()>;
+    fn close_cursor(&self) -> Result<()>;
+    /// Moves to the first row of `selection`.
+    fn start(&self, scan: &mut Self::Scan, selection: &Selection) -> Result<()>;
+    fn advance(&self, scan: &mut Self::Scan) -> Result<()>;
+    fn write(&self, decide: impl FnOnce(&mut Find<'_>) -> Result<Option<Change>>) -> Result<()>;
+
+    fn rename(&self, name: &str) -> Result<()>;
+    /// Drops the shadow tables.
+    fn destroy(&self) -> Result<()>;
+    /// Says what is wrong, a line for each. The caller is inside a transaction on the database.
+    fn check(&self, is_quick: bool) -> Result<Vec<String>>;
+}
+
+/// SQLite's transaction hooks, for a table that buffers its writes.
+///
+/// The buffer is flushed at each savepoint and at commit. So it holds only what follows the
+/// innermost savepoint, and any rollback discards all of it.
+pub trait Buffered {
+    fn savepoints(&self) -> &Savepoints;
+    fn begin(&self) -> Result<()>;
+    fn flush_for_savepoint(&self) -> Result<()>;
+    /// Acts on a rollback now, if the table is not in use. Otherwise its next use does.
+    fn notice_rollback(&self);
+    /// The last chance to write in the transaction. It may come more than once.
+    fn prepare_commit(&self) -> Result<()>;
+    /// SQLite has committed, and takes no error now.
+    fn commit(&self) -> Result<()>;
+    fn rollback(&self) -> Result<()>;
+
+    fn savepoint(&self, level: i32) -> Result<()> {
+        self.flush_for_savepoint()?;
+        self.savepoints().open.set(level + 1);
+        Ok(())
+    }
+
+    fn release(&self, level: i32) -> Result<()> {
+        let open = &self.savepoints().open;
+        open.set(open.get().min(level));
+        Ok(())
+    }
+
+    /// Level -1 is the start of the transaction.
+    fn rollback_to(&self, level: i32) -> Result<()> {
+        let Savepoints { open, rolled_back } = self.savepoints();
+        // If opening the savepoint failed, the buffer is older than it, and must stay.
+        if level < open.get() {
+            open.set(level + 1);
+            rolled_back.set(true);
+            self.notice_rollback();
+        }
+        Ok(())
+    }
+}
+
+/// Apart from a table's other state, because SQLite may roll back in the middle of a statement
+/// that the table is running.
+#[derive(Default)]
+pub struct Savepoints {
+    /// How many the buffer was flushed for.
+    open: Flag<i32>,
+    rolled_back: Flag<bool>,
+}
+
+impl Savepoints {
+    /// Whether there was a rollback since the last call.
+    pub fn take_rollback(&self) -> bool {
+        self.rolled_back.take()
+    }
+}
