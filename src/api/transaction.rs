@@ -12,7 +12,7 @@ use super::snapshot::Snapshot;
 use super::tuples::Leading;
 use super::types::{BytesKey, Key, OrderedKey, Value};
 use crate::api::codec::Codec;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::guest::ProcessBound;
 use crate::base::rows::{Direction, Span};
 use crate::writer;
@@ -241,20 +241,40 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         &mut self,
         entries: impl IntoIterator<Item = (K::Arg<'a>, V::Arg<'a>)>,
     ) -> Result<()> {
+        self.bulk_load_with(|push| {
+            entries.into_iter().try_for_each(|(key, value)| push(key, value))
+        })
+    }
+
+    /// As [`bulk_load`](Self::bulk_load), for entries that `feed` gives to a function one at a time,
+    /// so that they may borrow from a buffer. If `feed` fails, nothing changes.
+    ///
+    /// ```
+    /// # let index = rotrie::BytesIndex::<u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// tx.bulk_load_with(|push| (0..3).try_for_each(|n| push(format!("row {n}").as_bytes(), n)))?;
+    /// assert_eq!(tx.get(b"row 2")?, Some(2));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn bulk_load_with<E: From<Error>>(
+        &mut self,
+        feed: impl FnOnce(&mut dyn FnMut(K::Arg<'_>, V::Arg<'_>) -> Result<()>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let changes = self.changes.get_mut()?;
         let before = changes.savepoint();
-        let loaded = changes.begin_load().and_then(|()| {
-            for (key, value) in entries {
+        let loaded = changes.begin_load().map_err(E::from).and_then(|()| {
+            feed(&mut |key, value| {
                 let (key, value) = (K::to_datum(key), V::to_datum(value));
-                changes.push(self.codec.entry(&key, &value, &mut self.joined)?)?;
-            }
-            changes.finish_load()
+                changes.push(self.codec.entry(&key, &value, &mut self.joined)?)
+            })?;
+            Ok(changes.finish_load()?)
         });
         if loaded.is_err() {
             changes.abandon_load();
             changes.roll_back(before)?;
         }
-        changes.release(before).and(loaded)
+        changes.release(before)?;
+        loaded
     }
 
     /// Inserts only if the key has no value. Otherwise returns what [`get`](Self::get) does.
