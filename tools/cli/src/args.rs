@@ -5,10 +5,11 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use rotrie::{KeyType, ValueType};
+use rotrie::ValueType;
 
 use crate::formats::{ByteOrder, Format};
 use crate::input::InputOptions;
+use crate::types::KeyTypes;
 
 /// Loads, queries and explains rotrie indexes
 #[derive(Parser)]
@@ -28,6 +29,9 @@ Exit status: 0 on success; 1 if a key is absent or check finds damage; 2 for any
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+    /// One of the file's named indexes [default: the unnamed index, or the only one]
+    #[arg(long, value_name = "NAME", global = true, help_heading = None, display_order = 0)]
+    pub index: Option<String>,
 }
 
 #[derive(Subcommand)]
@@ -38,14 +42,16 @@ The last value of a repeated key wins. The load is all or nothing, unless --comm
 
 Examples:
   rotrie load ids.rotrie pairs.tsv
-  rotrie load users.rotrie export.csv.gz --key u128 --key-column uuid --value-column row
-  rotrie load words.rotrie words.txt --key bytes --value none
-  mdb_dump db | rotrie load db.rotrie --format mdb --key bytes --value bytes")]
+  rotrie load users.rotrie export.csv.gz --key uuid --key-column uuid --value-column row
+  rotrie load words.rotrie words.txt --key str --value none
+  rotrie load shop.rotrie prices.csv --index prices --key u32,time --value f64
+  mdb_dump -a db | rotrie load db.rotrie")]
     Load(Load),
     /// Print the entries of some keys
     #[command(after_help = "\
 Examples:
   rotrie get ids.rotrie 42 0x2b
+  rotrie get shop.rotrie --index prices 7,2024-03-01
   cut -f1 pairs.tsv | rotrie get ids.rotrie")]
     Get(Keys),
     /// Set the value of one key, or add one more to a --multi index
@@ -68,6 +74,23 @@ Examples:
   rotrie dump paths.rotrie --prefix /usr/
   rotrie dump ids.rotrie --format mdb | mdb_load db")]
     Dump(Dump),
+    /// Show each index of a file, with its types and entries
+    #[command(after_help = "Examples:\n  rotrie list shop.rotrie")]
+    List(Examine),
+    /// Give the index that --index names another name
+    #[command(after_help = "Examples:\n  rotrie rename shop.rotrie --index prices old_prices")]
+    Rename {
+        /// The file
+        file: PathBuf,
+        /// The new name
+        new: String,
+    },
+    /// Remove the index that --index names, with all its entries
+    #[command(after_help = "Examples:\n  rotrie drop shop.rotrie --index old_prices")]
+    Drop {
+        /// The file
+        file: PathBuf,
+    },
     /// Show the entries, the size against the bound, and where the bytes go
     #[command(after_help = "Examples:\n  rotrie stats ids.rotrie --json | jq .entries")]
     Stats(Examine),
@@ -110,6 +133,16 @@ Examples:
         /// The index
         file: PathBuf,
     },
+    /// Rewrite a file of format 1, packed anew and with its byte keys in order
+    #[command(after_help = "\
+It is safe to kill at any moment. An older release cannot open the result.
+
+Examples:
+  rotrie upgrade words.rotrie")]
+    Upgrade {
+        /// The index
+        file: PathBuf,
+    },
     /// Print a completion script for a shell
     #[command(after_help = "Examples:\n  source <(rotrie completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -136,10 +169,11 @@ pub struct Load {
 #[derive(Args)]
 #[command(next_help_heading = "A new index (an existing one must agree)")]
 pub struct Creation {
-    /// Key type: u64, u32, i64, u128 or bytes [default: u64]
+    /// Key type: u64, u32, i64, u128, f64, str, bytes, uuid, ip, hex or time; or a tuple of up to
+    /// six, such as u32,str [default: u64]
     #[arg(long, value_name = "TYPE")]
-    pub key: Option<KeyType>,
-    /// Value type: u64, u32, i64, bytes or none [default: u64]
+    pub key: Option<KeyTypes>,
+    /// Value type: u64, u32, i64, f64, str, bytes or none [default: u64]
     #[arg(long, value_name = "TYPE")]
     pub value: Option<ValueType>,
     /// Keep every value of a repeated key
@@ -201,7 +235,7 @@ pub struct Dump {
     /// Stop at this key, inclusive
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     pub to: Option<OsString>,
-    /// Only the keys that start with this text
+    /// Only the keys that start with this text, or with these fields of a tuple
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     pub prefix: Option<OsString>,
     /// Format of the output

@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod choice;
 mod commands;
 mod console;
 mod formats;
@@ -11,6 +12,7 @@ mod interrupt;
 mod map;
 mod output;
 mod text;
+mod types;
 
 use std::process::ExitCode;
 
@@ -21,7 +23,7 @@ use crate::commands::Outcome;
 use crate::output::ClosedPipe;
 
 fn main() -> ExitCode {
-    match commands::run(Cli::parse().command) {
+    match commands::run(Cli::parse()) {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::Absent | Outcome::Damaged) => ExitCode::from(1),
         Err(error) if ClosedPipe::caused(&error) => ExitCode::SUCCESS,

@@ -40,9 +40,33 @@ pub fn show(datum: &Datum<'_>) -> String {
         Datum::U64(n) => n.to_string(),
         Datum::I64(n) => n.to_string(),
         Datum::U128(n) => n.to_string(),
-        Datum::Bytes(bytes) => show_bytes(bytes),
-        _ => String::new(),
+        // Unlike `Display`, this has an exponent where there would be hundreds of zeros.
+        Datum::F64(number) => format!("{:?}", number.0),
+        Datum::Tuple(tuple) => tuple.fields().map(show_field).collect::<Vec<_>>().join(","),
+        other => bytes_of(other).map(show_bytes).unwrap_or_default(),
     }
+}
+
+/// A field of a tuple, as an argument must have it.
+fn show_field(field: Datum<'_>) -> String {
+    match bytes_of(&field).and_then(printable) {
+        Some(text) if text.contains([',', '"']) => quoted(text),
+        _ => show(&field),
+    }
+}
+
+/// Those of bytes or of text.
+pub fn bytes_of<'a>(datum: &'a Datum<'_>) -> Option<&'a [u8]> {
+    match datum {
+        Datum::Bytes(bytes) => Some(bytes),
+        Datum::Str(text) => Some(text.as_bytes()),
+        _ => None,
+    }
+}
+
+/// In CSV's quotes.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
 }
 
 /// A message with each hazard but the line feed spelled out.

@@ -3,22 +3,24 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, bail};
-use rotrie::{Any, AnyIndex, Datum, Snapshot};
+use rotrie::{Any, Database, Datum, Schema, Snapshot};
 
 use super::Outcome;
 use crate::args::{Delete, Keys, Put};
-use crate::input::{Event, Input, InputOptions, Pace, Row, Shape};
-use crate::{interrupt, output};
+use crate::input::{Event, Input, InputOptions, Row};
+use crate::types::{Shape, spelled};
+use crate::{choice, interrupt, output};
 
 /// Enough keys for their cache misses and page reads to overlap.
 const BATCH_KEYS: usize = 1024;
 
-pub fn get(args: &Keys) -> Result<Outcome> {
-    let index = AnyIndex::open_read_only(&args.file)?;
-    let shape = Shape::of(index.schema())?;
+pub fn get(args: &Keys, asked: Option<&str>) -> Result<Outcome> {
+    let database = Database::open_read_only(&args.file)?;
+    let index = choice::index(&database, &args.file, asked)?;
+    let shape = Shape::of(index.schema());
     let mut lookups = Lookups {
-        snapshot: index.snapshot(),
-        is_multi: shape.multi,
+        snapshot: database.snapshot().on(&index),
+        schema: shape.schema,
         waiting: Vec::new(),
         out: output::stdout(),
         outcome: Outcome::Done,
@@ -35,7 +37,7 @@ pub fn get(args: &Keys) -> Result<Outcome> {
 /// Answers keys in batches, in the order in which they were asked.
 struct Lookups {
     snapshot: Snapshot<Any, Any>,
-    is_multi: bool,
+    schema: Schema,
     waiting: Vec<Datum<'static>>,
     out: output::Out,
     outcome: Outcome,
@@ -61,56 +63,63 @@ impl Lookups {
     }
 
     fn print(&mut self, key: &Datum<'_>, least: Option<Datum<'_>>) -> Result<()> {
+        let shown = spelled(key.as_ref(), self.schema);
         match least {
             None => self.outcome = Outcome::Absent,
-            Some(_) if self.is_multi => {
+            Some(_) if self.schema.is_multi() => {
                 for entry in self.snapshot.values(key.as_ref()) {
-                    output::tsv(&mut self.out, key, &entry?.1)?;
+                    output::tsv(&mut self.out, &shown, &entry?.1)?;
                 }
             }
-            Some(value) => output::tsv(&mut self.out, key, &value)?,
+            Some(value) => output::tsv(&mut self.out, &shown, &value)?,
         }
         Ok(())
     }
 }
 
-pub fn put(args: &Put) -> Result<()> {
+pub fn put(args: &Put, asked: Option<&str>) -> Result<()> {
     interrupt::defer()?;
-    let index = AnyIndex::open(&args.file)?;
-    let shape = Shape::of(index.schema())?;
-    let key = shape.key.argument(&args.key)?;
+    let database = Database::open(&args.file)?;
+    let index = choice::index(&database, &args.file, asked)?;
+    let shape = Shape::of(index.schema());
+    let key = shape.argument(&args.key)?;
     let value = match (shape.value, &args.value) {
-        (Some(field), Some(value)) => field.argument(value)?,
+        (Some(field), Some(value)) => field.argument(value.as_encoded_bytes())?,
         (None, None) => Datum::None,
         (Some(_), None) => bail!("{}: a VALUE must follow the key", args.file.display()),
         (None, Some(_)) => bail!("{}: the index holds no values", args.file.display()),
     };
-    let mut transaction = index.write()?;
-    transaction.insert(key, value)?;
+    let mut transaction = database.write()?;
+    transaction.on(&index).insert(key, value)?;
     transaction.commit()?;
-    Ok(index.close()?)
+    Ok(database.close()?)
 }
 
-pub fn delete(args: &Delete) -> Result<Outcome> {
+pub fn delete(args: &Delete, asked: Option<&str>) -> Result<Outcome> {
     interrupt::defer()?;
-    let index = AnyIndex::open(&args.keys.file)?;
-    let shape = Shape::of(index.schema())?;
+    let database = Database::open(&args.keys.file)?;
+    let index = choice::index(&database, &args.keys.file, asked)?;
+    let shape = Shape::of(index.schema());
     let only_value = match &args.only_value {
-        Some(value) => Some(shape.value.context("the index holds no values")?.argument(value)?),
+        Some(value) => Some(
+            shape.value.context("the index holds no values")?.argument(value.as_encoded_bytes())?,
+        ),
         None => None,
     };
-    let before = index.snapshot();
-    let mut transaction = index.write()?;
+    let before = database.snapshot().on(&index);
+    let mut transaction = database.write()?;
     let mut outcome = Outcome::Done;
     follow_keys(&args.keys, shape, |event| {
         let Event::Row(Row { key, .. }) = event else { return Ok(()) };
         // A key that is named twice was not absent.
         let was_there = match &only_value {
             Some(value) => {
-                transaction.remove_entry(key.clone(), value.clone())?
+                transaction.on(&index).remove_entry(key.clone(), value.clone())?
                     || before.contains(key, value.clone())?
             }
-            None => transaction.remove(key.clone())?.is_some() || before.get(key)?.is_some(),
+            None => {
+                transaction.on(&index).remove(key.clone())?.is_some() || before.get(key)?.is_some()
+            }
         };
         if !was_there {
             outcome = Outcome::Absent;
@@ -120,7 +129,7 @@ pub fn delete(args: &Delete) -> Result<Outcome> {
     drop(before);
     interrupt::check()?;
     transaction.commit()?;
-    index.close()?;
+    database.close()?;
     Ok(outcome)
 }
 
@@ -132,8 +141,8 @@ fn follow_keys(
     if args.keys.is_empty() {
         // A mistyped first key must not pass for a header.
         let reading = InputOptions { no_header: !args.reading.header, ..args.reading.clone() };
-        return Input::open(None)?.follow(shape.keys_only(), &reading, Pace::Prompt, visit);
+        return Input::open(None)?.follow_keys(shape, &reading, visit);
     }
-    let keys = args.keys.iter().map(|key| shape.key.argument(key)).collect::<Result<Vec<_>>>()?;
+    let keys = args.keys.iter().map(|key| shape.argument(key)).collect::<Result<Vec<_>>>()?;
     keys.into_iter().try_for_each(|key| visit(Event::Row(Row { key, value: Datum::None })))
 }

@@ -3,11 +3,10 @@
 //! Bytes pass through `decode` into a `window`, from which `table`, `json` or `mdb` reads rows.
 
 mod decode;
-mod field;
+mod doubts;
 mod json;
 mod layout;
 mod mdb;
-mod number;
 mod options;
 mod sample;
 mod skipped;
@@ -21,17 +20,19 @@ use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use indicatif::ProgressBar;
 use rotrie::Datum;
 
 use self::decode::Interruptible;
-pub use self::field::Shape;
+pub use self::mdb::Header as Database;
 pub use self::options::InputOptions;
 use self::sample::starts_comment;
+pub use self::split::{Delimiter, Dialect};
 use self::window::{Window, is_blank};
 use crate::console::{self, Work};
 use crate::formats::Format;
+use crate::types::Shape;
 
 /// One entry of the input, borrowed from the reader.
 pub struct Row<'a> {
@@ -90,57 +91,26 @@ impl Input {
         self
     }
 
-    /// Gives every row to `sink`, and stops at the first error of either.
-    pub fn read(
+    /// Finds the format. `pause` runs before any wait for more input.
+    pub fn start<'a>(
         self,
-        shape: Shape,
         options: &InputOptions,
         pace: Pace,
-        mut sink: impl FnMut(Row<'_>) -> Result<()>,
-    ) -> Result<()> {
-        self.follow(shape, options, pace, |event| match event {
-            Event::Row(row) => sink(row),
-            Event::Pause => Ok(()),
-        })
-    }
-
-    /// Like [`Self::read`], for a sink that holds work back and must finish it before any wait.
-    pub fn follow(
-        self,
-        shape: Shape,
-        options: &InputOptions,
-        pace: Pace,
-        sink: impl FnMut(Event<'_>) -> Result<()>,
-    ) -> Result<()> {
-        anyhow::ensure!(
-            shape.value.is_some() || options.value_column.is_none(),
-            "only keys are read here, so the values of --value-column would be discarded"
-        );
-        // The sink's errors are not about the input, so they go around its name.
-        let (sink, sink_error) = (RefCell::new(sink), RefCell::new(None));
-        let tell = |event: Event<'_>| {
-            sink.borrow_mut()(event).map_err(|error| {
-                sink_error.replace(Some(error));
-                anyhow!("stopped")
-            })
-        };
+        pause: &'a dyn Fn() -> Result<()>,
+    ) -> Result<Reader<'a>> {
         let name = self.name.clone();
-        let pause = || tell(Event::Pause);
-        let result = self.read_rows(shape, options, pace, &mut |row| tell(Event::Row(row)), &pause);
-        sink_error.into_inner().map_or_else(|| result.context(name), Err)
+        self.find_format(options, pace, pause).context(name)
     }
 
-    fn read_rows(
+    fn find_format<'a>(
         self,
-        shape: Shape,
         options: &InputOptions,
         pace: Pace,
-        sink: Sink<'_>,
-        pause: &dyn Fn() -> Result<()>,
-    ) -> Result<()> {
+        pause: &'a dyn Fn() -> Result<()>,
+    ) -> Result<Reader<'a>> {
         let pace = if self.size_bytes.is_some() { Pace::Bulk } else { pace };
         let source = Box::new(self.progress.wrap_read(Interruptible::new(self.file)));
-        let window = &mut Window::new(decode::decode(source, options.encoding)?, pause);
+        let mut window = Window::new(decode::decode(source, options.encoding)?, pause);
         for _ in 0..options.skip {
             let Some(length) = window.load_line()? else { break };
             window.skip_line(length);
@@ -149,19 +119,96 @@ impl Input {
             window.fill_to(table::SAMPLE_BYTES)?;
         }
         let is_empty = match window.load_filled_line() {
-            Err(_) if json::is_long_array(window) => false,
+            Err(_) if json::is_long_array(&window) => false,
             line => line?.is_none(),
         };
         let format = options.format.or_else(|| detect(&self.name, window.rest(), options));
-        match format {
-            Some(Format::Mdb) => mdb::read(window, shape, options.byte_order, sink),
-            _ if is_empty => Ok(()),
-            Some(Format::Jsonl) => json::read(window, shape, options, sink),
-            _ => {
-                table::read(window, shape, &InputOptions { format, ..options.clone() }, pace, sink)
+        let database =
+            (format == Some(Format::Mdb)).then(|| Database::read(&mut window)).transpose()?;
+        let options = InputOptions { format, ..options.clone() };
+        Ok(Reader { window, name: self.name, options, pace, is_empty, database })
+    }
+
+    /// Gives `sink` every key, for a sink that holds work back and must finish it before any wait.
+    pub fn follow_keys(
+        self,
+        shape: Shape,
+        options: &InputOptions,
+        sink: impl FnMut(Event<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (sink, pause_error) = (RefCell::new(sink), RefCell::new(None));
+        let pause = || aside(sink.borrow_mut()(Event::Pause), &mut pause_error.borrow_mut());
+        let result = self.start(options, Pace::Prompt, &pause).and_then(|mut reader| {
+            reader.read(shape.keys_only(), |row| sink.borrow_mut()(Event::Row(row)))?;
+            reader.end("dump one with `mdb_dump -s NAME`")
+        });
+        pause_error.take().map_or(result, Err)
+    }
+}
+
+/// An input whose format is known. It is one run of rows or, from LMDB, one for each database.
+pub struct Reader<'a> {
+    window: Window<'a>,
+    name: String,
+    options: InputOptions,
+    pace: Pace,
+    is_empty: bool,
+    database: Option<Database>,
+}
+
+impl Reader<'_> {
+    /// The database of LMDB whose rows come next.
+    pub fn database(&self) -> Option<&Database> {
+        self.database.as_ref()
+    }
+
+    /// Gives the next run of rows to `sink`, and stops at the first error of either.
+    pub fn read(
+        &mut self,
+        shape: Shape,
+        mut sink: impl FnMut(Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let options = self.options.fitted(&shape)?;
+        let mut sink_error = None;
+        let result = self.read_rows(shape, &options, &mut |row| aside(sink(row), &mut sink_error));
+        sink_error.map_or_else(|| result.context(self.name.clone()), Err)
+    }
+
+    fn read_rows(&mut self, shape: Shape, options: &InputOptions, sink: Sink<'_>) -> Result<()> {
+        let window = &mut self.window;
+        match self.database.take() {
+            Some(database) => {
+                mdb::read(window, &database, shape, options.byte_order, sink)?;
+                let goes_on = window.load_filled_line()?.is_some();
+                self.database = goes_on.then(|| Database::read(window)).transpose()?;
+                Ok(())
             }
+            None if self.is_empty => Ok(()),
+            None if options.format == Some(Format::Jsonl) => {
+                json::read(window, shape, options, sink)
+            }
+            None => table::read(window, shape, options, self.pace, sink),
         }
     }
+
+    /// Fails, with `advice`, if another database follows.
+    pub fn end(&self, advice: &str) -> Result<()> {
+        match &self.database {
+            Some(Database { line, .. }) => {
+                bail!("{}: line {line}: a second database starts here; {advice}", self.name)
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// A sink's errors are not about the input, so they go around its name.
+#[inline]
+fn aside(result: Result<()>, kept: &mut Option<anyhow::Error>) -> Result<()> {
+    result.map_err(|error| {
+        *kept = Some(error);
+        anyhow!("stopped")
+    })
 }
 
 fn detect(name: &str, start: &[u8], options: &InputOptions) -> Option<Format> {

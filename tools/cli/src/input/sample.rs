@@ -2,10 +2,10 @@
 
 use memchr::memchr2;
 
-use super::field::{Field, Shape};
-use super::number::{self, Notation, NumberFault};
 use super::split::{Cell, Dialect};
 use super::window::past_break;
+use crate::types::number::{self, Fault, Notation};
+use crate::types::{Field, Shape, Type};
 
 /// A record of the sample that is not blank.
 pub struct Record<'a> {
@@ -85,22 +85,25 @@ impl Record<'_> {
     }
 
     /// Whether every chosen column is there, with a number, valid or not, where one belongs.
-    pub fn is_data(&self, shape: Shape, columns: [usize; 2]) -> bool {
-        shape.fields().zip(columns).all(|(field, column)| {
-            column < self.width() && (field.is_text() || is_number(self.cell(column)))
+    pub fn is_data(&self, shape: &Shape, columns: &[usize]) -> bool {
+        shape.fields().zip(columns).all(|(field, &column)| {
+            let cell = self.cell(column);
+            column < self.width() && (field.is_text() || is_number(cell) || field.recognizes(cell))
         })
     }
 
     /// Whether the cell at `column` was meant as the number that `field` needs, typos and all.
     pub fn attempts(&self, field: Field, column: usize) -> bool {
-        !field.is_text() && resembles_number(self.cell(column).trim_ascii())
+        let cell = self.cell(column).trim_ascii();
+        let has_year = || cell.windows(4).any(|four| four.iter().all(u8::is_ascii_digit));
+        !field.is_text() && (resembles_number(cell) || (field.ty == Type::Time && has_year()))
     }
 }
 
 /// Whether `cell` is a number, even if not one that can be loaded.
 pub fn is_number(cell: &[u8]) -> bool {
-    let parsed = number::parse(cell, Notation::default());
-    !matches!(parsed, Err(NumberFault::Empty | NumberFault::Malformed))
+    let parsed = number::unwrapped(cell).and_then(|text| number::parse(text, Notation::default()));
+    !matches!(parsed, Err(Fault::Empty | Fault::Malformed))
 }
 
 fn is_null(cell: &[u8]) -> bool {
@@ -109,16 +112,16 @@ fn is_null(cell: &[u8]) -> bool {
     NULLS.split(' ').any(|null| cell.trim_ascii().eq_ignore_ascii_case(null.as_bytes()))
 }
 
-/// Tells `12x`, `l2`, `$5` and a UUID with a slip from names such as `id`, `v1` and `sha256`.
+/// Tells `12x`, `l2`, `$5` and a UUID or a hash with a slip from names such as `id`, `v1` and `sha256`.
 fn resembles_number(cell: &[u8]) -> bool {
     let count = |test: fn(&u8) -> bool| cell.iter().filter(|byte| test(byte)).count();
     let (digits, letters) = (count(u8::is_ascii_digit), count(u8::is_ascii_alphabetic));
     let non_hex = count(|byte| byte.is_ascii_alphabetic() && !byte.is_ascii_hexdigit());
     let is_word = |byte: &&u8| byte.is_ascii_alphabetic() && !b"lIoO".contains(byte);
     let leads = cell.iter().take_while(|byte| !byte.is_ascii_digit()).filter(is_word).count() == 0;
-    let is_address = non_hex <= 1 && count(|byte| b":-".contains(byte)) >= 2;
+    let is_hex = non_hex <= 1 && (count(|byte| b":-".contains(byte)) >= 2 || cell.len() >= 12);
     let is_slip =
         (leads && cell.is_ascii()) || digits > 2 * letters || (letters == 1 && digits > 1);
     let is_prose = count(|&byte| byte == b' ') > 0 && letters > 3;
-    is_null(cell) || is_number(cell) || (digits > 0 && !is_prose && (is_slip || is_address))
+    is_null(cell) || is_number(cell) || (digits > 0 && !is_prose && (is_slip || is_hex))
 }

@@ -2,9 +2,9 @@
 
 use anyhow::{Error, anyhow};
 
-use super::field::Field;
 use crate::console::note;
 use crate::output::units;
+use crate::types::Field;
 
 /// The error for an empty field, which is in `place`.
 pub fn refuse_empty(field: Field, place: impl std::fmt::Display) -> Error {

@@ -8,9 +8,8 @@ use memchr::{memchr, memrchr2};
 use rotrie::Datum;
 
 use super::decode::Charset;
-use super::field::{Field, Shape};
+use super::doubts::Doubts;
 use super::layout::{Layout, Survey, Width};
-use super::number::{self, Notation, Number};
 use super::options::InputOptions;
 use super::skipped::{Skipped, refuse_empty};
 use super::split::{Cell, Delimiter, SplitFault};
@@ -18,6 +17,8 @@ use super::window::{Window, breaks};
 use super::{Pace, Row, Sink};
 use crate::console::note;
 use crate::text::{self, excerpt};
+use crate::types::number::{self, Notation, Number};
+use crate::types::{Field, Shape};
 
 /// How much is read before the layout is decided, unless the writer may be waiting for us.
 pub const SAMPLE_BYTES: usize = 1 << 15;
@@ -40,11 +41,12 @@ pub fn read(
     let layout = survey(window, shape, options, pace)?;
     layout.notes.iter().for_each(note);
     window.advance(layout.preamble_bytes, breaks(&window.rest()[..layout.preamble_bytes]));
-    let table = Table { layout, shape, options, noted: Default::default() };
-    let mut cells = Vec::new();
+    let table =
+        Table { layout, shape, options, noted: Default::default(), doubts: Doubts::default() };
+    let (mut cells, is_plain) = (Vec::new(), table.may_have_plain_rows());
     let (mut is_first, mut skipped) = (true, Skipped::default());
     while !(window.ended() && window.rest().is_empty()) {
-        if !is_first {
+        if !is_first && is_plain && table.doubts.are_settled() {
             table.plain_rows(window, sink)?;
         }
         let (text, line) = (window.rest(), window.line());
@@ -125,14 +127,18 @@ struct Table<'a> {
     shape: Shape,
     options: &'a InputOptions,
     noted: [Flag<bool>; 4],
+    doubts: Doubts,
 }
 
 impl Table<'_> {
+    fn may_have_plain_rows(&self) -> bool {
+        matches!(self.layout.columns[..], [0] | [0, 1])
+            && matches!(self.layout.width, Width::Unchosen(_))
+            && self.shape.fields().all(|field| field.is_integer() && !field.is_part)
+    }
+
     /// Takes rows for as long as they are bare decimal numbers, as nearly all large inputs are.
     fn plain_rows(&self, window: &mut Window, sink: Sink<'_>) -> Result<()> {
-        if self.layout.columns != [0, 1] || !matches!(self.layout.width, Width::Unchosen(_)) {
-            return Ok(());
-        }
         let (mut text, mut lines) = (window.rest(), 0);
         while let Some((key, value, rest)) = self.plain_row(text) {
             sink(Row { key, value })?;
@@ -151,7 +157,7 @@ impl Table<'_> {
                 number::leading(rest.strip_prefix(&[self.layout.dialect.delimiter.0])?)?;
         }
         let ([b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..]) = rest else { return None };
-        let key = self.shape.key.fit(&Number::Positive(key.into()))?;
+        let key = self.shape.first().fit(&Number::Positive(key.into()))?;
         match self.shape.value {
             Some(field) => Some((key, field.fit(&Number::Positive(value.into()))?, rest)),
             None => Some((key, Datum::None, rest)),
@@ -171,9 +177,16 @@ impl Table<'_> {
     #[inline]
     fn entry<'a>(&self, record: &Record<'a>) -> Result<Option<Row<'a>>> {
         self.check_width(record)?;
-        let key = self.field(record, self.shape.key, self.layout.columns[0])?;
+        let columns = &self.layout.columns;
+        let key = self.shape.key(|at, field| {
+            let datum = self.field(record, field, columns[at])?;
+            if datum.is_some() {
+                self.doubts.see(at, field, &record.cells[columns[at]].text(record.text));
+            }
+            Ok(datum)
+        })?;
         let value = match self.shape.value {
-            Some(field) => self.field(record, field, self.layout.columns[1])?,
+            Some(field) => self.field(record, field, columns[columns.len() - 1])?,
             None => Some(Datum::None),
         };
         Ok(key.zip(value).map(|(key, value)| Row { key, value }))
@@ -197,7 +210,7 @@ impl Table<'_> {
                     record.cells[..filled].iter().position(|cell| cell.is_blank(record.text));
                 let empty = empty.map(|at| format!(", and column {} is empty", at + 1));
                 bail!(
-                    "there are {filled} columns{}; choose two with --key-column and --value-column",
+                    "there are {filled} columns{}; choose {width} with --key-column and --value-column",
                     empty.unwrap_or_default()
                 )
             }
@@ -237,21 +250,25 @@ impl Table<'_> {
             return Ok(None);
         }
         let cell = cell.with_context(|| {
-            let hint = if column == 1 { "; keys alone need --value none" } else { "" };
+            let hint = if column == self.shape.key_fields().len() && field.role == "value" {
+                "; keys alone need --value none"
+            } else {
+                ""
+            };
             let row = excerpt(record.text.trim_ascii_end());
             format!("{row} has no column {} for the {}{hint}", column + 1, field.role)
         })?;
         if field.is_text() {
-            return field.bytes(self.text(record, field, cell)?).map(Some);
+            return field.text(self.text(record, field, cell)?).map(Some);
         }
         if is_empty(cell) {
             return Err(refuse_empty(field, format_args!("column {}", column + 1)));
         }
         // Where semicolons separate fields, a comma is usually the decimal mark.
-        let grouped = cell.quoted && self.layout.dialect.delimiter != Delimiter::SEMICOLON;
-        field
-            .integer(&cell.text(record.text), Notation { mark: self.options.decimal_mark, grouped })
-            .map(Some)
+        let has_semicolons = self.layout.dialect.delimiter == Delimiter::SEMICOLON;
+        let grouped = cell.quoted && !has_semicolons;
+        let notation = Notation { grouped, has_semicolons, ..self.options.notation() };
+        field.parse(&cell.text(record.text), notation).map(Some)
     }
 
     fn text<'a>(&self, record: &Record<'a>, field: Field, cell: &Cell) -> Result<Cow<'a, [u8]>> {

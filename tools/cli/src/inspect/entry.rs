@@ -7,9 +7,11 @@ use serde_json::Value;
 
 use crate::output::json;
 use crate::text;
+use crate::types::spelled;
 
+/// As it is printed.
 pub fn key(row: Row<'_>, schema: Schema) -> Datum<'_> {
-    entry_in(row, schema).0
+    spelled(entry_in(row, schema).0, schema)
 }
 
 pub fn value(row: Row<'_>, schema: Schema) -> Datum<'_> {

@@ -8,9 +8,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 use rotrie::ErrorKind;
 use rotrie::inspect::Inspection;
-use rotrie_format::directory::{self, SetRecord};
+use rotrie_format::directory::{self, IndexRecord};
 use rotrie_format::header::{DirectoryRef, Header, SLOTS, SlotError};
-use rotrie_format::{Extent, PAGE_BYTES, Shape, checksum};
+use rotrie_format::{Extent, IndexId, PAGE_BYTES, checksum};
+
+use crate::choice;
 
 /// The log of the index at `path`.
 pub fn log_path(path: &Path) -> PathBuf {
@@ -103,19 +105,35 @@ impl Image {
         })
     }
 
-    pub fn shape(&self) -> Result<Shape> {
-        self.header()?.unnamed.context("the file has no unnamed index")
-    }
-
-    /// The sets, from either copy of the directory.
-    pub fn sets(&self) -> Result<Vec<SetRecord<'_>>> {
+    /// The indexes, from either copy of the directory.
+    pub fn indexes(&self) -> Result<Vec<IndexRecord<'_>>> {
         let header = self.header()?;
         let bytes = self.directories.iter().flatten().next().ok_or_else(|| {
             let (path, offset) = (self.path.display(), header.directory.first.offset());
             anyhow!("{path}: both copies of the directory, from offset {offset}, are damaged")
         })?;
-        self.shape()?;
-        Ok(directory::decode(bytes, header)?.swap_remove(0).sets)
+        Ok(directory::decode(bytes, header)?)
+    }
+
+    /// The index that a command means.
+    pub fn index(&self, asked: Option<&str>) -> Result<IndexRecord<'_>> {
+        let mut indexes = self.indexes()?;
+        let names: Vec<_> = indexes.iter().map(|index| index.name).collect();
+        Ok(indexes.swap_remove(choice::position(&self.path, &names, asked)?))
+    }
+
+    /// The index that was asked for, or else all that can be read.
+    pub fn narrowed(&self, asked: Option<&str>) -> Result<Vec<IndexRecord<'_>>> {
+        match asked {
+            Some(_) => Ok(vec![self.index(asked)?]),
+            None => Ok(self.indexes().unwrap_or_default()),
+        }
+    }
+
+    /// The unnamed index as far as the header tells, which is without its sets.
+    pub fn unnamed(&self) -> Option<IndexRecord<'_>> {
+        let (shape, entries) = (self.header?.unnamed?, self.header?.commit.entries);
+        Some(IndexRecord { name: "", id: IndexId::UNNAMED, shape, entries, sets: Vec::new() })
     }
 
     /// The number of pages, counting a last one that is cut short.

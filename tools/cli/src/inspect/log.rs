@@ -4,16 +4,17 @@ use std::fs::{File, Metadata};
 use std::io;
 
 use anyhow::Result;
+use rotrie_format::Malformed;
+use rotrie_format::directory::IndexRecord;
 use rotrie_format::header::{Commit, Header};
 use rotrie_format::log::{
-    self, FRAME_HEADER_BYTES, Frame, LogHeader, NOT_A_LOG, Position, SEGMENT_BYTES, Sections,
-    SegmentNo,
+    self, FRAME_HEADER_BYTES, Frame, LogHeader, NOT_A_LOG, Position, SEGMENT_BYTES, Section,
+    Sections, SegmentNo,
 };
-use rotrie_format::{IndexId, Malformed, Row, Schema};
 use serde_json::{Value, json};
 
-use super::entry;
 use super::image::{Image, log_path, read_at_most};
+use super::{entry, overview};
 use crate::console::note;
 use crate::output::json;
 
@@ -27,12 +28,9 @@ pub struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    pub fn updates(
-        &self,
-        schema: Schema,
-    ) -> impl Iterator<Item = Result<(Row<'a>, bool), Malformed>> {
-        let own = self.sections.clone().flatten().filter(|it| it.index == IndexId::UNNAMED);
-        own.flat_map(move |section| section.updates(schema))
+    /// What it does to one index, if anything.
+    pub fn section(&self, index: &IndexRecord<'_>) -> Option<Section<'a>> {
+        self.sections.clone().flatten().find(|section| section.index == index.id)
     }
 }
 
@@ -182,7 +180,7 @@ impl Segment<'_> {
     }
 }
 
-pub fn report(image: &Image) -> Result<Value> {
+pub fn report(image: &Image, asked: Option<&str>) -> Result<Value> {
     let index = image.header()?;
     let Some(log) = Log::open(image)? else {
         let state =
@@ -191,26 +189,10 @@ pub fn report(image: &Image) -> Result<Value> {
             json!({ "present": false, "needed": index.log.open, "state": state, "records": [] }),
         );
     };
-    let schema = image.shape()?.schema;
+    let mut indexes = image.narrowed(asked)?;
+    indexes.extend(image.unnamed().filter(|_| indexes.is_empty()));
     let mut records = Vec::new();
-    let chain = log.walk(index, |record| {
-        let updates = || record.updates(schema).flatten();
-        let key = |(row, _)| json::datum(&entry::key(row, schema));
-        let puts = updates().filter(|(_, is_live)| *is_live).count();
-        records.push(json!({
-            "commit": record.commit.seq.0,
-            "offset": record.offset,
-            "frames": record.frames,
-            "size_bytes": record.bytes,
-            "puts": puts,
-            "removals": updates().count() - puts,
-            "entries": record.commit.entries,
-            "host_position": record.commit.host_position.map(|position| position.to_string()),
-            "first_key": updates().next().map(key),
-            "last_key": updates().last().map(key),
-            "problem": record.updates(schema).find_map(Result::err).map(|error| error.to_string()),
-        }));
-    })?;
+    let chain = log.walk(index, |record| records.push(summary(&record, &indexes)))?;
     let header = log.header.as_ref().ok();
     Ok(json!({
         "present": true,
@@ -222,4 +204,39 @@ pub fn report(image: &Image) -> Result<Value> {
         "base_generation": header.map(|header| header.base.0),
         "records": records,
     }))
+}
+
+/// What a commit does to `indexes`.
+fn summary(record: &Record<'_>, indexes: &[IndexRecord<'_>]) -> Value {
+    let sections = indexes.iter().filter_map(|index| Some((index, record.section(index)?)));
+    let sections: Vec<_> = sections.collect();
+    let updates = sections.iter().flat_map(|(index, section)| {
+        let schema = index.shape.schema;
+        section
+            .updates(schema)
+            .map(move |update| update.map(|(row, is_live)| (row, is_live, schema)))
+    });
+    let sound = || updates.clone().flatten();
+    let key = |(row, _, schema)| json::datum(&entry::key(row, schema));
+    let puts = sound().filter(|(_, is_live, _)| *is_live).count();
+    let named: Vec<_> = sections.iter().filter_map(|(index, _)| overview::name(index)).collect();
+    let problem =
+        record.sections.clone().find_map(Result::err).or(updates.clone().find_map(Result::err));
+    json!({
+        "commit": record.commit.seq.0,
+        "offset": record.offset,
+        "frames": record.frames,
+        "size_bytes": record.bytes,
+        "named_indexes": (!named.is_empty()).then_some(&named),
+        "puts": puts,
+        "removals": sound().count() - puts,
+        "entries": match sections[..] {
+            [(_, section)] => Some(section.entries),
+            _ => indexes.iter().all(|index| index.name.is_empty()).then_some(record.commit.entries),
+        },
+        "host_position": record.commit.host_position.map(|position| position.to_string()),
+        "first_key": sound().next().map(key),
+        "last_key": sound().last().map(key),
+        "problem": problem.map(|error| error.to_string()),
+    })
 }

@@ -2,8 +2,7 @@
 
 use anyhow::Result;
 use rotrie::Schema;
-use rotrie_format::Shape;
-use rotrie_format::directory::SetRecord;
+use rotrie_format::directory::{IndexRecord, SetRecord};
 use rotrie_format::header::Header;
 use serde_json::{Map, Value, json};
 
@@ -11,15 +10,20 @@ use super::image::Image;
 use super::regions::{Kind, regions};
 use super::{body, entry};
 use crate::output::{json, units};
+use crate::types::KeyTypes;
 
 /// The members of a report that give an index's types.
-pub fn schema_members(schema: Schema) -> Map<String, Value> {
-    let members = [
-        ("key_type", json!(schema.key().to_string())),
-        ("value_type", json!(schema.value().to_string())),
-        ("multi", json!(schema.is_multi())),
-    ];
-    members.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+pub fn schema_members(schema: Option<Schema>) -> Value {
+    json!({
+        "key_type": schema.map(|schema| KeyTypes::of(schema).to_string()),
+        "value_type": schema.map(|schema| schema.value().to_string()),
+        "multi": schema.map(Schema::is_multi),
+    })
+}
+
+/// The name of an index as a member of a report. The unnamed one has none.
+pub fn name<'a>(index: &IndexRecord<'a>) -> Option<&'a str> {
+    Some(index.name).filter(|name| !name.is_empty())
 }
 
 /// The members of `first`, then those of `second`.
@@ -62,36 +66,41 @@ pub fn header_fields(header: &Header) -> Value {
         "log_start_link": format!("{:08x}", log.start.link),
         "log_synced_commit": log.synced.0,
         "sweep_credit": header.sweep_credit,
+        "named_indexes_bytes": directory.named_bytes,
     });
-    joined(
-        joined(
-            identity_fields,
-            header.unnamed.map(|shape| schema_members(shape.schema)).unwrap_or_default(),
-        ),
-        state,
-    )
+    joined(joined(identity_fields, schema_members(header.unnamed.map(|shape| shape.schema))), state)
 }
 
-pub fn directory(image: &Image) -> Result<Value> {
+pub fn directory(image: &Image, asked: Option<&str>) -> Result<Value> {
     let header = image.header()?;
     let copy = |(number, bytes): (u32, &Result<_, String>)| {
         let page = header.directory.copy(number).first.0;
         json!({ "copy": number, "page": page, "intact": bytes.is_ok(), "problem": bytes.as_ref().err() })
     };
-    let (shape, sets) = (image.shape()?, image.sets().unwrap_or_default());
-    let sets = sets.iter().enumerate().map(|(n, set)| set_summary(n, set, shape));
+    let indexes = image.narrowed(asked)?;
+    let named = indexes.iter().filter(|index| name(index).is_some()).map(|index| {
+        let identity = json!({ "index": index.name, "id": format!("{:016x}", index.id.0) });
+        let figures = json!({ "entries": index.entries, "sets": index.sets.len() });
+        joined(joined(identity, schema_members(Some(index.shape.schema))), figures)
+    });
+    let sets = indexes.iter().flat_map(|index| {
+        index.sets.iter().enumerate().map(move |(number, set)| set_summary(index, number, set))
+    });
     Ok(json!({
         "generation": header.generation.0,
         "directory_bytes": header.directory.bytes,
         "copies": (0..).zip(&image.directories).map(copy).collect::<Value>(),
+        "named_indexes": named.collect::<Value>(),
         "sets": sets.collect::<Value>(),
     }))
 }
 
-pub fn set_summary(number: usize, set: &SetRecord<'_>, shape: Shape) -> Value {
+fn set_summary(index: &IndexRecord<'_>, number: usize, set: &SetRecord<'_>) -> Value {
+    let shape = index.shape;
     let rows = set.body.map_or(0, |body| u64::from(body.layout.rows));
     let size_bytes = set.body.map_or(0, |body| body.extent().bytes());
     json!({
+        "index": name(index),
         "set": number,
         "fence": json::datum(&entry::fence(set.fence, shape)),
         "fence_value": entry::fence_value(set.fence, shape.schema),
@@ -107,8 +116,18 @@ pub fn set_summary(number: usize, set: &SetRecord<'_>, shape: Shape) -> Value {
 }
 
 /// What `stats` can still say of an index that does not open.
-pub fn checkpoint_stats(image: &Image, error: &rotrie::Error) -> Value {
-    let sets = image.sets().ok();
+pub fn checkpoint_stats(
+    image: &Image,
+    asked: Option<&str>,
+    error: &rotrie::Error,
+) -> Result<Value> {
+    let mut indexes = image.narrowed(asked)?;
+    let sets = image
+        .indexes()
+        .is_ok()
+        .then(|| Vec::from_iter(indexes.iter().flat_map(|it| it.sets.clone())));
+    indexes.extend(image.unnamed().filter(|_| sets.is_none()));
+    let entries = indexes.iter().map(|index| index.entries).reduce(u64::saturating_add);
     let sum = |size: fn(&rotrie_format::body::Layout) -> usize| {
         let parts = sets.as_ref()?.iter().flat_map(body::parts);
         Some(parts.map(|(_, part)| size(&part.layout)).sum::<usize>())
@@ -116,7 +135,7 @@ pub fn checkpoint_stats(image: &Image, error: &rotrie::Error) -> Value {
     let free = regions(image).into_iter().filter(|region| region.kind == Kind::Free);
     let free_bytes = sets.as_ref().map(|_| free.map(|region| region.extent.bytes()).sum::<u64>());
     let figures = json!({
-        "entries": image.header.map(|header| header.commit.entries),
+        "entries": entries,
         "sets": sets.as_ref().map(Vec::len),
         "file_bytes": image.file_bytes,
         "live_bytes": free_bytes.map(|free| image.file_bytes.saturating_sub(free)),
@@ -128,5 +147,6 @@ pub fn checkpoint_stats(image: &Image, error: &rotrie::Error) -> Value {
         "pending": null,
         "problem": error.to_string(),
     });
-    joined(image.shape().map(|shape| schema_members(shape.schema)).unwrap_or_default(), figures)
+    let schema = indexes.first().filter(|_| indexes.len() == 1).map(|index| index.shape.schema);
+    Ok(joined(schema_members(schema), figures))
 }

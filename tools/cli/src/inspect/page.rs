@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use anyhow::{Result, ensure};
 use rotrie_format::body::{BIN_BYTES, Ball, FANOUT, START_BYTES, Skeleton, Table};
+use rotrie_format::directory::{IndexRecord, begin_named};
 use rotrie_format::{Extent, PAGE_BYTES, PageNo, Row};
 use serde_json::{Value, json};
 
@@ -13,12 +14,12 @@ use super::image::Image;
 use super::regions::{Kind, regions};
 use super::{entry, overview};
 use crate::output::{self, report};
-use crate::{console, text};
+use crate::{choice, console, text};
 
 const LINE_BYTES: usize = 16;
 
 /// Where each field of a header slot starts, by its name in `inspect header`.
-const HEADER_FIELDS: [(usize, &str); 21] = [
+const HEADER_FIELDS: [(usize, &str); 22] = [
     (12, "format_version"),
     (16, "file_id"),
     (32, "seed"),
@@ -40,6 +41,7 @@ const HEADER_FIELDS: [(usize, &str); 21] = [
     (142, "log_start_link"),
     (146, "log_synced_commit"),
     (154, "sweep_credit"),
+    (162, "named_indexes_bytes"),
 ];
 
 /// What the bytes at an offset of a region mean.
@@ -68,11 +70,15 @@ pub fn print(image: &Image, page: u32, as_json: bool) -> Result<()> {
     let bytes = image.read(Extent { first: PageNo(page), pages: 1 })?;
     let region = regions(image).into_iter().find(|region| page < region.extent.end().0);
     let (kind, owner) = region.map_or((Kind::Unknown, 0), |region| (region.kind, region.owner));
-    let is_of_set = matches!(kind, Kind::Skeleton | Kind::Storage | Kind::Run);
-    let decoded = match kind {
-        Kind::Header => header(image, owner),
-        Kind::Directory => directory(image, owner)?,
-        _ if is_of_set => body(image, owner, kind == Kind::Run, page)?,
+    let indexes = image.indexes().unwrap_or_default();
+    let mut sets =
+        indexes.iter().flat_map(|index| (0..index.sets.len()).map(move |at| (index, at)));
+    let set =
+        sets.nth(owner).filter(|_| matches!(kind, Kind::Skeleton | Kind::Storage | Kind::Run));
+    let decoded = match (kind, set) {
+        (Kind::Header, _) => header(image, owner),
+        (Kind::Directory, _) => directory(image, &indexes, owner)?,
+        (_, Some((index, at))) => body(image, index, at, kind == Kind::Run, page),
         _ => Decoded { first_page: page, ..Decoded::default() },
     };
     let start = page.saturating_sub(decoded.first_page) as usize * PAGE_BYTES;
@@ -84,7 +90,8 @@ pub fn print(image: &Image, page: u32, as_json: bool) -> Result<()> {
         "page": page,
         "offset": PageNo(page).offset(),
         "region": kind.name(),
-        "set": is_of_set.then_some(owner),
+        "index": set.and_then(|(index, _)| overview::name(index)),
+        "set": set.map(|(_, at)| at),
         "intact": (kind < Kind::Free).then_some(decoded.problem.is_none()),
         "problem": decoded.problem,
     });
@@ -111,29 +118,46 @@ fn header(image: &Image, slot: usize) -> Decoded {
     Decoded { fields, first_page: slot as u32, problem }
 }
 
-fn directory(image: &Image, copy: usize) -> Result<Decoded> {
+fn directory(image: &Image, indexes: &[IndexRecord<'_>], copy: usize) -> Result<Decoded> {
     let header = image.header()?;
     let (mut fields, mut encoded) = (Vec::new(), Vec::new());
-    for (number, set) in image.sets().iter().flatten().enumerate() {
-        let fence = text::show(&entry::fence(set.fence, image.shape()?));
-        let mut meaning = format!("set {number}: from {fence}, through commit {}", set.through);
-        for (name, part) in super::body::parts(set) {
-            let _ = write!(meaning, ", {name} of {} rows at page {}", part.layout.rows, part.first);
+    let named = indexes.iter().filter_map(overview::name);
+    for index in indexes {
+        if overview::name(index).is_some() {
+            if named.clone().next() == Some(index.name) {
+                let count = named.clone().count();
+                fields.push((encoded.len(), format!("named indexes: {count}")));
+                begin_named(count, &mut encoded);
+            }
+            let (name, schema) = (choice::label(index.name), index.shape.schema);
+            fields.push((
+                encoded.len(),
+                format!("index {name}: {schema}; entries: {}", index.entries),
+            ));
+            index.encode_head(index.sets.len(), &mut encoded);
         }
-        fields.push((encoded.len(), meaning));
-        set.encode(&mut encoded);
+        for (number, set) in index.sets.iter().enumerate() {
+            let fence = text::show(&entry::fence(set.fence, index.shape));
+            let mut meaning = format!("set {number}: from {fence}, through commit {}", set.through);
+            for (name, part) in super::body::parts(set) {
+                let _ =
+                    write!(meaning, ", {name} of {} rows at page {}", part.layout.rows, part.first);
+            }
+            fields.push((encoded.len(), meaning));
+            set.encode(&mut encoded);
+        }
     }
     fields.push((header.directory.bytes as usize, "padding".into()));
     let first_page = header.directory.copy(copy as u32).first.0;
     Ok(Decoded { fields, first_page, problem: image.directories[copy].clone().err() })
 }
 
-fn body(image: &Image, set: usize, is_run: bool, page: u32) -> Result<Decoded> {
-    let set = image.sets()?[set];
+fn body(image: &Image, index: &IndexRecord<'_>, set: usize, is_run: bool, page: u32) -> Decoded {
+    let set = index.sets[set];
     let Some(part) = (if is_run { set.run } else { set.body }) else {
-        return Ok(Decoded::default());
+        return Decoded::default();
     };
-    let body = Body::read(image, part, image.shape()?.schema);
+    let body = Body::read(image, part, index.shape.schema);
     let mut fields = skeleton_fields(&body);
     let mut storage =
         if body.layout.has_blocks() { block_fields(&body) } else { row_fields(&body) };
@@ -144,7 +168,7 @@ fn body(image: &Image, set: usize, is_run: bool, page: u32) -> Result<Decoded> {
         Some(problem) => Some(format!("the skeleton at page {} is damaged: {problem}", part.first)),
         None => body.bad_pages.contains(&page).then(|| "the checksum does not match".into()),
     };
-    Ok(Decoded { fields, first_page: part.first.0, problem })
+    Decoded { fields, first_page: part.first.0, problem }
 }
 
 fn skeleton_fields(body: &Body) -> Vec<Field> {

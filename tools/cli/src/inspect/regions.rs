@@ -57,7 +57,7 @@ impl Kind {
 pub struct Region {
     pub kind: Kind,
     pub extent: Extent,
-    /// The set, the header slot, or the copy of the directory.
+    /// The set, counted through all the indexes; the header slot; or the copy of the directory.
     pub owner: usize,
 }
 
@@ -76,8 +76,8 @@ pub fn regions(image: &Image) -> Vec<Region> {
         let extent = header.directory.copy(copy);
         named.push(Region { kind: Kind::Directory, extent, owner: copy as usize });
     }
-    let sets = image.sets();
-    for (number, set) in sets.iter().flatten().enumerate() {
+    let indexes = image.indexes();
+    for (number, set) in indexes.iter().flatten().flat_map(|index| &index.sets).enumerate() {
         for (_, part) in body::parts(set) {
             let Extent { first: PageNo(first), pages } = part.extent();
             let skeleton = part.layout.skeleton_pages() as u32;
@@ -90,7 +90,7 @@ pub fn regions(image: &Image) -> Vec<Region> {
         }
     }
     named.sort_by_key(|region| region.extent);
-    let gap = if sets.is_ok() { Kind::Free } else { Kind::Unknown };
+    let gap = if indexes.is_ok() { Kind::Free } else { Kind::Unknown };
     let (mut all, mut end) = (Vec::new(), 0);
     for next in named {
         if next.extent.first.0 > end {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::{Context, Result};
 use rotrie::Schema;
 use rotrie_format::body::{BIN_SLOTS, FANOUT, Skeleton, Table};
-use rotrie_format::directory::BodyRef;
+use rotrie_format::directory::{BodyRef, IndexRecord};
 use rotrie_format::{PAGE_BYTES, Row};
 use serde_json::{Value, json};
 
@@ -13,11 +13,11 @@ use super::block::PlacedBlock;
 use super::body::Body;
 use super::entry;
 use super::image::Image;
-use super::overview::joined;
+use super::overview::{joined, name};
 use crate::output::{json, units};
 
-pub fn report(image: &Image, number: usize) -> Result<Value> {
-    let (shape, sets) = (image.shape()?, image.sets()?);
+pub fn report(image: &Image, index: &IndexRecord<'_>, number: usize) -> Result<Value> {
+    let (shape, sets) = (index.shape, &index.sets);
     let schema = shape.schema;
     let set = sets.get(number).with_context(|| {
         format!(
@@ -27,6 +27,7 @@ pub fn report(image: &Image, number: usize) -> Result<Value> {
         )
     })?;
     Ok(json!({
+        "index": name(index),
         "set": number,
         "fence": json::datum(&entry::fence(set.fence, shape)),
         "fence_value": entry::fence_value(set.fence, schema),

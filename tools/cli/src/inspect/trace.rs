@@ -4,10 +4,10 @@ use std::ffi::OsStr;
 use std::ops::Range;
 
 use anyhow::Result;
-use rotrie::{AnyIndex, Datum, Schema};
+use rotrie::{Database, Datum, Schema};
 use rotrie_format::Row;
 use rotrie_format::body::{Ball, FANOUT, Layout, Skeleton, Table};
-use rotrie_format::directory::SetRecord;
+use rotrie_format::directory::{IndexRecord, SetRecord};
 use rotrie_format::header::Header;
 use serde_json::{Value, json};
 
@@ -16,9 +16,9 @@ use super::body::{self, Body, StoredRow, flat_row};
 use super::entry;
 use super::image::Image;
 use super::log::Log;
-use crate::input::Shape;
 use crate::output::{json, units};
 use crate::text;
+use crate::types::{Shape, spelled};
 
 /// A key of a multi-index may have millions of values, in many sets.
 const MOST_SHOWN: usize = 8;
@@ -31,11 +31,13 @@ struct Trace<'a> {
     steps: Vec<Value>,
 }
 
-pub fn report(image: &Image, key: &OsStr) -> Result<Value> {
+pub fn report(image: &Image, asked: Option<&str>, key: &OsStr) -> Result<Value> {
     let header = image.header()?;
-    let shape = image.shape()?;
+    let unnamed = image.unnamed().filter(|_| asked.is_none_or(str::is_empty));
+    let index = image.index(asked).or_else(|error| unnamed.ok_or(error))?;
+    let shape = index.shape;
     let schema = shape.schema;
-    let key = Shape::of(schema)?.key.argument(key)?;
+    let key = Shape::of(schema).argument(key)?;
     let (word, bytes) = rotrie::inspect::stored_key(shape, &key)?;
     let value = if schema.has_byte_values() { bytes.len() as u64 } else { 0 };
     let mut trace = Trace { schema, probe: Row { word, value, bytes: &bytes }, steps: Vec::new() };
@@ -48,13 +50,13 @@ pub fn report(image: &Image, key: &OsStr) -> Result<Value> {
             modulus => format!("the key reduces modulo {modulus} and mixes to {word}"),
         },
     );
-    match image.sets() {
-        Ok(sets) => trace.through_sets(image, header, &sets)?,
+    match image.indexes() {
+        Ok(_) => trace.through_sets(image, header, &index)?,
         Err(error) => trace.step("directory", Some(header.directory.first.0), error.to_string()),
     }
-    let answer = answer(image, &key);
+    let answer = answer(image, index.name, &key);
     Ok(json!({
-        "key": json::datum(&key),
+        "key": json::datum(&spelled(key, schema)),
         "steps": trace.steps,
         "found": answer.as_ref().ok().map(|values| !values.is_empty()),
         "values": answer.iter().flatten().filter(|v| **v != Datum::None).map(json::datum).collect::<Value>(),
@@ -63,9 +65,15 @@ pub fn report(image: &Image, key: &OsStr) -> Result<Value> {
 }
 
 /// What the library itself says, so that the trace can never contradict `get`.
-fn answer(image: &Image, key: &Datum<'_>) -> Result<Vec<Datum<'static>>, rotrie::Error> {
-    let snapshot = AnyIndex::open_read_only(&image.path)?.snapshot();
-    if !image.shape().is_ok_and(|shape| shape.schema.is_multi()) {
+fn answer(
+    image: &Image,
+    name: &str,
+    key: &Datum<'_>,
+) -> Result<Vec<Datum<'static>>, rotrie::Error> {
+    let now = Database::open_read_only(&image.path)?.snapshot();
+    let index = now.any_index(name)?;
+    let snapshot = now.on(&index);
+    if !index.schema().is_multi() {
         return Ok(snapshot.get(key.clone())?.into_iter().collect());
     }
     snapshot.values(key.clone()).take(MOST_SHOWN).map(|entry| Ok(entry?.1)).collect()
@@ -84,16 +92,16 @@ impl Trace<'_> {
         &mut self,
         image: &Image,
         header: &Header,
-        sets: &[SetRecord<'_>],
+        index: &IndexRecord<'_>,
     ) -> Result<()> {
-        let schema = self.schema;
+        let (schema, sets) = (self.schema, &index.sets);
         let set_of = |row: Row<'_>| {
             let at_or_below = |set: &SetRecord<'_>| set.fence.compare(row, schema).is_le();
             sets.partition_point(at_or_below).saturating_sub(1)
         };
         let first = set_of(self.probe);
         let more = sets[first + 1..].iter().take_while(|set| self.matches(set.fence)).count();
-        let fence = text::show(&entry::fence(sets[first].fence, image.shape()?));
+        let fence = text::show(&entry::fence(sets[first].fence, index.shape));
         let mut detail = format!("set {first} of {}, whose fence is {fence}", sets.len());
         if more > 0 {
             detail += &format!("; the key's values go on through set {}", first + more);
@@ -106,7 +114,9 @@ impl Trace<'_> {
         if let Some(log) = log.filter(|_| problem.is_none()) {
             log.walk(header, |record| {
                 let seq = record.commit.seq;
-                for (row, is_live) in record.updates(schema).flatten() {
+                for (row, is_live) in
+                    record.section(index).iter().flat_map(|it| it.updates(schema)).flatten()
+                {
                     if self.matches(row) && seq > sets[set_of(row)].through {
                         let entry = entry::describe(row, is_live, self.schema);
                         updates.push_front(format!("commit {seq} in the log: {entry}"));

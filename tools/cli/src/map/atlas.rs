@@ -3,15 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rotrie_format::PAGE_BYTES;
+use rotrie_format::directory::IndexRecord;
 
 use crate::console::{self, Work};
 use crate::inspect::{self, Body, Image, Kind, Region};
 use crate::output::units;
-use crate::text;
+use crate::{choice, text};
 
 /// The figures of one set, or of several neighbours.
 #[derive(Clone, Default)]
 pub struct SetFigures {
+    /// Its number, after the name of any index.
+    pub name: String,
     pub fence: String,
     pub rows: f64,
     /// How many words the rows are spread over.
@@ -68,7 +71,8 @@ pub struct Atlas {
 }
 
 impl Atlas {
-    pub fn survey(image: &Image) -> Self {
+    /// Every page is tested, and the sets of `shown` are charted.
+    pub fn survey(image: &Image, shown: &[IndexRecord<'_>]) -> Self {
         let regions = inspect::regions(image);
         let is_bad = |region: &&Region| match region.kind {
             Kind::Header => image.slots[region.owner].is_err(),
@@ -80,27 +84,34 @@ impl Atlas {
             (region.extent.first.0..region.extent.end().0).take(image.pages() as usize)
         };
         let mut damaged: BTreeSet<u32> = regions.iter().filter(is_bad).flat_map(pages_of).collect();
-        let records = image.sets().unwrap_or_default();
-        let shape = image.shape().ok();
-        let progress = console::progress("reading sets", Work::Entries(records.len() as u64));
+        let indexes = image.indexes().unwrap_or_default();
+        let records =
+            indexes.iter().flat_map(|index| (0..).zip(&index.sets).map(move |set| (index, set)));
+        let progress =
+            console::progress("reading sets", Work::Entries(records.clone().count() as u64));
         let mut sets = Vec::new();
-        for (record, shape) in progress.wrap_iter(records.iter()).zip(shape.iter().cycle()) {
+        for (index, (number, record)) in progress.wrap_iter(records) {
             let before = damaged.len();
-            let read = |(_, part)| Body::read(image, part, shape.schema);
+            let read = |(_, part)| Body::read(image, part, index.shape.schema);
             let parts: Vec<_> = inspect::parts(record).map(read).collect();
             damaged.extend(parts.iter().flat_map(|part| &part.bad_pages));
-            let fence = text::show(&inspect::fence(record.fence, *shape));
+            let owner =
+                if shown.len() > 1 { choice::label(index.name) + " " } else { String::new() };
             // A run stands in for a set that has no body yet.
-            let figures = parts.last().map(figures).unwrap_or_default();
-            sets.push(SetFigures { fence, is_damaged: damaged.len() > before, ..figures });
+            sets.extend(shown.iter().any(|it| it.id == index.id).then(|| SetFigures {
+                name: format!("{owner}set {number}"),
+                fence: text::show(&inspect::fence(record.fence, index.shape)),
+                is_damaged: damaged.len() > before,
+                ..parts.last().map(figures).unwrap_or_default()
+            }));
         }
         let name = image.path.file_name().unwrap_or_default().to_string_lossy();
         Self {
             name: text::defuse(&name).replace('\n', "\\n"),
-            summary: summary(image, sets.len()),
-            words: match shape {
-                Some(shape) if shape.has_hashed_keys() => "residues",
-                Some(shape) if shape.schema.has_byte_keys() => "eight-byte prefixes",
+            summary: summary(image, shown, indexes.len()),
+            words: match shown {
+                [index] if index.shape.has_hashed_keys() => "residues",
+                [index] if index.shape.schema.has_byte_keys() => "eight-byte prefixes",
                 _ => "possible keys",
             },
             sets,
@@ -161,19 +172,26 @@ impl Atlas {
     }
 }
 
-fn summary(image: &Image, sets: usize) -> String {
+fn summary(image: &Image, shown: &[IndexRecord<'_>], indexes: usize) -> String {
     let size = units::bytes(image.file_bytes);
     let Some(header) = image.header else { return format!("{size}, with no intact header") };
-    let entries = header.commit.entries;
+    let unnamed = Vec::from_iter(image.unnamed());
+    let shown = if shown.is_empty() { &unnamed } else { shown };
+    let entries = shown.iter().map(|index| index.entries).fold(0, u64::saturating_add);
     let mut parts = vec![
         format!("format {}", header.version),
-        header.unnamed.map(|shape| shape.schema.to_string()).unwrap_or_default(),
+        match shown {
+            [index] if index.name.is_empty() => index.shape.schema.to_string(),
+            [index] => format!("{}: {}", choice::label(index.name), index.shape.schema),
+            _ => units::counted(shown.len() as u64, "index", "indexes"),
+        },
         units::counted(entries, "entry", "entries")
             + if header.log.open { " at the last checkpoint" } else { "" },
-        units::counted(sets as u64, "set", "sets"),
+        units::counted(shown.iter().map(|index| index.sets.len() as u64).sum(), "set", "sets"),
         size,
     ];
     parts.push(match units::bytes_each(image.file_bytes, entries) {
+        _ if shown.len() < indexes => format!("with the pages of all {indexes} indexes"),
         Some(each) => format!("{each:.2} bytes an entry"),
         None => "mostly a file's fixed cost".into(),
     });

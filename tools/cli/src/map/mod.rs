@@ -15,10 +15,10 @@ use crate::args::Map;
 use crate::inspect::{Image, note_stray_log};
 use crate::{console, output};
 
-pub fn run(args: &Map) -> Result<()> {
+pub fn run(args: &Map, asked: Option<&str>) -> Result<()> {
     let image = Image::open(&args.file)?;
     note_stray_log(&image);
-    let atlas = Atlas::survey(&image);
+    let atlas = Atlas::survey(&image, &image.narrowed(asked)?);
     drop(image);
     match args.svg.as_deref() {
         None => output::print(terminal::draw(&atlas, console::wants_color())),

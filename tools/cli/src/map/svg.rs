@@ -54,7 +54,7 @@ pub fn draw(atlas: &Atlas) -> String {
     let sets_a_bar = atlas.sets.len().div_ceil(MOST_BARS).max(1);
     let bars: Vec<_> = atlas.sets.chunks(sets_a_bar).map(SetFigures::merged).collect();
     if bars.iter().any(|bar| bar.rows > 0.0) {
-        let chart = Chart { bars: &bars, sets_a_bar };
+        let chart = Chart { bars: &bars };
         chart.density(&mut canvas, atlas.words);
         chart.bits(&mut canvas);
         canvas.heading("Layouts, and how many blocks have each encoding");
@@ -120,7 +120,6 @@ fn terms(canvas: &mut Canvas, atlas: &Atlas) {
 /// Bars in key order.
 struct Chart<'a> {
     bars: &'a [SetFigures],
-    sets_a_bar: usize,
 }
 
 impl Chart<'_> {
@@ -149,7 +148,7 @@ impl Chart<'_> {
             let fill = if bar.is_damaged { RED } else { "#6b7f99" };
             self.bar(canvas, at, 0.0, (density(bar) - low) / (high - low), fill, &tip);
         }
-        self.set_labels(canvas, |at| format!("set {}", at * self.sets_a_bar));
+        self.set_labels(canvas, |at| self.bars[at].name.clone());
     }
 
     fn bits(&self, canvas: &mut Canvas) {
@@ -190,7 +189,7 @@ impl Chart<'_> {
             pitch - gap,
             (to - from) * CHART_HEIGHT,
         ];
-        canvas.rect(frame, fill, Some(&format!("set {}: {tip}", at * self.sets_a_bar)));
+        canvas.rect(frame, fill, Some(&format!("{}: {tip}", self.bars[at].name)));
     }
 
     fn set_labels(&self, canvas: &mut Canvas, label: impl Fn(usize) -> String) {

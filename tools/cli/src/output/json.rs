@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use crate::text;
 
-/// A key or value: a number if it has 32 bits, a string if more or if text, else `{"hex": ..}`.
+/// A key or value: a number if a double holds its type, an array if a tuple, `{"hex": ..}` if bytes
+/// that are no text, and else a string.
 pub fn datum(datum: &Datum<'_>) -> Value {
     match datum {
         Datum::None => Value::Null,
@@ -16,6 +17,9 @@ pub fn datum(datum: &Datum<'_>) -> Value {
             Ok(text) => json!(text),
             Err(_) => json!({ "hex": hex::encode(bytes) }),
         },
+        Datum::Str(text) => json!(text),
+        Datum::F64(number) if number.0.is_finite() => json!(number.0),
+        Datum::Tuple(tuple) => tuple.fields().map(|field| self::datum(&field)).collect(),
         wide => json!(text::show(wide)),
     }
 }

@@ -2,7 +2,10 @@
 
 use std::io::{self, Write};
 
+use anyhow::{Result, ensure};
+use rotrie::inspect::stored_key;
 use rotrie::{Datum, KeyType, Schema, Stats, ValueType};
+use rotrie_format::Shape;
 
 use crate::console::note;
 use crate::formats::ByteOrder;
@@ -13,15 +16,28 @@ const LMDB_MAX_KEY_BYTES: usize = 511;
 
 /// A dump between its header and its end.
 pub struct MdbWriter {
+    schema: Schema,
     order: ByteOrder,
     repeats_keys: bool,
     noted_limit: bool,
 }
 
 impl MdbWriter {
+    /// A name stands on a line of the header as it is.
+    pub fn check_name(name: &str) -> Result<()> {
+        ensure!(
+            !name.contains(['\n', '\r', '\0']),
+            "mdb_load cannot read the name {name:?}; `rotrie rename` gives the index another"
+        );
+        Ok(())
+    }
+
     /// Writes the header. Keys that LMDB can compare as integers are declared so.
+    ///
+    /// `stats` are the whole file's, since `mdb_load` sizes its map by the first header.
     pub fn begin(
         out: &mut impl Write,
+        name: &str,
         schema: Schema,
         stats: &Stats,
         order: Option<ByteOrder>,
@@ -33,8 +49,10 @@ impl MdbWriter {
         let is_word_value = matches!(schema.value(), ValueType::U32 | ValueType::U64);
         // mdb_load fails when its map is full, and the unused part of a map costs nothing.
         let map_bytes = 8 * (stats.file_bytes + stats.log_bytes) + 256 * stats.entries;
+        let map_bytes = map_bytes + (16 << 10) * stats.sets;
         let map_bytes = (map_bytes + (16 << 20)).next_multiple_of(1 << 20);
-        writeln!(out, "VERSION=3\nformat=bytevalue\ntype=btree\nmapsize={map_bytes}")?;
+        let database = if name.is_empty() { String::new() } else { format!("database={name}\n") };
+        writeln!(out, "VERSION=3\nformat=bytevalue\n{database}type=btree\nmapsize={map_bytes}")?;
         let flags = [
             (integer_keys, "integerkey=1"),
             (repeats_keys, "dupsort=1"),
@@ -44,7 +62,7 @@ impl MdbWriter {
         for (_, flag) in flags.iter().filter(|(is_set, _)| *is_set) {
             writeln!(out, "{flag}")?;
         }
-        Ok(Self { order, repeats_keys, noted_limit: false })
+        Ok(Self { schema, order, repeats_keys, noted_limit: false })
     }
 
     /// Writes one entry.
@@ -53,12 +71,13 @@ impl MdbWriter {
         out: &mut impl Write,
         key: &Datum<'_>,
         value: &Datum<'_>,
-    ) -> io::Result<()> {
-        let fits = |datum: &Datum<'_>| match datum {
-            Datum::Bytes(bytes) => (1..=LMDB_MAX_KEY_BYTES).contains(&bytes.len()),
-            _ => true,
+    ) -> Result<()> {
+        let stored = self.as_stored(key)?;
+        let fits = |datum: &Datum<'_>| {
+            text::bytes_of(datum)
+                .is_none_or(|bytes| (1..=LMDB_MAX_KEY_BYTES).contains(&bytes.len()))
         };
-        if !self.noted_limit && (!fits(key) || (self.repeats_keys && !fits(value))) {
+        if !self.noted_limit && (!fits(&stored) || (self.repeats_keys && !fits(value))) {
             self.noted_limit = true;
             note(format_args!(
                 "mdb_load will refuse the entry of {}: LMDB's keys, and the values of repeated \
@@ -66,8 +85,18 @@ impl MdbWriter {
                 text::excerpt(text::show(key).as_bytes())
             ));
         }
-        self.item(out, key)?;
-        self.item(out, value)
+        self.item(out, &stored)?;
+        Ok(self.item(out, value)?)
+    }
+
+    /// A tuple goes as the index stores it, so that LMDB sorts it alike.
+    fn as_stored<'a>(&self, key: &'a Datum<'_>) -> Result<Datum<'a>> {
+        let Datum::Tuple(_) = key else { return Ok(key.as_ref()) };
+        let (word, bytes) = stored_key(Shape::ordered(self.schema), key)?;
+        Ok(Datum::Bytes(match self.schema.has_byte_keys() {
+            true => bytes.into(),
+            false => word.to_be_bytes()[16 - self.schema.word_bytes()..].to_vec().into(),
+        }))
     }
 
     /// Marks the dump as whole.
@@ -81,8 +110,14 @@ impl MdbWriter {
             Datum::U64(number) => (u128::from(number), 8),
             Datum::I64(number) => (u128::from(number.cast_unsigned()), 8),
             Datum::U128(number) => (number, 16),
-            Datum::Bytes(ref bytes) => return writeln!(out, " {}", hex::encode(bytes)),
-            _ => return writeln!(out, " "),
+            Datum::F64(number) => (u128::from(number.0.to_bits()), 8),
+            _ => {
+                return writeln!(
+                    out,
+                    " {}",
+                    hex::encode(text::bytes_of(datum).unwrap_or_default())
+                );
+            }
         };
         let bits = match self.order {
             ByteOrder::Big => bits,

@@ -105,17 +105,23 @@ fn label(name: &str) -> String {
 
 fn cell(name: &str, value: &Value) -> String {
     let is_count = ["entries", "rows", "updates"].iter().any(|unit| name.ends_with(unit));
+    let is_datum = ["key", "fence", "value", "values"].iter().any(|unit| name.ends_with(unit));
     match value {
         Value::Null => "-".to_owned(),
         Value::Bool(flag) => if *flag { "yes" } else { "no" }.to_owned(),
         Value::Number(number) => match number.as_u64() {
             Some(n) if name.ends_with("_bytes") => units::bytes(n),
             Some(n) if is_count => units::count(n),
-            _ if number.is_f64() => format!("{:.2}", number.as_f64().unwrap_or_default()),
+            _ if number.is_f64() && !is_datum => {
+                format!("{:.2}", number.as_f64().unwrap_or_default())
+            }
             _ => number.to_string(),
         },
         Value::String(string) => text::show_bytes(string.as_bytes()),
-        Value::Array(items) => items.iter().map(|i| cell(name, i)).collect::<Vec<_>>().join(" "),
+        Value::Array(items) => {
+            let gap = if is_datum && name != "values" { "," } else { " " };
+            items.iter().map(|item| cell(name, item)).collect::<Vec<_>>().join(gap)
+        }
         Value::Object(_) => format!("hex\"{}\"", value["hex"].as_str().unwrap_or_default()),
     }
 }

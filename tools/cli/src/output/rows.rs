@@ -10,21 +10,19 @@ use crate::text;
 
 /// Writes an entry that `load` reads back exactly.
 pub fn tsv(out: &mut impl Write, key: &Datum<'_>, value: &Datum<'_>) -> io::Result<()> {
-    let is_alone = match value {
-        Datum::Bytes(bytes) => bytes.iter().all(|&byte| byte == b' '),
-        other => *other == Datum::None,
+    let is_blank = |cell: &Datum<'_>| match text::bytes_of(cell) {
+        Some(bytes) => bytes.iter().all(|&byte| byte == b' '),
+        None => *cell == Datum::None,
     };
-    // A blank key leaves its value to start the line, and a lone key could start another format.
-    let misleads = |key: &str| {
-        let key = key.trim_start_matches(' ');
-        key.is_empty() || (is_alone && (key.starts_with(['{', '[']) || key == "VERSION=3"))
+    // A blank cell leaves the next to start the line, and a lone one could start another format.
+    let misleads = |first: &str| {
+        let first = first.trim_start_matches(' ');
+        first.is_empty()
+            || (is_blank(value) && (first.starts_with(['{', '[']) || first == "VERSION=3"))
     };
-    cell(out, key, |out, key| tsv_text(out, key, misleads))?;
-    if *value != Datum::None {
-        out.write_all(b"\t")?;
-        cell(out, value, |out, value| tsv_text(out, value, |_| false))?;
-    }
-    out.write_all(b"\n")
+    line(out, key, value, b"\t", |out, at, bytes| {
+        tsv_text(out, bytes, |text| at == 0 && misleads(text))
+    })
 }
 
 fn tsv_text(out: &mut impl Write, bytes: &[u8], misleads: impl Fn(&str) -> bool) -> io::Result<()> {
@@ -38,12 +36,7 @@ fn tsv_text(out: &mut impl Write, bytes: &[u8], misleads: impl Fn(&str) -> bool)
 
 /// Writes an entry for a spreadsheet, which must not take text for a formula.
 pub fn csv(out: &mut impl Write, key: &Datum<'_>, value: &Datum<'_>) -> io::Result<()> {
-    cell(out, key, csv_text)?;
-    if *value != Datum::None {
-        out.write_all(b",")?;
-        cell(out, value, csv_text)?;
-    }
-    out.write_all(b"\n")
+    line(out, key, value, b",", |out, _, bytes| csv_text(out, bytes))
 }
 
 fn csv_text(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
@@ -69,6 +62,31 @@ pub fn jsonl(out: &mut impl Write, key: &Datum<'_>, value: &Datum<'_>) -> io::Re
     json::write_line(out, &object.to_string())
 }
 
+/// A cell for each field of the key, and one for any value. `write_text` is told the column.
+fn line<W: Write>(
+    out: &mut W,
+    key: &Datum<'_>,
+    value: &Datum<'_>,
+    delimiter: &[u8],
+    write_text: impl Fn(&mut W, usize, &[u8]) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut columns = 0;
+    let mut write = |datum: &Datum<'_>| {
+        let at = columns;
+        columns += 1;
+        out.write_all(if at == 0 { b"" } else { delimiter })?;
+        cell(out, datum, |out, bytes| write_text(out, at, bytes))
+    };
+    match key {
+        Datum::Tuple(tuple) => tuple.fields().try_for_each(|field| write(&field))?,
+        _ => write(key)?,
+    }
+    if *value != Datum::None {
+        write(value)?;
+    }
+    out.write_all(b"\n")
+}
+
 fn cell<W: Write>(
     out: &mut W,
     datum: &Datum<'_>,
@@ -81,11 +99,12 @@ fn cell<W: Write>(
         Datum::I64(number) => digits.format(number),
         Datum::U128(number) => digits.format(number),
         Datum::Bytes(ref bytes) => return write_text(out, bytes),
-        _ => "",
+        Datum::Str(ref text) => return write_text(out, text.as_bytes()),
+        _ => &text::show(datum),
     };
     out.write_all(digits.as_bytes())
 }
 
 fn quoted(out: &mut impl Write, text: &str) -> io::Result<()> {
-    write!(out, "\"{}\"", text.replace('"', "\"\""))
+    out.write_all(text::quoted(text).as_bytes())
 }

@@ -3,6 +3,9 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use clap::ValueEnum;
+use uuid::Uuid;
+
+use super::time::DateOrder;
 
 /// The character between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
@@ -13,12 +16,15 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// What is known of how a number was written.
+/// What is known of how a number or a time was written.
 #[derive(Clone, Copy, Default)]
 pub struct Notation {
     pub mark: Option<DecimalMark>,
     /// The field was quoted as a spreadsheet quotes grouped digits, so `1,234` is 1234.
     pub grouped: bool,
+    /// Semicolons separate the fields, as they do where `1.234` is 1234.
+    pub has_semicolons: bool,
+    pub dates: Option<DateOrder>,
 }
 
 /// An integer of any of the index's types.
@@ -30,15 +36,18 @@ pub enum Number {
     Wide(u128),
 }
 
-/// Why a field is not an integer.
+/// Why a field is not of its type.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum NumberFault {
+pub enum Fault {
     Empty,
     Malformed,
     Exponent,
     Fraction,
     AmbiguousMark,
     Overflow,
+    Rounded,
+    /// It is written as its type is, and this is wrong with it.
+    Because(&'static str),
 }
 
 /// The common case: up to 19 digits, which cannot overflow.
@@ -79,15 +88,24 @@ pub fn leading(text: &[u8]) -> Option<(u64, &[u8])> {
     }
 }
 
-/// Reads any spelling of an integer.
-pub fn parse(text: &[u8], notation: Notation) -> Result<Number, NumberFault> {
-    let text = str::from_utf8(text).map_err(|_| NumberFault::Malformed)?;
+/// `text` without spaces around it, or either of the ways to keep a spreadsheet from changing it.
+pub fn unwrapped(text: &[u8]) -> Result<&str, Fault> {
+    let text = str::from_utf8(text).map_err(|_| Fault::Malformed)?;
     let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
-    if text.is_empty() {
-        return Err(NumberFault::Empty);
-    }
-    // The two ways to keep a spreadsheet from rounding a long number.
     let text = between(text, "=\"", "\"").or(text.strip_prefix('\'')).unwrap_or(text);
+    if text.is_empty() { Err(Fault::Empty) } else { Ok(text) }
+}
+
+/// Whether `text` has the width of a hash, or of a word in hex that is padded with zeros.
+pub fn may_be_hex(text: &[u8]) -> bool {
+    let is_padded = text.starts_with(b"0") && text.len() >= 8;
+    text.len().is_multiple_of(4)
+        && (is_padded || text.len() >= 32)
+        && text.iter().all(u8::is_ascii_hexdigit)
+}
+
+/// Reads any spelling of an integer.
+pub fn parse(text: &str, notation: Notation) -> Result<Number, Fault> {
     if let Some(address) = address(text, notation) {
         return Ok(address);
     }
@@ -98,7 +116,7 @@ pub fn parse(text: &[u8], notation: Notation) -> Result<Number, NumberFault> {
     }
 }
 
-fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
+pub fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
     text.strip_prefix(open)?.strip_suffix(close)
 }
 
@@ -108,19 +126,14 @@ fn address(text: &str, notation: Notation) -> Option<Number> {
     {
         return Some(Number::Positive(address.to_bits().into()));
     }
-    if let Some(bits) = uuid(between(text, "{", "}").unwrap_or(text)) {
-        return Some(Number::Wide(bits));
+    if let Some(Ok(uuid)) = text.contains('-').then(|| Uuid::try_parse(text)) {
+        return Some(Number::Wide(uuid.as_u128()));
     }
     let address = text.contains(':').then(|| text.parse::<Ipv6Addr>())?.ok()?;
     Some(Number::Wide(address.to_bits()))
 }
 
-fn uuid(text: &str) -> Option<u128> {
-    let shaped = text.len() == 36 && text.split('-').map(str::len).eq([8, 4, 4, 4, 12]);
-    shaped.then(|| fold(text.split('-').flat_map(str::chars), 16))?.ok()
-}
-
-fn magnitude(text: &str, notation: Notation) -> Result<u128, NumberFault> {
+fn magnitude(text: &str, notation: Notation) -> Result<u128, Fault> {
     if let Some(digits) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         return fold(digits.chars(), 16);
     }
@@ -130,6 +143,15 @@ fn magnitude(text: &str, notation: Notation) -> Result<u128, NumberFault> {
     if let Some((mantissa, power)) = text.split_once(['e', 'E']) {
         return scientific(mantissa, power);
     }
+    let (whole, fraction) = split_at_mark(text, notation)?;
+    if fraction.bytes().any(|digit| digit != b'0') {
+        return Err(Fault::Fraction);
+    }
+    fold(whole.chars(), 10)
+}
+
+/// The digits before the decimal mark, without what groups them, and those after it.
+pub fn split_at_mark(text: &str, notation: Notation) -> Result<(String, &str), Fault> {
     let (decimal, grouping) = match notation.mark.map_or_else(|| infer_mark(text, notation), Ok)? {
         DecimalMark::Point => ('.', ','),
         DecimalMark::Comma => (',', '.'),
@@ -137,24 +159,21 @@ fn magnitude(text: &str, notation: Notation) -> Result<u128, NumberFault> {
     let (whole, fraction) = text.split_once(decimal).unwrap_or((text, "0"));
     let separators = [grouping, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'];
     if !all_digits(fraction) || !(all_digits(whole) || in_thousands(whole, &separators)) {
-        return Err(NumberFault::Malformed);
+        return Err(Fault::Malformed);
     }
     if whole.contains(' ') && !notation.grouped && notation.mark.is_none() {
-        return Err(NumberFault::AmbiguousMark);
+        return Err(Fault::AmbiguousMark);
     }
-    if fraction.bytes().any(|digit| digit != b'0') {
-        return Err(NumberFault::Fraction);
-    }
-    fold(whole.split(separators).flat_map(str::chars), 10)
+    Ok((whole.replace(separators, ""), fraction))
 }
 
 /// Takes `1.25E+2`, which spells each digit. `1.25E+3` may be 1,254, rounded for display.
-fn scientific(mantissa: &str, power: &str) -> Result<u128, NumberFault> {
+fn scientific(mantissa: &str, power: &str) -> Result<u128, Fault> {
     /// From here on, the double that was printed may itself have been rounded.
     const EXACT_BELOW: u128 = 1 << 53;
     let unsigned_power = power.strip_prefix(['+', '-']).unwrap_or(power);
     if !mantissa.splitn(2, ['.', ',']).all(all_digits) || !all_digits(unsigned_power) {
-        return Err(NumberFault::Malformed);
+        return Err(Fault::Malformed);
     }
     let exact = || {
         let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
@@ -162,24 +181,24 @@ fn scientific(mantissa: &str, power: &str) -> Result<u128, NumberFault> {
         let number = fold(whole.chars().chain(shifted.chars()), 10).ok()?;
         (number < EXACT_BELOW && rest.bytes().all(|digit| digit == b'0')).then_some(number)
     };
-    exact().ok_or(NumberFault::Exponent)
+    exact().ok_or(Fault::Exponent)
 }
 
-fn infer_mark(text: &str, notation: Notation) -> Result<DecimalMark, NumberFault> {
+fn infer_mark(text: &str, notation: Notation) -> Result<DecimalMark, Fault> {
     match (text.rfind('.'), text.rfind(',')) {
         (Some(point), Some(comma)) if comma > point => Ok(DecimalMark::Comma),
         // Several points are refused too: 192.168.100 is more often a cut address than a number.
-        (Some(_), None) if in_thousands(text, &['.']) => Err(NumberFault::AmbiguousMark),
+        (Some(_), None) if in_thousands(text, &['.']) => Err(Fault::AmbiguousMark),
         (None, Some(last)) if text.find(',') == Some(last) => match in_thousands(text, &[',']) {
             true if notation.grouped => Ok(DecimalMark::Point),
-            true => Err(NumberFault::AmbiguousMark),
+            true => Err(Fault::AmbiguousMark),
             false => Ok(DecimalMark::Comma),
         },
         _ => Ok(DecimalMark::Point),
     }
 }
 
-fn all_digits(text: &str) -> bool {
+pub fn all_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
@@ -190,13 +209,13 @@ fn in_thousands(text: &str, separators: &[char]) -> bool {
         && groups.all(|group| all_digits(group) && group.len() == 3)
 }
 
-fn fold(digits: impl Iterator<Item = char>, radix: u32) -> Result<u128, NumberFault> {
-    let mut sum = Err(NumberFault::Malformed);
+fn fold(digits: impl Iterator<Item = char>, radix: u32) -> Result<u128, Fault> {
+    let mut sum = Err(Fault::Malformed);
     for (at, digit) in digits.enumerate() {
-        let digit = digit.to_digit(radix).ok_or(NumberFault::Malformed)?;
+        let digit = digit.to_digit(radix).ok_or(Fault::Malformed)?;
         sum = if at == 0 { Ok(0_u128) } else { sum }.and_then(|sum| {
             let shifted = sum.checked_mul(radix.into());
-            shifted.and_then(|sum| sum.checked_add(digit.into())).ok_or(NumberFault::Overflow)
+            shifted.and_then(|sum| sum.checked_add(digit.into())).ok_or(Fault::Overflow)
         });
     }
     sum

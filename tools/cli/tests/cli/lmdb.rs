@@ -2,7 +2,11 @@
 
 use std::process::Command;
 
+use serde_json::json;
+
+use crate::indexes::names;
 use crate::sandbox::{Sandbox, assert_has, feed, scattered, scattered_in_order, sorted_lines};
+use crate::types::SAMPLES;
 
 fn has_lmdb() -> bool {
     let found = ["mdb_load", "mdb_dump"].iter().all(|p| Command::new(p).arg("-V").output().is_ok());
@@ -80,7 +84,7 @@ fn dumps_that_would_lose_data_are_refused() {
         (text, "HEADER=END\n 61\n 62\n", &["cut off"][..]),
         (text, "HEADER=END\n 61\nDATA=END\n", &["line 3:", "no value"]),
         (text, "HEADER=END\n 6\n 62\nDATA=END\n", &["line 3:", "hex"]),
-        (text, "HEADER=END\nDATA=END\nVERSION=3\n", &["line 4:", "mdb_dump -s"]),
+        (text, "HEADER=END\nDATA=END\nVERSION=3\nHEADER=END\n", &["line 4:", "mdb_dump -s"]),
         (text, "dupsort=1\nHEADER=END\nDATA=END\n", &["line 2:", "--multi"]),
         (text, "format=print\nHEADER=END\n a\\41\n b\nDATA=END\n", &["line 4:", "without -p"]),
         ("", "HEADER=END\n 61\n 62\nDATA=END\n", &["line 3:", "--key bytes"]),
@@ -89,4 +93,72 @@ fn dumps_that_would_lose_data_are_refused() {
             .pipe(&format!("load i {types}"), format!("VERSION=3\n{after_version}"))
             .fails(words);
     }
+}
+
+#[test]
+fn named_databases_keep_their_names_and_their_bytes() {
+    if !has_lmdb() {
+        return;
+    }
+    let sandbox = Sandbox::with("--index ids", scattered(20_000));
+    let others = [
+        ("counts --key u32 --value u32 --multi", "1\t2\n1\t256\n"),
+        ("empty", ""),
+        ("names --key bytes --value bytes --multi", "12345678\tb\n12345678\tcc\n"),
+        ("words --key bytes --value bytes", "a\t\nbb\t12345678\n"),
+    ];
+    for (options, rows) in others {
+        sandbox.pipe(&format!("load i --index {options}"), rows).ok();
+    }
+    let dump = through_lmdb(&sandbox, "-a");
+    for command in ["load back", "load back", "load slowly --commit-every 7000"] {
+        sandbox.pipe(command, &dump).ok();
+    }
+    for file in ["back", "slowly"] {
+        assert_eq!(names(&sandbox, file), names(&sandbox, "i"));
+        for name in ["counts", "ids", "names", "words"] {
+            let rows = |file| sandbox.run(&format!("dump {file} --index {name}")).ok();
+            assert!(rows(file) == rows("i"), "{name}");
+        }
+    }
+}
+
+#[test]
+fn newer_types_go_there_and_back() {
+    for (types, rows) in SAMPLES.into_iter().filter(|_| has_lmdb()) {
+        let sandbox = Sandbox::with(types, rows);
+        sandbox.pipe(&format!("load back {types}"), through_lmdb(&sandbox, "")).ok();
+        assert_eq!(sandbox.run("dump back").ok(), rows);
+    }
+}
+
+fn database(name: &str) -> String {
+    format!("VERSION=3\ndatabase={name}\nHEADER=END\n 61\n 62\nDATA=END\n")
+}
+
+#[test]
+fn one_database_goes_where_it_is_sent() {
+    let sandbox = Sandbox::with("--key bytes --value bytes", "");
+    sandbox.pipe("load i", database("a") + &database("b")).fails(&["line 7:", "second database"]);
+    assert_eq!(sandbox.run("dump i").ok(), "");
+    sandbox.pipe("load i", database("a")).ok();
+    sandbox.pipe("load i --index other", database("a")).ok();
+    assert_eq!(names(&sandbox, "i"), json!(["", "other"]));
+    assert_eq!(sandbox.run("dump i").ok(), "a\tb\n");
+    sandbox.run("dump i --format mdb").fails(&["--index"]);
+    assert_has(&sandbox.run("dump i --format mdb --index other").ok(), &["database=other\n"]);
+}
+
+#[test]
+fn the_databases_of_a_dump_load_together_or_not_at_all() {
+    let sandbox = Sandbox::with("--index first", "1\t2\n");
+    let cut = database("a") + database("b").trim_end_matches("DATA=END\n");
+    let unreadable = [b"VERSION=3\ndatabase=\xff", &database("").as_bytes()[19..]].concat();
+    for file in ["i", "new"] {
+        sandbox.pipe(&format!("load {file}"), &cut).fails(&["cut off"]);
+        sandbox.pipe(&format!("load {file}"), &unreadable).fails(&["UTF-8"]);
+    }
+    sandbox.pipe("load i --key bytes", database("first")).fails(&["`first` has u64 keys"]);
+    assert_eq!(names(&sandbox, "i"), json!(["first"]));
+    assert_eq!(sandbox.files(), ["i"]);
 }

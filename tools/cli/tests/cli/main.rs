@@ -3,6 +3,7 @@
 mod commands;
 mod crashes;
 mod damage;
+mod indexes;
 mod inspect;
 mod lmdb;
 mod loading;
@@ -10,3 +11,5 @@ mod manners;
 mod refusals;
 mod round_trips;
 mod sandbox;
+mod types;
+mod upgrade;

@@ -9,7 +9,7 @@ use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 use crate::sandbox::{Sandbox, assert_has, scattered};
 
-const ON_A_FILE: [&str; 11] = [
+const ON_A_FILE: [&str; 15] = [
     "get i 1",
     "put i 1 2",
     "delete i 1",
@@ -21,6 +21,10 @@ const ON_A_FILE: [&str; 11] = [
     "backup i new",
     "salvage i new",
     "compact i",
+    "upgrade i",
+    "list i",
+    "rename i new --index old",
+    "drop i --index old",
 ];
 
 /// What `command` writes to a terminal.

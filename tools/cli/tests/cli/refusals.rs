@@ -5,7 +5,7 @@ use std::io::Write;
 use crate::sandbox::{Sandbox, scattered};
 
 #[track_caller]
-fn refuses(options: &str, input: impl AsRef<[u8]>, words: &[&str]) {
+pub fn refuses(options: &str, input: impl AsRef<[u8]>, words: &[&str]) {
     let sandbox = Sandbox::new();
     let load = sandbox.pipe(&format!("load i {options}"), &input);
     assert!(!load.status.success(), "loaded {}", input.as_ref().escape_ascii());
@@ -50,7 +50,7 @@ fn lost_digits_and_ambiguous_numbers() {
         ("1.25E+3", &["lost digits"]),
         ("1.234567890123456768e+18", &["lost digits"]),
         ("-1", &["out of range", "--key i64"]),
-        ("::1", &["--key u128"]),
+        ("::1", &["--key ip"]),
         ("340282366920938463463374607431768211456", &["out of range"]),
         ("1.5", &["whole number"]),
         ("1.000", &["--decimal-mark"]),

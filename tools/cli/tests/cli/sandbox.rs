@@ -97,11 +97,12 @@ impl Sandbox {
         sandbox
     }
 
-    /// A sandbox whose index `i` is a copy of a golden file.
+    /// A sandbox whose index `i` is a copy of a golden file, with any log.
     pub fn golden(name: &str) -> Self {
         let sandbox = Self::new();
         let path = format!("{}/../../format/golden/{name}.rotrie", env!("CARGO_MANIFEST_DIR"));
-        sandbox.write("i", fs::read(path).unwrap());
+        sandbox.write("i", fs::read(&path).unwrap());
+        fs::read(path + "-wal").into_iter().for_each(|log| sandbox.write("i-wal", log));
         sandbox
     }
 

@@ -1,159 +1,170 @@
 //! `rotrie load`
 
-use std::fs;
+mod target;
+
 use std::io::Write;
-use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use rotrie::{Any, AnyIndex, ErrorKind, KeyType, Options, Schema, Transaction, ValueType};
+use anyhow::{Result, anyhow, ensure};
+use rotrie::{AnyNamedIndex, Database, DatabaseTransaction, ValueType};
 
-use crate::args::{Construction, Creation, Load};
+use crate::args::Load;
 use crate::console::{self, Work};
-use crate::input::{Input, InputOptions, Pace, Shape};
-use crate::inspect::{Image, log_path};
-use crate::interrupt;
+use crate::input::{Input, Pace, Reader};
 use crate::output::{self, units};
+use crate::types::Shape;
+use crate::{choice, interrupt};
 
-pub fn run(args: &Load) -> Result<()> {
+pub fn run(args: &Load, asked: Option<&str>) -> Result<()> {
     let input = Input::open(args.input.as_deref())?.with_progress("loading");
     interrupt::defer()?;
-    let (index, is_new) = open_or_create(args)?;
-    let (mut committed_rows, entries_before) = (0, index.len());
-    let result = match args.commit_every {
-        None => all_or_nothing(&index, input, &args.reading),
-        Some(n) => in_commits(&index, input, &args.reading, n.get(), &mut committed_rows),
+    let (mut database, is_new) = target::open_or_create(args, asked)?;
+    let pace = if args.commit_every.is_some() { Pace::Prompt } else { Pace::Bulk };
+    let reader = input.start(&args.reading, pace, &|| Ok(()));
+    if is_new && asked.is_none() && reader.as_ref().is_ok_and(|it| next_name(it).is_some()) {
+        database = target::without_unnamed(database, args)?;
+    }
+    let mut loading = Loading {
+        args,
+        database: &database,
+        open: None,
+        rows: 0,
+        committed_rows: 0,
+        notes: vec![],
     };
+    let result = reader.and_then(|reader| loading.all(reader, asked));
+    let committed_rows = loading.committed_rows;
+    drop(loading);
     match result {
-        Ok(rows) => {
-            note_losses(index.schema(), rows, index.len() - entries_before);
-            Ok(index.close()?)
-        }
+        Ok(()) => Ok(database.close()?),
         Err(error) if committed_rows > 0 => {
             Err(anyhow!("{error:#}\n  (the first {committed_rows} rows are committed)"))
         }
         Err(error) => {
             if is_new {
-                discard(index, &args.file);
+                target::discard(database, &args.file);
             }
             Err(error)
         }
     }
 }
 
-/// Where keys are unique, each row that added no entry took the place of another.
-fn note_losses(schema: Schema, rows: u64, added_entries: u64) {
-    let replaced = rows - added_entries;
-    if rows == 0 {
-        console::note("the input has no rows");
-    } else if replaced > 0 && !schema.is_multi() && schema.value() != ValueType::None {
-        console::note(format_args!(
-            "{} read, {} replaced; a key keeps its last value, or all of them in an index made with --multi",
-            units::counted(rows, "row", "rows"),
-            units::counted(replaced, "key", "keys"),
-        ));
-    }
+fn next_name(reader: &Reader<'_>) -> Option<String> {
+    reader.database()?.name.clone()
 }
 
-fn open_or_create(args: &Load) -> Result<(AnyIndex, bool)> {
-    let mut options = Options::new();
-    if let Some(bytes) = args.memory {
-        options = options.memory_cap(bytes);
-    }
-    // Checked before a writer opens the file, which may recover it: a refusal changes nothing.
-    if let Some(image) = Image::open(&args.file).ok().filter(|image| image.header.is_some()) {
-        check_agrees(&args.creation, &image).with_context(|| args.file.display().to_string())?;
-    }
-    match AnyIndex::open_with(&args.file, &options) {
-        Err(error) if error.kind() == ErrorKind::NotFound => {}
-        opened => return Ok((opened?, false)),
-    }
-    let Creation { key, value, multi, seed, construction } = args.creation;
-    let schema = Schema::new(key.unwrap_or(KeyType::U64), value.unwrap_or(ValueType::U64), multi);
-    options = options.schema(schema.context("these types do not go together")?);
-    if let Some(seed) = seed {
-        options = options.seed(seed);
-    }
-    if construction == Some(Construction::Budget) {
-        options = options.construction(rotrie::Construction::Budget);
-    }
-    Ok((AnyIndex::create_with(&args.file, &options)?, true))
+struct Loading<'a> {
+    args: &'a Load,
+    database: &'a Database,
+    open: Option<DatabaseTransaction>,
+    rows: u64,
+    committed_rows: u64,
+    /// To be told once all is committed.
+    notes: Vec<String>,
 }
 
-/// An option that an existing index cannot honour is an error, not something to ignore.
-fn check_agrees(asked: &Creation, image: &Image) -> Result<()> {
-    let identity = image.header()?.identity;
-    let schema = image.shape()?.schema;
-    let agreements = [
-        (asked.key.is_none_or(|key| key == schema.key()), "--key"),
-        (asked.value.is_none_or(|value| value == schema.value()), "--value"),
-        (!asked.multi || schema.is_multi(), "--multi"),
-    ];
-    for (agrees, option) in agreements {
-        ensure!(agrees, "the index has {schema}, and {option} cannot change that");
+impl Loading<'_> {
+    fn all(&mut self, mut reader: Reader<'_>, asked: Option<&str>) -> Result<()> {
+        let names = self.database.snapshot().names();
+        // A file of just an unnamed index goes on taking one database, whatever that is called.
+        if asked.is_none() && names != [""] && next_name(&reader).is_some() {
+            while let Some(name) = next_name(&reader) {
+                ensure!(
+                    !name.contains(char::REPLACEMENT_CHARACTER),
+                    "the name of the database `{name}` is not UTF-8; load it alone, with --index"
+                );
+                self.one(&mut reader, &name)?;
+            }
+        } else {
+            let name = match asked {
+                None if !names.is_empty() => {
+                    &names[choice::position(&self.args.file, &names, None)?]
+                }
+                _ => asked.unwrap_or_default(),
+            };
+            self.one(&mut reader, name)?;
+        }
+        reader.end(
+            "dump one with `mdb_dump -s NAME`, or load named ones into a new file without --index",
+        )?;
+        drop(reader);
+        let progress = console::progress("writing", Work::Unknown);
+        self.commit()?;
+        drop(progress);
+        self.notes.extend((self.rows == 0).then(|| "the input has no rows".into()));
+        self.notes.iter().for_each(console::note);
+        Ok(())
     }
-    ensure!(
-        asked.seed.is_none_or(|seed| seed == identity.seed),
-        "the index has another seed, and --seed cannot change that"
-    );
-    ensure!(
-        asked.construction.is_none_or(|kind| (kind == Construction::Budget) == identity.budget),
-        "the index has the other construction, and --construction cannot change that"
-    );
-    Ok(())
-}
 
-fn all_or_nothing(index: &AnyIndex, input: Input, reading: &InputOptions) -> Result<u64> {
-    let mut loader = index.loader()?;
-    let shape = Shape::of(index.schema())?;
-    let mut rows = 0;
-    input.read(shape, reading, Pace::Bulk, |row| {
-        rows += 1;
-        Ok(loader.push(row.key, row.value)?)
-    })?;
-    // Ctrl-C kills the program that feeds a pipe too, which looks like the end of the input.
-    interrupt::check()?;
-    let _progress = console::progress("writing", Work::Unknown);
-    loader.commit()?;
-    Ok(rows)
-}
+    /// Loads the reader's next run of rows.
+    fn one(&mut self, reader: &mut Reader<'_>, name: &str) -> Result<()> {
+        let args = self.args;
+        let index = target::find_or_create(self.transaction()?, args, name, reader.database())?;
+        let (schema, rows_before, entries_before) =
+            (index.schema(), self.rows, self.entries(&index));
+        match args.commit_every {
+            None => self.in_bulk(reader, &index)?,
+            Some(commit_rows) => reader.read(Shape::of(schema), |row| {
+                self.transaction()?.on(&index).insert(row.key, row.value)?;
+                self.rows += 1;
+                if self.rows % commit_rows == 0 { self.commit() } else { Ok(()) }
+            })?,
+        }
+        // Where keys are unique, each row that added no entry took the place of another.
+        let rows = self.rows - rows_before;
+        let replaced = rows - (self.entries(&index) - entries_before);
+        if replaced > 0 && !schema.is_multi() && schema.value() != ValueType::None {
+            self.notes.push(format!(
+                "{name}{}{} read, {} replaced; a key keeps its last value, or all of them in an index made with --multi",
+                if name.is_empty() { "" } else { ": " },
+                units::counted(rows, "row", "rows"),
+                units::counted(replaced, "key", "keys"),
+            ));
+        }
+        Ok(())
+    }
 
-fn in_commits(
-    index: &AnyIndex,
-    input: Input,
-    reading: &InputOptions,
-    commit_rows: u64,
-    committed_rows: &mut u64,
-) -> Result<u64> {
-    let mut out = output::stdout();
-    let mut commit = |transaction: Transaction<Any, Any>, rows| -> Result<()> {
+    fn in_bulk(&mut self, reader: &mut Reader<'_>, index: &AnyNamedIndex) -> Result<()> {
+        let (mut rows, mut progress) = (0, None);
+        self.transaction()?.on(index).bulk_load_with(|push| {
+            reader.read(Shape::of(index.schema()), |row| {
+                rows += 1;
+                Ok(push(row.key, row.value)?)
+            })?;
+            interrupt::check()?;
+            progress = Some(console::progress("sorting", Work::Unknown));
+            anyhow::Ok(())
+        })?;
+        self.rows += rows;
+        Ok(())
+    }
+
+    fn transaction(&mut self) -> Result<&mut DatabaseTransaction> {
+        let open = &mut self.open;
+        Ok(match open {
+            Some(transaction) => transaction,
+            None => open.insert(self.database.write()?),
+        })
+    }
+
+    fn entries(&mut self, index: &AnyNamedIndex) -> u64 {
+        match &mut self.open {
+            Some(transaction) => transaction.on(index).len(),
+            None => self.database.snapshot().on(index).len(),
+        }
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let Some(transaction) = self.open.take() else { return Ok(()) };
+        // Ctrl-C kills the program that feeds a pipe too, which looks like the end of the input.
         interrupt::check()?;
         transaction.commit()?;
-        *committed_rows = rows;
-        Ok(console::above_progress(|| {
-            writeln!(out, "committed {rows}").and_then(|()| out.flush())
-        })?)
-    };
-    let (mut open, mut rows) = (None, 0);
-    input.read(Shape::of(index.schema())?, reading, Pace::Prompt, |row| {
-        let transaction = match &mut open {
-            Some(transaction) => transaction,
-            None => open.insert(index.write()?),
-        };
-        transaction.insert(row.key, row.value)?;
-        rows += 1;
-        open.take_if(|_| rows % commit_rows == 0).map_or(Ok(()), |full| commit(full, rows))
-    })?;
-    open.map_or(Ok(()), |last| commit(last, rows))?;
-    Ok(rows)
-}
-
-/// Removes an index that this load made. Its name goes while the lock still keeps writers out.
-fn discard(index: AnyIndex, path: &Path) {
-    if let Err(error) = fs::remove_file(path) {
-        console::note(format_args!("{}: the empty index stays: {error}", path.display()));
-        return;
+        let earlier_rows = std::mem::replace(&mut self.committed_rows, self.rows);
+        if self.args.commit_every.is_some() && self.rows > earlier_rows {
+            let mut out = output::stdout();
+            console::above_progress(|| {
+                writeln!(out, "committed {}", self.rows).and_then(|()| out.flush())
+            })?;
+        }
+        Ok(())
     }
-    // There is a log only if a commit was tried.
-    let _ = fs::remove_file(log_path(path));
-    drop(index);
 }

@@ -8,13 +8,14 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::Sink;
-use super::field::Shape;
+use super::doubts::Doubts;
 use super::options::InputOptions;
 use super::sample::starts_comment;
 use super::skipped::Skipped;
 use super::window::{Window, breaks, is_blank};
 use crate::console::note;
 use crate::text::excerpt;
+use crate::types::Shape;
 
 /// Whether a file that starts with `line` is JSON, well formed or not.
 pub fn recognizes(line: &[u8]) -> bool {
@@ -36,7 +37,14 @@ pub fn read(
     options: &InputOptions,
     sink: Sink<'_>,
 ) -> Result<()> {
-    let mut reader = Reader { window, shape, options, sink, skipped: Skipped::default() };
+    let mut reader = Reader {
+        window,
+        shape,
+        options,
+        sink,
+        skipped: Skipped::default(),
+        doubts: Doubts::default(),
+    };
     if is_long_array(reader.window) {
         return reader.array();
     }
@@ -61,6 +69,7 @@ struct Reader<'a, 'w> {
     options: &'a InputOptions,
     sink: Sink<'a>,
     skipped: Skipped,
+    doubts: Doubts,
 }
 
 impl Reader<'_, '_> {
@@ -71,11 +80,12 @@ impl Reader<'_, '_> {
         let Ok(items) = serde_json::from_slice::<Vec<IgnoredAny>>(line) else {
             return is_of_rows || self.shape.value.is_none();
         };
-        let is_row = serde_json::from_slice(line)
-            .is_ok_and(|json| matches!(row::read(json, self.shape, self.options), Ok(Some(_))));
+        let is_row = serde_json::from_slice(line).is_ok_and(|json| {
+            matches!(row::read(json, &self.shape, self.options, None), Ok(Some(_)))
+        });
         // Two numbers could as well be a key and its value.
         let is_of_keys = self.shape.value.is_none() && items.len() > 2;
-        !is_row && (is_of_rows || (is_of_keys && self.options.key_column.is_none()))
+        !is_row && (is_of_rows || (is_of_keys && self.options.key_column.is_empty()))
     }
 
     fn sequence(&mut self) -> Result<()> {
@@ -134,7 +144,7 @@ impl Reader<'_, '_> {
             let may_go_on = length == rest.len() && rest.last().is_some_and(u8::is_ascii_digit);
             match value {
                 Ok(json) if self.window.ended() || !may_go_on => {
-                    let row = row::read(json, self.shape, self.options);
+                    let row = row::read(json, &self.shape, self.options, Some(&self.doubts));
                     match row.with_context(|| format!("line {line}"))? {
                         Some(row) => (self.sink)(row)?,
                         None => self.skipped.count(line),

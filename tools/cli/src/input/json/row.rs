@@ -8,40 +8,81 @@ use serde_json::value::RawValue;
 
 use super::members::{Members, Text};
 use crate::input::Row;
-use crate::input::field::{Field, Shape};
-use crate::input::number::{DecimalMark, Notation};
+use crate::input::doubts::Doubts;
 use crate::input::options::{Column, InputOptions};
 use crate::input::skipped::refuse_empty;
 use crate::text::excerpt;
+use crate::types::number::{DecimalMark, Notation};
+use crate::types::{Field, KeyTypes, Shape};
 
 /// The row, unless it is one to skip.
 pub fn read<'a>(
     json: &'a RawValue,
-    shape: Shape,
+    shape: &Shape,
     options: &InputOptions,
+    doubts: Option<&Doubts>,
 ) -> Result<Option<Row<'a>>> {
-    let [key_column, value_column] = options.columns();
+    let cells = cells(json, shape, options)?;
+    let key = shape.key(|at, field| {
+        let datum = datum(cells[at], field, options)?;
+        if let Some(doubts) = doubts.filter(|_| datum.is_some()) {
+            doubts.see(at, field, cells[at].get().trim_matches('"').as_bytes());
+        }
+        Ok(datum)
+    })?;
+    let value = match shape.value {
+        Some(field) => datum(cells[cells.len() - 1], field, options)?,
+        None => Some(Datum::None),
+    };
+    Ok(key.zip(value).map(|(key, value)| Row { key, value }))
+}
+
+/// The part of the row for each field of `shape`.
+fn cells<'a>(
+    json: &'a RawValue,
+    shape: &Shape,
+    options: &InputOptions,
+) -> Result<Vec<&'a RawValue>> {
+    let is_chosen = !options.key_column.is_empty();
     let Some(members) = Members::of(json) else {
-        if shape.value.is_some() || key_column.is_some() {
+        if shape.fields().count() > 1 || is_chosen {
             bail!("{} is not a JSON object or array", excerpt(json.get().as_bytes()));
         }
-        return Ok(datum(json, shape.key, options)?.map(|key| Row { key, value: Datum::None }));
+        return Ok(vec![json]);
     };
-    if let Members::Array(items) = &members {
-        let chosen = key_column.is_some() && (value_column.is_some() || shape.value.is_none());
-        if items.len() > shape.fields().count() && !chosen {
-            bail!("there are {} items; choose with --key-column and --value-column", items.len());
+    let is_flat = matches!(&members, Members::Array(items) if items.first().is_none_or(|it| !it.get().starts_with('[')));
+    // A tuple is an array of its own, unless its fields are the row's.
+    let is_nested = shape.has_tuples() && !is_chosen && !is_flat;
+    let merged = if is_nested { shape.key_fields().len() - 1 } else { 0 };
+    let columns = options.columns(shape).skip(merged);
+    if let Members::Array(items) = &members
+        && items.len() > columns.clone().count()
+        && columns.clone().any(|column| column.is_none())
+    {
+        bail!("there are {} items; choose with --key-column and --value-column", items.len());
+    }
+    let is_taken =
+        |at| columns.clone().any(|it| matches!(it, Some(&Column::Position(it)) if it == at));
+    let mut free = (0..).filter(|&at| !is_taken(at));
+    let find = |(field, column): (Field, Option<_>)| {
+        let usual = if column.is_none() { free.next() } else { None };
+        members.find(field.role, column, usual.unwrap_or_default())
+    };
+    let mut cells: Vec<_> =
+        shape.fields().skip(merged).zip(columns.clone()).map(find).collect::<Result<_>>()?;
+    if is_nested {
+        match Members::of(cells[0]) {
+            Some(Members::Array(fields)) if fields.len() == merged + 1 => {
+                _ = cells.splice(..1, fields)
+            }
+            _ => bail!(
+                "the key {} is not an array of {}; choose its fields with --key-column",
+                excerpt(cells[0].get().as_bytes()),
+                KeyTypes::of(shape.schema)
+            ),
         }
     }
-    let read = |field: Field, column, usual| {
-        datum(members.find(field.role, column, usual)?, field, options)
-    };
-    let is_at = |column, at| matches!(column, Some(&Column::Position(chosen)) if chosen == at);
-    let key = read(shape.key, key_column, usize::from(is_at(value_column, 0)))?;
-    let usual = usize::from(!is_at(key_column, 1));
-    let value =
-        shape.value.map_or(Ok(Some(Datum::None)), |field| read(field, value_column, usual))?;
-    Ok(key.zip(value).map(|(key, value)| Row { key, value }))
+    Ok(cells)
 }
 
 fn datum<'a>(
@@ -56,21 +97,21 @@ fn datum<'a>(
     let refuse = |what| anyhow!("the {} {} is not {what}", field.role, excerpt(raw.as_bytes()));
     let string = || serde_json::from_str::<Text<'_>>(raw).map_err(|_| refuse("valid Unicode"));
     match (raw.as_bytes()[0], field.is_text()) {
-        (b'"', true) => field.bytes(match string()?.0 {
+        (b'"', true) => field.text(match string()?.0 {
             Cow::Borrowed(text) => Cow::Borrowed(text.as_bytes()),
             Cow::Owned(text) => Cow::Owned(text.into_bytes()),
         }),
         (b'"', false) => {
-            let notation = Notation { mark: options.decimal_mark, grouped: true };
-            field.integer(string()?.0.as_bytes(), notation)
+            field.parse(string()?.0.as_bytes(), Notation { grouped: true, ..options.notation() })
         }
-        (b'-' | b'0'..=b'9', true) => field.bytes(Cow::Borrowed(raw.as_bytes())),
-        // Read from its digits: a double would round it.
-        (b'-' | b'0'..=b'9', false) => field
-            .integer(raw.as_bytes(), Notation { mark: Some(DecimalMark::Point), grouped: false }),
-        (_, true) => field
-            .bytes(hex_object(json).ok_or_else(|| refuse(r#"a string or {"hex": "..."}"#))?.into()),
-        (_, false) => Err(refuse("an integer")),
+        (b'-' | b'0'..=b'9', true) => field.text(Cow::Borrowed(raw.as_bytes())),
+        // Read from its digits: a double would round an integer.
+        (b'-' | b'0'..=b'9', false) => {
+            let mark = Some(DecimalMark::Point);
+            field.parse(raw.as_bytes(), Notation { mark, ..Notation::default() })
+        }
+        (_, true) => field.text(hex_object(json).ok_or_else(|| refuse(field.noun()))?.into()),
+        (_, false) => Err(refuse(field.noun())),
     }
     .map(Some)
 }

@@ -9,16 +9,16 @@ mod reading;
 use anyhow::Result;
 
 use self::reading::Reading;
-use super::field::Shape;
 use super::options::{Column, InputOptions};
 use super::sample::Record;
 use super::split::{Delimiter, Dialect};
+use crate::types::Shape;
 
 /// How to read a table.
 pub struct Layout {
     pub dialect: Dialect,
-    /// Where the key and the value are.
-    pub columns: [usize; 2],
+    /// Where each field of the key is, and then any value.
+    pub columns: Vec<usize>,
     /// How many cells a row may fill.
     pub width: Width,
     /// The bytes above the first row.
@@ -54,8 +54,8 @@ impl<'a> Survey<'a> {
     /// Decides the layout.
     pub fn layout(&self) -> Result<Layout> {
         let reading = self.best_reading()?;
-        let Reading { dialect, ref records, columns, .. } = reading;
-        let first_data = records.iter().position(|record| record.is_data(self.shape, columns));
+        let Reading { dialect, ref records, ref columns, .. } = reading;
+        let first_data = records.iter().position(|record| record.is_data(&self.shape, columns));
         let header = self.header(&reading, first_data);
         let start = self.first_row(&reading, header, first_data.is_some());
         let preamble_bytes = match records.get(start) {
@@ -65,10 +65,10 @@ impl<'a> Survey<'a> {
         };
         Ok(Layout {
             dialect,
-            columns,
+            columns: columns.clone(),
             width: self.width(&reading, header, start),
             preamble_bytes,
-            saw_data: records[start..].iter().any(|record| record.is_data(self.shape, columns)),
+            saw_data: records[start..].iter().any(|record| record.is_data(&self.shape, columns)),
             has_header: header.is_some(),
             notes: self.notes(records, header, start),
         })
@@ -79,7 +79,7 @@ impl<'a> Survey<'a> {
     }
 
     fn choices(&self) -> impl Iterator<Item = Option<&'a Column>> {
-        self.options.columns().into_iter().take(self.shape.fields().count())
+        self.options.columns(&self.shape)
     }
 
     fn line_of(&self, record: &Record<'_>) -> u64 {

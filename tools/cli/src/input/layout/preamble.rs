@@ -13,7 +13,7 @@ impl Survey<'_> {
         if named_header.is_some() || self.options.no_header {
             return *named_header;
         }
-        let needed = self.needed(*columns);
+        let needed = needed(columns);
         let is_wide = |record: &Record<'_>| record.filled() >= needed;
         if self.is_all_text() {
             // `#key<TAB>value` is a header, and `# made on Monday` is not.
@@ -27,7 +27,7 @@ impl Survey<'_> {
         let above = &records[..first_data.unwrap_or(records.len())];
         let candidates: Vec<usize> = (0..above.len())
             .filter(|&at| is_wide(&above[at]) && !above[at].is_comment())
-            .filter(|&at| self.options.header || !self.attempts_row(&above[at], *columns))
+            .filter(|&at| self.options.header || !self.attempts_row(&above[at], columns))
             .collect();
         let row = first_data.map(|at| &records[at]);
         let plainest = candidates.iter().find(|&&at| !self.is_prose(&above[at], row, reading));
@@ -40,18 +40,18 @@ impl Survey<'_> {
         header.filter(|&at| first_data.is_some() || has_common_names(&records[at]))
     }
 
-    fn attempts_row(&self, record: &Record<'_>, columns: [usize; 2]) -> bool {
-        self.shape.fields().zip(columns).any(|(field, column)| record.attempts(field, column))
+    fn attempts_row(&self, record: &Record<'_>, columns: &[usize]) -> bool {
+        self.shape.fields().zip(columns).any(|(field, &column)| record.attempts(field, column))
             || self.has_stray_value(record, columns)
     }
 
     /// Whether a text key has a number after it, which a delimiter in the key may have pushed along.
-    fn has_stray_value(&self, record: &Record<'_>, columns: [usize; 2]) -> bool {
+    fn has_stray_value(&self, record: &Record<'_>, columns: &[usize]) -> bool {
         let Some(value) = self.shape.value.filter(|value| !value.is_text()) else { return false };
         let starts_with_digit =
             |at| record.cell(at).trim_ascii().first().is_some_and(u8::is_ascii_digit);
-        self.shape.key.is_text()
-            && (columns[1]..record.filled())
+        self.shape.key_fields().iter().any(|field| field.is_text())
+            && (columns[columns.len() - 1]..record.filled())
                 .any(|at| starts_with_digit(at) || record.attempts(value, at))
     }
 
@@ -68,7 +68,7 @@ impl Survey<'_> {
             || record.cell(0).ends_with(b":")
             || record.text.starts_with(b"sep=")
             || (record.filled() == 1 && record.cell(0).contains(&b' '))
-            || (is_spaced && !self.shape.key.is_text())
+            || (is_spaced && !self.shape.first().is_text())
             || row.is_some_and(|row| {
                 (is_padded(record) && !is_padded(row))
                     || record.filled() < row.filled()
@@ -90,28 +90,26 @@ impl Survey<'_> {
         let is_skipped = |(at, record): (usize, &Record<'_>)| match header {
             Some(header) if at == header => true,
             Some(header) if at < header && reading.named_header.is_some() => {
-                self.shape.key.is_text() || !record.is_data(self.shape, *columns)
+                self.shape.key_fields().iter().all(|field| field.is_text())
+                    || !record.is_data(&self.shape, columns)
             }
-            _ if record.is_data(self.shape, *columns) => false,
+            _ if record.is_data(&self.shape, columns) => false,
             _ if record.is_comment() => true,
             Some(header) if at < header => {
-                let is_row = if record.filled() > self.needed(*columns) {
-                    self.has_stray_value(record, *columns)
+                let is_row = if record.filled() > needed(columns) {
+                    self.has_stray_value(record, columns)
                 } else {
-                    record.attempts(self.shape.key, columns[0])
+                    record.attempts(self.shape.first(), columns[0])
                 };
                 self.options.header || !is_row
             }
             Some(_) => false,
             // A lone word above text keys is a key that has lost its value.
-            None => has_data && !self.shape.key.is_text() && !self.attempts_row(record, *columns),
+            None => {
+                has_data && !self.shape.first().is_text() && !self.attempts_row(record, columns)
+            }
         };
         records.iter().enumerate().take_while(|&record| is_skipped(record)).count()
-    }
-
-    /// The number of cells that reach the last chosen column.
-    fn needed(&self, columns: [usize; 2]) -> usize {
-        1 + if self.shape.value.is_some() { columns[0].max(columns[1]) } else { columns[0] }
     }
 
     pub(super) fn notes(
@@ -138,13 +136,18 @@ impl Survey<'_> {
         if let Some(first) = records.first()
             && start == 0
             && !self.options.no_header
-            && first.is_data(self.shape, [0, 1])
+            && first.is_data(&self.shape, &Vec::from_iter(0..self.shape.fields().count()))
             && (first.text.starts_with(b"# ") || (self.is_all_text() && has_common_names(first)))
         {
             notes.push(describe(first, "read as data, as there is no --header or --skip"));
         }
         notes
     }
+}
+
+/// The number of cells that reach the last chosen column.
+fn needed(columns: &[usize]) -> usize {
+    columns.iter().max().map_or(0, |last| last + 1)
 }
 
 fn has_common_names(record: &Record<'_>) -> bool {

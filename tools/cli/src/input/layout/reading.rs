@@ -7,12 +7,13 @@ use crate::formats::Format;
 use crate::input::options::Column;
 use crate::input::sample::{self, Record};
 use crate::input::split::{Delimiter, Dialect};
+use crate::types::Type;
 
 /// The sample as one delimiter splits it.
 pub struct Reading<'a> {
     pub dialect: Dialect,
     pub records: Vec<Record<'a>>,
-    pub columns: [usize; 2],
+    pub columns: Vec<usize>,
     /// The record that holds the names of the chosen columns.
     pub named_header: Option<usize>,
     score: usize,
@@ -30,8 +31,11 @@ impl<'a> Survey<'a> {
         if let Some(delimiter) = self.options.delimiter {
             return self.reading(delimiter);
         }
-        // In a list of words or names, commas and spaces are part of the key.
-        if self.is_all_text() && self.shape.value.is_none() && !chosen {
+        // In a list of words, names or times, commas and spaces are part of the key.
+        if self.shape.fields().count() == 1
+            && !chosen
+            && (self.is_all_text() || self.shape.first().ty == Type::Time)
+        {
             return self.reading(stated.unwrap_or(D::TAB));
         }
         let mut candidates = vec![D::TAB, D::COMMA, D::SEMICOLON, D::PIPE];
@@ -89,7 +93,7 @@ impl<'a> Survey<'a> {
         let split_records = |reading: &Reading<'_>| {
             reading.records.iter().filter(|record| record.width() > 1).count()
         };
-        let is_pair = self.shape.value.is_some();
+        let is_pair = self.shape.fields().count() > 1;
         readings.sort_by_key(|reading| {
             std::cmp::Reverse((weight(reading), if is_pair { split_records(reading) } else { 0 }))
         });
@@ -113,7 +117,7 @@ impl<'a> Survey<'a> {
         let named = self.choices().any(|choice| matches!(choice, Some(Column::Name(_))));
         let named_header = named.then(|| self.find_names(&records)).transpose()?;
         let names = named_header.map(|at| records[at].names()).unwrap_or_default();
-        let mut found = [None; 2];
+        let mut found = vec![None; self.shape.fields().count()];
         for (slot, choice) in found.iter_mut().zip(self.choices()) {
             *slot = match choice {
                 Some(Column::Position(position)) => Some(*position),
@@ -127,13 +131,13 @@ impl<'a> Survey<'a> {
                 None => None,
             };
         }
-        let other = |taken| usize::from(taken == 0);
-        let key = found[0].unwrap_or(found[1].map_or(0, other));
-        let mut columns = [key, found[1].unwrap_or(other(key))];
+        let mut free = (0..).filter(|&at| !found.contains(&Some(at)));
+        let mut columns: Vec<_> =
+            found.iter().filter_map(|at| at.or_else(|| free.next())).collect();
         if found == [None; 2] && self.has_value_first(&records) {
             columns.reverse();
         }
-        let counts = |r: &&Record<'_>| r.width() > 1 && r.is_data(self.shape, columns);
+        let counts = |r: &&Record<'_>| r.width() > 1 && r.is_data(&self.shape, &columns);
         let score = records.iter().filter(counts).count();
         Ok(Reading { dialect, records, columns, named_header, score })
     }
@@ -148,6 +152,7 @@ impl<'a> Survey<'a> {
         let header = records.iter().find(|record| record.filled() == 2 && !record.is_comment());
         may_have_header
             && self.shape.value.is_some()
+            && !self.shape.has_tuples()
             && header
                 .is_some_and(|header| is_named(header, 0, "value") && is_named(header, 1, "key"))
     }

@@ -1,17 +1,20 @@
 //! Reads what LMDB's `mdb_dump` writes.
 
+mod header;
+
 use std::borrow::Cow;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use rotrie::Datum;
+use rotrie::{Datum, Float, KeyType, Schema};
+use rotrie_format::key::is_stored;
 
-use super::field::{Field, Shape, Type};
-use super::number::Number;
+pub use self::header::Header;
 use super::window::Window;
 use super::{Row, Sink};
 use crate::console::note;
 use crate::formats::ByteOrder;
 use crate::text::excerpt;
+use crate::types::{Field, KeyTypes, Shape, Type};
 
 const DUMP_IN_HEX: &str =
     "some versions of `mdb_dump -p` do not escape backslashes, so dump without -p";
@@ -21,33 +24,37 @@ pub fn recognizes(line: &[u8]) -> bool {
     line == b"VERSION=3"
 }
 
-#[derive(Default)]
-struct Header {
-    printable: bool,
-    integer_keys: bool,
-    integer_values: bool,
-}
-
-/// Gives each entry to `sink`.
+/// Gives each entry of the database below `header` to `sink`.
 pub fn read(
     window: &mut Window,
+    header: &Header,
     shape: Shape,
     order: Option<ByteOrder>,
     sink: Sink<'_>,
 ) -> Result<()> {
-    let header = header(window, shape)?;
+    if let Some(line) = header.repeats_keys {
+        ensure!(
+            shape.schema.is_multi() || shape.value.is_none(),
+            "line {line}: a key of this database may have several values; pass --multi"
+        );
+    }
     let order_of =
         |native| order.unwrap_or(if native { ByteOrder::NATIVE } else { ByteOrder::Big });
     let key_order = order_of(header.integer_keys);
     let value_order = order_of(header.integer_keys || header.integer_values);
-    if order.is_none() && !header.integer_keys && !shape.fields().all(Field::is_text) {
+    let has_numbers = shape.fields().any(|it| !it.is_part && it.ty.stored().bits().is_some());
+    if order.is_none() && !header.integer_keys && has_numbers {
         note("the dump has no integerkey=1, so integers are read as big-endian; see --byte-order");
     }
     let mut items = Items { window, printable: header.printable, noted_backslash: false };
     let (mut key, mut value) = (Vec::new(), Vec::new());
     while let Some(line) = items.next(&mut key)? {
         ensure!(items.next(&mut value)?.is_some(), "line {line}: the last key has no value");
-        let key = datum(&key, shape.key, key_order).with_context(|| format!("line {line}"))?;
+        let key = match shape.has_tuples() {
+            true => tuple(&key, shape.schema),
+            false => datum(&key, shape.first(), key_order),
+        };
+        let key = key.with_context(|| format!("line {line}"))?;
         let value = match shape.value {
             Some(field) => datum(&value, field, value_order),
             None if value.is_empty() => Ok(Datum::None),
@@ -56,38 +63,7 @@ pub fn read(
         let value = value.with_context(|| format!("line {}", line + 1))?;
         sink(Row { key, value })?;
     }
-    ensure!(
-        window.load_filled_line()?.is_none(),
-        "line {}: a second database starts here; dump one with `mdb_dump -s NAME`",
-        window.line()
-    );
     Ok(())
-}
-
-fn header(window: &mut Window, shape: Shape) -> Result<Header> {
-    let mut header = Header::default();
-    loop {
-        let (length, line) = (next_line(window, "HEADER=END")?, window.line());
-        let text = window.rest()[..length].trim_ascii();
-        let is_last = text == b"HEADER=END";
-        match str::from_utf8(text).ok().and_then(|text| text.split_once('=')) {
-            Some(("format", "print")) => header.printable = true,
-            Some(("integerkey", "1")) => header.integer_keys = true,
-            Some(("integerdup", "1")) => header.integer_values = true,
-            Some(("dupsort" | "duplicates", "1")) if !shape.multi && shape.value.is_some() => {
-                bail!("line {line}: a key of this database may have several values; pass --multi")
-            }
-            Some(("VERSION", "3") | ("format", "bytevalue") | ("type", "btree")) => {}
-            Some(("VERSION" | "format" | "type", _)) | None => {
-                bail!("line {line}: {} is not in a header that mdb_dump writes", excerpt(text))
-            }
-            Some(_) => {}
-        }
-        window.skip_line(length);
-        if is_last {
-            return Ok(header);
-        }
-    }
 }
 
 fn next_line(window: &mut Window, awaited: &str) -> Result<usize> {
@@ -113,7 +89,7 @@ impl Items<'_, '_> {
             // An editor may have trimmed the lone space of an empty item.
             [] => bytes.clear(),
             [b' ', item @ ..] if self.printable => {
-                unescape(item, bytes)
+                decode(item, true, bytes)
                     .with_context(|| format!("line {line}: a stray backslash; {DUMP_IN_HEX}"))?;
                 if bytes.contains(&b'\\') && !std::mem::replace(&mut self.noted_backslash, true) {
                     note(format_args!(
@@ -123,9 +99,8 @@ impl Items<'_, '_> {
             }
             _ => {
                 let digits = text.strip_prefix(b" ").unwrap_or(b"?");
-                bytes.resize(digits.len() / 2, 0);
-                hex::decode_to_slice(digits, bytes).map_err(|_| {
-                    anyhow!("line {line}: {} is not a space and pairs of hex digits", excerpt(text))
+                decode(digits, false, bytes).with_context(|| {
+                    format!("line {line}: {} is not a space and pairs of hex digits", excerpt(text))
                 })?;
             }
         }
@@ -134,7 +109,11 @@ impl Items<'_, '_> {
     }
 }
 
-fn unescape(mut text: &[u8], bytes: &mut Vec<u8>) -> Option<()> {
+fn decode(mut text: &[u8], is_printable: bool, bytes: &mut Vec<u8>) -> Option<()> {
+    if !is_printable {
+        bytes.resize(text.len() / 2, 0);
+        return hex::decode_to_slice(text, bytes).ok();
+    }
     bytes.clear();
     while !text.is_empty() {
         let mut byte = [text[0]];
@@ -153,23 +132,43 @@ fn unescape(mut text: &[u8], bytes: &mut Vec<u8>) -> Option<()> {
     Some(())
 }
 
-fn datum(bytes: &[u8], field: Field, order: ByteOrder) -> Result<Datum<'_>> {
+fn bits(bytes: &[u8], order: ByteOrder) -> u128 {
     let push = |sum: u128, &byte: &u8| sum << 8 | u128::from(byte);
-    let bits = || match order {
+    match order {
         ByteOrder::Big => bytes.iter().fold(0, push),
         ByteOrder::Little => bytes.iter().rev().fold(0, push),
-    };
-    let datum = match (field.ty, bytes.len()) {
-        (Type::Bytes, _) => return field.bytes(Cow::Borrowed(bytes)),
-        (Type::I64, 8) => Some(Datum::I64(bits() as i64)),
-        (Type::U32, 4) | (Type::U64, 8) | (Type::U128, 16) => field.fit(&Number::Positive(bits())),
-        _ => None,
-    };
-    datum.with_context(|| {
-        let Field { role, ty, .. } = field;
-        let (length, remedy) = (bytes.len(), field.as_text());
-        format!(
-            "the {role} has {length} bytes, which is not the size of {ty}; {remedy} takes any size"
-        )
+    }
+}
+
+fn datum(bytes: &[u8], field: Field, order: ByteOrder) -> Result<Datum<'_>> {
+    let bits = || bits(bytes, order);
+    Ok(match (field.ty.stored(), bytes.len()) {
+        (KeyType::Bytes | KeyType::Str, _) => return field.text(Cow::Borrowed(bytes)),
+        (KeyType::U32, 4) => Datum::U32(bits() as u32),
+        (KeyType::U64, 8) => Datum::U64(bits() as u64),
+        (KeyType::I64, 8) => Datum::I64(bits() as i64),
+        (KeyType::F64, 8) => Datum::F64(Float(f64::from_bits(bits() as u64))),
+        (KeyType::U128, 16) => Datum::U128(bits()),
+        (_, length) => {
+            let (Field { role, ty, .. }, remedy) = (field, field.option(Type::Bytes));
+            bail!(
+                "the {role} has {length} bytes, which is not the size of {ty}; {remedy} takes any size"
+            )
+        }
     })
+}
+
+/// A tuple lies in LMDB as it does in an index, so that both sort it alike.
+fn tuple(bytes: &[u8], schema: Schema) -> Result<Datum<'_>> {
+    let row = match schema.has_byte_keys() {
+        true => rotrie_format::Row { word: 0, value: bytes.len() as u64, bytes },
+        false => rotrie_format::Row { word: bits(bytes, ByteOrder::Big), value: 0, bytes: &[] },
+    };
+    ensure!(
+        (schema.has_byte_keys() || bytes.len() == schema.word_bytes())
+            && is_stored(KeyType::Tuple, schema.field_types(), row.word, row.bytes),
+        "the key is not {} as `rotrie dump` writes that; --key bytes takes any",
+        KeyTypes::of(schema)
+    );
+    Ok(rotrie::inspect::entry_in(row, schema).0)
 }
