@@ -12,6 +12,7 @@ use crate::sim::entries::{SCHEMAS, State, key, value};
 use crate::sim::forge::{self, bodies_of, header_of, seal_file, seal_frames};
 use crate::sim::random::Random;
 use crate::sim::samples::{Ending, Recipe, Sample};
+use crate::sim::shapes::Shape;
 use crate::support::{CRASHED, check, open, salvage};
 
 /// Flips, zeroes, swaps, misplaces or cuts off bytes, from a place in one of `targets`.
@@ -45,7 +46,7 @@ fn require_located(error: &Error, file: &str) {
 /// Reads everything, and returns how many reads failed.
 fn count_failures(index: &AnyIndex, recipe: Recipe, expected: &State) -> usize {
     let (snapshot, mut errors) = (index.snapshot(), Vec::new());
-    for key in (0..recipe.loaded + 20).map(|number| key(recipe.schema, number)) {
+    for key in (0..recipe.loaded + 20).map(|number| recipe.key(number)) {
         match snapshot.get(key.as_ref()) {
             Ok(found) => assert!(expected.answers(&key, found), "a wrong answer for {key:?}"),
             Err(error) => errors.push(error),
@@ -62,7 +63,7 @@ fn count_failures(index: &AnyIndex, recipe: Recipe, expected: &State) -> usize {
     errors.len()
 }
 
-fn require_salvaged(salvaged: &Salvaged, copy: &State, expected: &State) {
+pub fn require_salvaged(salvaged: &Salvaged, copy: &State, expected: &State) {
     assert!(copy.entries.is_subset(&expected.entries), "salvage has kept a wrong entry");
     assert_eq!(salvaged.entries, copy.entries.len() as u64);
     assert_eq!(copy.position, expected.position.filter(|_| salvaged.lost.is_empty()));
@@ -75,14 +76,14 @@ fn require_salvaged(salvaged: &Salvaged, copy: &State, expected: &State) {
 #[test]
 fn a_damaged_file_never_gives_a_wrong_answer() {
     let (mut random, mut outcomes) = (Random::new(1), [0; 3]);
-    for (number, schema) in SCHEMAS.into_iter().enumerate() {
+    for (number, recipe) in forge::recipes().into_iter().enumerate() {
         let ending = [Ending::Pending, Ending::Crashed, Ending::Closed][number % 3];
-        let recipe = Recipe { schema, ending, loaded: 1100 };
+        let recipe = Recipe { ending, loaded: 1100, ..recipe };
         let (sound, expected) = (recipe.build(0), recipe.last_state());
         // Pages are mostly padding, so half the harm is aimed at their starts.
         let pages = (0..sound.file.len()).step_by(PAGE_BYTES);
         let targets: Vec<_> = pages.flat_map(|at| [at..at + 160, at..at + PAGE_BYTES]).collect();
-        for _ in 0..80 {
+        for _ in 0..40 {
             let mut sample = sound.clone();
             harm(&mut sample.file, &targets, &mut random);
             let disk = sample.on_disk();
@@ -111,7 +112,7 @@ fn a_damaged_file_never_gives_a_wrong_answer() {
 fn a_damaged_log_loses_only_commits_not_known_to_be_synced() {
     let (mut random, mut refused, mut shortened) = (Random::new(2), 0, 0);
     for schema in SCHEMAS {
-        let recipe = Recipe { schema, ending: Ending::Crashed, loaded: 240 };
+        let recipe = Recipe { schema, ..CRASHED };
         let sound = recipe.build(0);
         let sound_log = sound.log.clone().unwrap();
         let frames = seal_frames(&header_of(&sound.file), &mut sound_log.clone());
@@ -163,7 +164,7 @@ fn two_bad_slots_are_damage_while_either_has_its_magic_number() {
     assert_eq!(open(&sample.on_disk(), true).unwrap_err().damage().unwrap().region, Region::Header);
 }
 
-const PAIRS: Recipe = Recipe { schema: SCHEMAS[0], ending: Ending::Closed, loaded: 3000 };
+const PAIRS: Recipe = Recipe { ending: Ending::Closed, loaded: 3000, ..CRASHED };
 
 #[test]
 fn one_bad_slot_or_directory_copy_costs_nothing() {
@@ -214,7 +215,7 @@ fn a_bad_storage_page_costs_only_its_own_keys() {
 fn a_body_that_is_cut_off_is_salvaged_without_a_wrong_row() {
     let mut partly_read = 0;
     for (schema, loaded) in SCHEMAS.into_iter().flat_map(|it| [(it, 700), (it, 1000), (it, 2000)]) {
-        let recipe = Recipe { schema, ending: Ending::Pending, loaded };
+        let recipe = Recipe { schema, shape: Shape::Mixed, ending: Ending::Pending, loaded };
         let (sound, expected) = (recipe.build(0), recipe.last_state());
         for body in bodies_of(&sound.file) {
             let file = forge::with_last(&sound.file, body);
@@ -297,6 +298,7 @@ fn past_findings_stay_fixed() {
         match name.to_str().unwrap().split('-').next() {
             Some("file") => forge::file(&input),
             Some("log") => forge::log(&input),
+            Some("block") => _ = crate::sim::forge_block::block(&input),
             _ => crate::sim::history::scripted(&input),
         }
     }

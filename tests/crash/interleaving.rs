@@ -11,7 +11,7 @@ use rotrie::{Any, AnyIndex, ErrorKind, Options, Snapshot, SweepDriver};
 
 use crate::sim::baton::{Baton, End};
 use crate::sim::disk::{INDEX, SimDisk};
-use crate::sim::entries::{SCHEMAS, State};
+use crate::sim::entries::State;
 use crate::sim::pause::Moment;
 use crate::sim::promises::verify;
 use crate::sim::random::Random;
@@ -73,7 +73,7 @@ impl Life {
 
     fn write(self: Arc<Self>, baton: &Baton, mut random: Random) {
         let mut index =
-            AnyIndex::create_with(INDEX, &self.options().schema(self.updates.schema)).unwrap();
+            AnyIndex::create_with(INDEX, &self.updates.options(self.options())).unwrap();
         self.ledger.lock().commits.push((State::default(), false));
         let (own, readers) = (self.clone(), random.fork());
         baton.spawn(Box::new(move || own.read(readers)));
@@ -111,7 +111,9 @@ impl Life {
         let count = random.below(most + 1);
         if !is_deferred && random.one_in(10) {
             let mut loader = index.loader().unwrap();
-            self.updates.load(&mut loader, &mut next, count, random).unwrap();
+            for (key, value) in self.updates.load(&mut next, count, random) {
+                loader.push(key, value).unwrap();
+            }
             loader.set_position(commit as u64);
             self.ledger.lock().commits.push((next, false));
             loader.commit().unwrap();
@@ -165,7 +167,7 @@ fn live(seed: usize) -> Arc<Life> {
     let life = Arc::new(Life {
         disk: SimDisk::new(random.word()),
         set_entries,
-        updates: Updates { schema: random.pick(&SCHEMAS), keys },
+        updates: Updates::draw(keys, &mut random),
         ledger: Mutex::default(),
     });
     let (witness, writer) = (life.clone(), life.clone());

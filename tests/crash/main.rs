@@ -1,5 +1,6 @@
 //! The evidence for `docs/durability.md`: crashes, damage, full disks and old files.
 
+mod blocks;
 mod chain;
 mod checkpoints;
 mod damage;
@@ -9,12 +10,12 @@ mod faults;
 mod files;
 mod golden;
 mod interleaving;
+mod old_files;
 mod overlap;
 mod power_loss;
 mod ranges;
 mod real;
 mod sim;
-mod specification;
 mod support;
 #[cfg(target_os = "linux")]
 mod system_calls;

@@ -6,6 +6,7 @@ use rotrie::testing::SyncPoint;
 
 use crate::sim::history::{History, Tally, scripted};
 use crate::sim::random::Random;
+use crate::sim::specification::missing_of_blocks;
 use crate::support::setting;
 
 /// Returns whether the life of `seed` keeps every promise.
@@ -32,8 +33,12 @@ fn every_crash_leaves_one_acknowledged_commit() {
     }
     println!("before seed {seed}: {tally:?}");
     let Tally { failed_calls, deaths, splits, joins, shrinks, recycled_logs, .. } = tally;
-    let events = [failed_calls, deaths, splits, joins, shrinks, recycled_logs];
+    let Tally { wide_commits, lost_names, .. } = tally;
+    let events =
+        [failed_calls, deaths, splits, joins, shrinks, recycled_logs, wide_commits, lost_names];
     assert!(points < 10_000 || !events.contains(&0), "some event never happened");
+    let missing = missing_of_blocks(&tally.encodings);
+    assert!(points < 10_000 || missing.is_empty(), "no block had {missing:?}");
 }
 
 /// The fuzz target's own code, on seeded inputs.

@@ -40,7 +40,8 @@ fn key(schema: Schema, number: usize) -> Datum<'static> {
         KeyType::U32 => Datum::U32(number as u32),
         KeyType::U64 => Datum::U64(number as u64),
         KeyType::I64 => Datum::I64(number as i64 - 50),
-        _ => Datum::U128((number as u128) << 60),
+        KeyType::U128 => Datum::U128((number as u128) << 60),
+        _ => Datum::Bytes(format!("{number:09}").into_bytes().into()),
     }
 }
 
@@ -90,14 +91,13 @@ struct Life<'a> {
 impl<'a> Life<'a> {
     fn new(seed: usize, tally: &'a mut Tally) -> Self {
         let mut random = Random::new(seed as u64);
-        let ordered: Vec<_> = SCHEMAS.into_iter().filter(|schema| !schema.has_bytes()).collect();
-        let (schema, set_entries) = (random.pick(&ordered), random.pick(&[8, 16, 32, 64]));
+        let (schema, set_entries) = (random.pick(&SCHEMAS), random.pick(&[8, 16, 32, 64]));
         let disk = SimDisk::new(random.word());
         let index = AnyIndex::create_with(INDEX, &disk.options(set_entries).schema(schema));
         let (index, top) = (index.unwrap(), set_entries * random.pick(&[0, 8, 30]));
         let entry = |number| (key(schema, number), value(schema, number as u64));
         index.bulk_load((0..top).map(entry)).unwrap();
-        let current = Rc::new(State { entries: (0..top).map(entry).collect(), position: None });
+        let current = Rc::new(State { entries: (0..top).map(entry).collect(), ..State::default() });
         let (index, promises) = (Some(index), Promises::exactly(Some(current.clone())));
         disk.machine().image_odds = Some(1);
         let emptied = None;
@@ -112,7 +112,7 @@ impl<'a> Life<'a> {
         let mut tx = self.index.as_ref().unwrap().write().unwrap();
         let position = self.current.position.map_or(0, |last| last + 1);
         tx.set_position(position);
-        let model = State { entries: self.current.entries.clone(), position: Some(position) };
+        let model = State { position: Some(position), ..State::clone(&self.current) };
         Draft { tx, model, schema: self.schema }
     }
 

@@ -1,26 +1,14 @@
 //! The work for each key is bounded, whatever the size of the index: counted, not timed.
 
-use rotrie::testing::steps_taken;
-use rotrie::{BytesIndex, Index, Key, MultiIndex, Multiplicity, Options, SweepDriver, Value};
+use rotrie::{BytesIndex, Index, Key, MultiIndex, Multiplicity, Value};
 
-use crate::support::{Shape, scatter, scratch};
+use crate::support::{Shape, real_sets, scatter, scratch, steps_of};
 
 /// The most steps of a lookup.
 const READ_BOUND: u64 = 64;
 /// The most steps of a transaction of one update, with all the sweeping and checkpointing that it
 /// pays for. Rebuilding one set takes over 100,000.
 const WRITE_BOUND: u64 = 10_000;
-
-fn steps_of(work: impl FnOnce()) -> u64 {
-    let before = steps_taken();
-    work();
-    steps_taken() - before
-}
-
-/// Real sets, and all the work on this thread.
-fn options() -> Options {
-    Options::new().sweep(SweepDriver::Caller).seed([3; 32])
-}
 
 /// Loads `loaded` entries, then inserts and removes one a commit, past several rebuilds.
 fn assert_bounded<'a, K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
@@ -56,7 +44,7 @@ fn assert_bounded<'a, K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
 fn the_bound_holds_at_every_size() {
     for loaded in [1 << 12, 1 << 17, 1 << 22] {
         let (_folder, path) = scratch();
-        let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+        let index = Index::<u64, u64>::create_with(&path, &real_sets()).unwrap();
         assert_bounded(&index, loaded, 70_000, |number| (Shape::Uniform.key(number), number));
     }
 }
@@ -65,7 +53,7 @@ fn the_bound_holds_at_every_size() {
 fn the_bound_holds_for_every_shape_of_keys() {
     for shape in Shape::ALL {
         let (_folder, path) = scratch();
-        let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+        let index = Index::<u64, u64>::create_with(&path, &real_sets()).unwrap();
         assert_bounded(&index, 100_000, 70_000, |number| (shape.key(number), scatter(number)));
     }
 }
@@ -73,7 +61,7 @@ fn the_bound_holds_for_every_shape_of_keys() {
 #[test]
 fn the_bound_holds_for_one_key_with_many_values() {
     let (_folder, path) = scratch();
-    let index = MultiIndex::<u64, u64>::create_with(&path, &options()).unwrap();
+    let index = MultiIndex::<u64, u64>::create_with(&path, &real_sets()).unwrap();
     assert_bounded(&index, 1 << 21, 70_000, |number| (7, scatter(number)));
 }
 
@@ -81,7 +69,7 @@ fn the_bound_holds_for_one_key_with_many_values() {
 fn long_shared_prefixes_cost_only_halvings_of_the_fences() {
     let most_probes = |key: &dyn Fn(u64) -> String| {
         let keys: Vec<String> = (0..50_000).map(key).collect();
-        let index = BytesIndex::<u32>::in_memory_with(&options()).unwrap();
+        let index = BytesIndex::<u32>::in_memory_with(&real_sets()).unwrap();
         index.bulk_load(keys.iter().map(|key| (key.as_bytes(), 1))).unwrap();
         let probes = keys
             .iter()
@@ -96,7 +84,7 @@ fn long_shared_prefixes_cost_only_halvings_of_the_fences() {
 
 #[test]
 fn a_removal_walks_over_no_tombstone_beyond_its_range() {
-    let index = MultiIndex::<u64, u64>::in_memory_with(&options()).unwrap();
+    let index = MultiIndex::<u64, u64>::in_memory_with(&real_sets()).unwrap();
     index.bulk_load((0..16_000).map(|key| (key, 0))).unwrap();
     let mut tx = index.write().unwrap();
     let removals =
@@ -107,7 +95,7 @@ fn a_removal_walks_over_no_tombstone_beyond_its_range() {
 
 #[test]
 fn ordered_reads_and_old_snapshots_cost_at_most_a_tail() {
-    let index = Index::<u64, u64>::in_memory_with(&options()).unwrap();
+    let index = Index::<u64, u64>::in_memory_with(&real_sets()).unwrap();
     index.bulk_load((0..100_000).map(|key| (key, 0))).unwrap();
     let (old, mut most_ordered) = (index.snapshot(), 0);
     for commit in 1..20_000 {
@@ -125,7 +113,7 @@ fn ordered_reads_and_old_snapshots_cost_at_most_a_tail() {
 #[test]
 fn what_a_range_has_verified_is_not_verified_again() {
     let (_folder, path) = scratch();
-    let index = Index::<u64, u64>::create_with(&path, &options()).unwrap();
+    let index = Index::<u64, u64>::create_with(&path, &real_sets()).unwrap();
     index.bulk_load((0..20_000).map(|number| (scatter(number), number))).unwrap();
     index.close().unwrap();
     let now = Index::<u64, u64>::open_read_only(&path).unwrap().snapshot();

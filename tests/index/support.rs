@@ -8,7 +8,7 @@ mod scatter;
 pub use files::{copy_as_crashed, log_of, scratch};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rotrie::testing::Tuning;
+use rotrie::testing::{Tuning, steps_taken};
 use rotrie::{Options, SweepDriver};
 pub use scatter::scatter;
 
@@ -44,10 +44,12 @@ pub enum Shape {
     Extremes,
     /// Clusters within clusters, which make the deepest tries.
     Nested,
+    /// Narrow fields, with constant bits between them.
+    Fields,
 }
 
 impl Shape {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Uniform,
         Self::Ascending,
         Self::Descending,
@@ -56,6 +58,7 @@ impl Shape {
         Self::Clustered,
         Self::Extremes,
         Self::Nested,
+        Self::Fields,
     ];
 
     /// The `number`th key to arrive.
@@ -71,6 +74,7 @@ impl Shape {
             Self::Extremes => u64::MAX - number / 2,
             Self::Nested if number.is_multiple_of(3) => scatter(number) >> (number % 61),
             Self::Nested => number,
+            Self::Fields => number >> 6 << 32 | (number >> 3 & 7) << 16 | (number & 7) << 4,
         }
     }
 }
@@ -78,6 +82,17 @@ impl Shape {
 /// Sets of at most `set_entries`, with all the work done by the caller.
 pub fn small(set_entries: usize) -> Options {
     Options::new().tuning(Tuning::small(set_entries)).sweep(SweepDriver::Caller).seed([7; 32])
+}
+
+/// Real sets, and all the work on this thread.
+pub fn real_sets() -> Options {
+    Options::new().sweep(SweepDriver::Caller).seed([3; 32])
+}
+
+pub fn steps_of(work: impl FnOnce()) -> u64 {
+    let before = steps_taken();
+    work();
+    steps_taken() - before
 }
 
 /// Puts `entries` as one deferred commit.

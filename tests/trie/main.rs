@@ -1,5 +1,7 @@
 //! The paper's dictionaries, through their public interface.
 
+#[path = "../support/allocator.rs"]
+mod allocator;
 mod bounds;
 mod fusion;
 mod heap;

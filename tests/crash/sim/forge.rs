@@ -9,27 +9,42 @@ use std::sync::OnceLock;
 
 use rotrie::testing::{check_with, salvage_with};
 use rotrie::{AnyIndex, Result, SalvageOptions};
+use rotrie_format::body::{Skeleton, Table};
 use rotrie_format::directory::{self, BodyRef};
 use rotrie_format::header::Header;
 use rotrie_format::log::{FRAME_HEADER_BYTES, HEADER_BYTES};
 use rotrie_format::{PAGE_BYTES, checksum};
 
 use super::disk::{COPY, INDEX};
-use super::entries::{SCHEMAS, key, value};
+use super::entries::SCHEMAS;
 use super::samples::{Ending, Recipe, SET_ENTRIES, Sample};
+use super::shapes::Shape;
 
 const MOST_EDITS: usize = 24;
 const SLOT_FIELDS: Range<usize> = 12..162;
 const SLOT_DIRECTORY_CHECKSUM: usize = 121;
 
-fn sample(choice: u8) -> Sample {
-    static SAMPLES: [OnceLock<Sample>; 9] = [const { OnceLock::new() }; _];
-    let choice = usize::from(choice) % SAMPLES.len();
-    // The last has several sets.
-    let loaded = if choice < SCHEMAS.len() { 240 } else { 1100 };
-    let recipe =
-        Recipe { schema: SCHEMAS[choice % SCHEMAS.len()], ending: Ending::Crashed, loaded };
-    SAMPLES[choice].get_or_init(|| recipe.build(0)).clone()
+/// What the samples hold. New ones go last, since `fuzz/findings` picks them by number.
+pub fn recipes() -> Vec<Recipe> {
+    let hashed = (0..8).map(|schema| (schema, Shape::Hashed, 240));
+    let structured = Shape::ALL[2..].iter().cycle();
+    let blocks = [0, 2, 0, 5, 0, 6, 3, 4, 8, 7, 1, 9].into_iter().zip(structured);
+    let others = [(0, Shape::Mixed, 1100), (4, Shape::Mixed, 240)];
+    let all = hashed.chain(others).chain(blocks.map(|(schema, &shape)| (schema, shape, 300)));
+    let recipe = |(schema, shape, loaded): (usize, _, _)| Recipe {
+        schema: SCHEMAS[schema],
+        shape,
+        ending: Ending::Crashed,
+        loaded,
+    };
+    all.map(recipe).collect()
+}
+
+fn sample(choice: u8) -> (Recipe, Sample) {
+    static SAMPLES: [OnceLock<Sample>; 256] = [const { OnceLock::new() }; _];
+    let recipes = recipes();
+    let choice = usize::from(choice) % recipes.len();
+    (recipes[choice], SAMPLES[choice].get_or_init(|| recipes[choice].build(0)).clone())
 }
 
 /// Applies the edits to `parts` of the file or, for those marked true, of the log.
@@ -152,25 +167,38 @@ pub fn bodies_of(file: &[u8]) -> Vec<BodyRef> {
     records.iter().flat_map(|record| [record.body, record.run]).flatten().collect()
 }
 
+/// How many rows each block of `body` has, and where it lies in the file.
+pub fn blocks_of(file: &[u8], body: BodyRef) -> Vec<(usize, Range<usize>)> {
+    let first = body.first.offset() as usize;
+    let table = Table::new(Skeleton { layout: &body.layout, bytes: &file[first..] });
+    let byte = |block| first + body.layout.storage_at() + table.start(block).1;
+    let block = |number| (table.rows(number).len(), byte(number)..byte(number + 1));
+    (0..body.layout.blocks.into()).map(block).collect()
+}
+
 /// Forges the header, the directory and the bodies.
 pub fn file(input: &[u8]) {
     let Some((&choice, edits)) = input.split_first() else { return };
-    let mut sample = sample(choice);
+    let (recipe, mut sample) = sample(choice);
     let mut parts = vec![(false, SLOT_FIELDS), (false, directory_of(&header_of(&sample.file)))];
-    for BodyRef { first, layout, .. } in bodies_of(&sample.file) {
+    for body @ BodyRef { first, layout, .. } in bodies_of(&sample.file) {
         let (skeleton, storage) = (first.offset() as usize, layout.storage_at());
         parts.push((false, skeleton..skeleton + layout.skeleton_bytes()));
         parts.push((false, skeleton + storage..skeleton + storage + layout.storage_bytes()));
+        // The start of a block says what the rest means.
+        let blocks = blocks_of(&sample.file, body).into_iter().take(2);
+        parts
+            .extend(blocks.map(|(_, bytes)| (false, bytes.start..bytes.end.min(bytes.start + 24))));
     }
     edit(&mut sample, &parts, edits);
     seal_file(&mut sample.file);
-    exercise(&sample);
+    exercise(recipe, &sample);
 }
 
 /// Forges the log, and the header that leads to it.
 pub fn log(input: &[u8]) {
     let Some((&choice, edits)) = input.split_first() else { return };
-    let mut sample = sample(choice);
+    let (recipe, mut sample) = sample(choice);
     let frames = seal_frames(&header_of(&sample.file), sample.log.as_mut().unwrap());
     let mut parts = vec![(false, 76..SLOT_FIELDS.end), (true, 0..HEADER_BYTES)];
     parts.extend(frames.into_iter().map(|frame| (true, frame)));
@@ -181,23 +209,23 @@ pub fn log(input: &[u8]) {
     if let Ok(header) = Header::decode(&sample.file[..PAGE_BYTES]) {
         seal_frames(&header, log);
     }
-    exercise(&sample);
+    exercise(recipe, &sample);
 }
 
 /// No call may panic or hang. If the check finds nothing, the reads must agree with each other.
-fn exercise(sample: &Sample) {
+fn exercise(recipe: Recipe, sample: &Sample) {
     let (options, path) = (sample.on_disk().options(SET_ENTRIES), Path::new(INDEX));
     let is_sound = check_with(path, &options).is_ok_and(|damage| damage.is_empty());
     let _ = salvage_with(path, COPY.as_ref(), &SalvageOptions::new().keep_stale(true), &options);
     let index = AnyIndex::open_with(path, &options);
-    let agrees = index.as_ref().map_err(Clone::clone).and_then(read);
+    let agrees = index.as_ref().map_err(Clone::clone).and_then(|index| read(index, recipe));
     assert!(!is_sound || matches!(agrees, Ok(true)), "the check passes, but reads give {agrees:?}");
-    let _ = index.and_then(write);
+    let _ = index.and_then(|index| write(index, recipe));
 }
 
-fn read(index: &AnyIndex) -> Result<bool> {
-    let (snapshot, schema) = (index.snapshot(), index.schema());
-    for key in (0..300).step_by(7).map(|number| key(schema, number)) {
+fn read(index: &AnyIndex, recipe: Recipe) -> Result<bool> {
+    let (snapshot, recipe) = (index.snapshot(), Recipe { schema: index.schema(), ..recipe });
+    for key in (0..300).step_by(7).map(|number| recipe.key(number)) {
         let _ = (snapshot.get(key.clone()), snapshot.floor(key.clone()));
         let _ = snapshot.estimate_count(key..);
     }
@@ -211,14 +239,14 @@ fn read(index: &AnyIndex) -> Result<bool> {
     Ok(agrees && forward.len() as u64 == snapshot.len())
 }
 
-fn write(index: AnyIndex) -> Result<()> {
-    let schema = index.schema();
+fn write(index: AnyIndex, recipe: Recipe) -> Result<()> {
+    let recipe = Recipe { schema: index.schema(), ..recipe };
     let mut tx = index.write()?;
     for number in (0..300).step_by(60) {
-        let _ = tx.insert(key(schema, number), value(schema, number + 1));
-        let _ = tx.remove(key(schema, number + 9));
+        let _ = tx.insert(recipe.key(number), recipe.value(number + 1));
+        let _ = tx.remove(recipe.key(number + 9));
     }
-    let _ = tx.remove_range(key(schema, 3)..key(schema, 12));
+    let _ = tx.remove_range(recipe.key(3)..recipe.key(12));
     tx.commit()?;
     if index.len().is_multiple_of(2) {
         index.compact()?;

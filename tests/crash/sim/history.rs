@@ -1,4 +1,4 @@
-//! One index's life on the simulated disk: operations, faults, deaths and recoveries.
+//! One file's life on the simulated disk: operations, faults, deaths and recoveries.
 //!
 //! A *crash point* is a moment at which the disk is copied as a power loss might leave it, and the
 //! copy recovered and checked. The life goes on beside those copies, with crashes of its own.
@@ -6,14 +6,16 @@
 use std::rc::Rc;
 
 use rotrie::testing::{Folder, SyncPoint};
-use rotrie::{Any, AnyIndex, Construction, Error, ErrorKind, Options, Result, Snapshot};
+use rotrie::{Construction, Database, DatabaseSnapshot, Error, ErrorKind, Options, Result};
 use rotrie_format::PAGE_BYTES;
 
+use super::changes::Changes;
 use super::disk::{COPY, Call, Fault, INDEX, LOG, Plan, Room, SimDisk};
-use super::entries::{SCHEMAS, State};
+use super::entries::State;
 use super::promises::{Outcome, Promises, require_among, verify};
 use super::random::Random;
-use super::updates::Updates;
+use super::samples::Sample;
+use super::specification::Encodings;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Operation {
@@ -59,17 +61,23 @@ pub struct Tally {
     pub joins: usize,
     pub shrinks: usize,
     pub recycled_logs: usize,
+    /// Commits that changed the entries of more than one named index.
+    pub wide_commits: usize,
+    /// Commits after which some name was gone.
+    pub lost_names: usize,
+    /// Those in the files that were closed.
+    pub encodings: Encodings,
 }
 
 pub struct History<'a> {
     random: Random,
     disk: SimDisk,
     set_entries: usize,
-    updates: Updates,
+    changes: Changes,
     operations: Vec<Operation>,
-    index: Option<AnyIndex>,
-    follower: Option<AnyIndex>,
-    held: Option<(Snapshot<Any, Any>, Rc<State>)>,
+    db: Option<Database>,
+    follower: Option<Database>,
+    held: Option<(DatabaseSnapshot, Rc<State>)>,
     /// What the writer sees.
     current: Rc<State>,
     promises: Promises,
@@ -99,12 +107,12 @@ impl<'a> History<'a> {
         let weigh = |(operation, weights): (_, [_; 3])| vec![operation; random.pick(&weights)];
         let operations = WEIGHTS.into_iter().flat_map(weigh).collect();
         let mut history = Self {
-            updates: Updates { schema: random.pick(&SCHEMAS), keys },
+            changes: Changes::draw(keys, &mut random),
             random,
             disk,
             set_entries,
             operations,
-            index: None,
+            db: None,
             follower: None,
             held: None,
             current: Rc::default(),
@@ -128,7 +136,7 @@ impl<'a> History<'a> {
     pub fn step(&mut self) {
         let (failed_before, was_poisoned) = (self.disk.machine().failed_calls, self.is_poisoned());
         let (mut allowed, mut backups) = (self.promises.after_power_loss.clone(), vec![None]);
-        let done = match self.index.is_some() {
+        let done = match self.db.is_some() {
             true => self.operate(),
             false => self.open(),
         };
@@ -141,7 +149,7 @@ impl<'a> History<'a> {
         backups.extend(self.backups.clone());
         let images = std::mem::take(&mut self.disk.machine().images);
         images.iter().for_each(|image| self.verify(image, &allowed, &backups));
-        for handle in self.index.iter().chain(&self.follower) {
+        for handle in self.db.iter().chain(&self.follower) {
             self.promises.reach(handle.durable_position());
         }
         for _ in 0..if done.is_err() { 2 } else { self.random.one_in(3).into() } {
@@ -155,7 +163,7 @@ impl<'a> History<'a> {
         if self.disk.machine().is_dead {
             self.restart();
         } else if self.is_poisoned() && (was_poisoned || self.random.one_in(2)) {
-            self.index = None;
+            self.db = None;
         }
     }
 
@@ -165,7 +173,7 @@ impl<'a> History<'a> {
     }
 
     fn is_poisoned(&self) -> bool {
-        let refusal = self.index.as_ref().and_then(|index| index.try_write().err());
+        let refusal = self.db.as_ref().and_then(|db| db.try_write().err());
         refusal.is_some_and(|error| error.kind() == ErrorKind::Poisoned)
     }
 
@@ -173,17 +181,17 @@ impl<'a> History<'a> {
         if !self.disk.has(INDEX) {
             require_among(None, &self.promises.after_kill);
             let construction = self.random.pick(&[Construction::Amplified, Construction::Budget]);
-            let options = self.options().schema(self.updates.schema).construction(construction);
+            let options = self.changes.options(self.options()).construction(construction);
             self.current = Rc::default();
             self.attempted.push(Some(self.current.clone()));
             self.promises.doubt(&self.current);
-            self.index = Some(AnyIndex::create_with(INDEX, &options)?);
+            self.db = Some(Database::create_with(INDEX, &options)?);
             self.promises = Promises::exactly(Some(self.current.clone()));
             return Ok(());
         }
         let (had_log, failed_calls) = (self.disk.has(LOG), self.disk.machine().failed_calls);
-        let index = self.index.insert(AnyIndex::open_with(INDEX, &self.options())?);
-        self.current = Rc::new(State::read(&index.snapshot()).unwrap());
+        let db = self.db.insert(Database::open_with(INDEX, &self.options())?);
+        self.current = Rc::new(State::read_all(&db.snapshot()).unwrap());
         require_among(Some(&self.current), &self.promises.after_kill);
         self.promises.after_kill = vec![Some(self.current.clone())];
         // What a recovery has kept stays, and what it has dropped never comes back.
@@ -196,7 +204,7 @@ impl<'a> History<'a> {
     /// The process dies, and perhaps the machine with it.
     fn restart(&mut self) {
         self.tally.deaths += 1;
-        (self.index, self.follower, self.held) = (None, None, None);
+        (self.db, self.follower, self.held) = (None, None, None);
         let (omitted, image_odds) = {
             let machine = &mut *self.disk.machine();
             (machine.is_dead, machine.plan) = (false, None);
@@ -236,28 +244,28 @@ impl<'a> History<'a> {
 
     fn operate(&mut self) -> Result<()> {
         let operation = self.random.pick(&self.operations);
-        let index = self.index.as_ref().unwrap();
+        let db = self.db.as_ref().unwrap();
         match operation {
             Operation::Commit
             | Operation::CommitDeferred
             | Operation::CommitLarge
             | Operation::Load => self.commit(operation)?,
             Operation::Sync => {
-                index.sync()?;
+                db.sync()?;
                 self.promises = Promises::exactly(Some(self.current.clone()));
             }
-            Operation::Compact if self.random.one_in(2) => index.compact()?,
-            Operation::Compact => _ = index.compact_step()?,
+            Operation::Compact if self.random.one_in(2) => db.compact()?,
+            Operation::Compact => _ = db.compact_step()?,
             Operation::Backup => {
                 self.backups.push(Some(self.current.clone()));
-                index.backup(COPY)?;
+                db.backup(COPY)?;
                 self.backups = vec![Some(self.current.clone())];
             }
             Operation::Close => self.close()?,
             Operation::Follow => self.follow()?,
             Operation::HoldSnapshot => match self.held.take() {
-                Some((snapshot, state)) => assert!(State::read(&snapshot).unwrap() == *state),
-                None => self.held = Some((index.snapshot(), self.current.clone())),
+                Some((snapshot, state)) => assert!(State::read_all(&snapshot).unwrap() == *state),
+                None => self.held = Some((db.snapshot(), self.current.clone())),
             },
             Operation::PlanFault => self.plan_fault(),
             Operation::FillDisk => self.fill_disk(),
@@ -272,19 +280,21 @@ impl<'a> History<'a> {
             _ => self.random.pick(&[2, 8, self.set_entries, self.set_entries]),
         };
         let (count, mut random) = (self.random.below(most + 1), self.random.fork());
-        let (index, mut next) = (self.index.as_ref().unwrap(), State::clone(&self.current));
+        let mut next = State::clone(&self.current);
         let position = (!random.one_in(8)).then_some(self.position);
         self.position += 1;
         next.position = position.or(next.position);
         let before = self.shape();
-        let committed = if operation == Operation::Load {
-            let mut loader = index.loader()?;
-            self.updates.load(&mut loader, &mut next, count, &mut random)?;
+        let (db, is_load) = (self.db.as_ref().unwrap(), operation == Operation::Load);
+        let committed = if is_load
+            && random.one_in(2)
+            && let Some(mut loader) = self.changes.load(db, &mut next, count, &mut random)?
+        {
             position.inspect(|&position| loader.set_position(position));
             loader.commit()
         } else {
-            let mut tx = index.write()?;
-            self.updates.transact(&mut tx, &mut next, count, &mut random)?;
+            let mut tx = db.write()?;
+            self.changes.transact(&mut tx, &mut next, (count, is_load), &mut random)?;
             position.inspect(|&position| tx.set_position(position));
             match operation {
                 _ if random.one_in(20) => return Ok(()),
@@ -301,12 +311,14 @@ impl<'a> History<'a> {
             Err(_) => {}
         }
         if committed.is_ok() {
+            self.count_changes(before, &next);
             self.current = next;
-            self.count_changes(before);
         }
-        let seen = self.index.as_ref().unwrap().snapshot();
-        let expected = (self.current.position, self.current.entries.len() as u64);
-        assert_eq!((seen.position(), seen.len()), expected);
+        let seen = self.db.as_ref().unwrap().snapshot();
+        let len = |name: &String| seen.on(&seen.any_index(name).unwrap()).len();
+        let expected = (self.current.position, self.current.count());
+        assert_eq!((seen.position(), seen.names().iter().map(len).sum()), expected);
+        drop(seen);
         committed?;
         if operation != Operation::CommitDeferred && !self.is_poisoned() && random.one_in(6) {
             self.lose_a_slot();
@@ -317,7 +329,7 @@ impl<'a> History<'a> {
     /// The sets, the size of the file, and where replay starts.
     fn shape(&self) -> (u64, u64, u64) {
         let plan = self.disk.machine().plan.take();
-        let stats = self.index.as_ref().unwrap().stats();
+        let stats = self.db.as_ref().unwrap().stats();
         let mut start = [0; 8];
         let file = self.disk.open(INDEX.as_ref(), false);
         let _ = file.and_then(|file| file.read_at(&mut start, 134));
@@ -325,8 +337,13 @@ impl<'a> History<'a> {
         (stats.sets, stats.file_bytes, u64::from_le_bytes(start))
     }
 
-    fn count_changes(&mut self, before: (u64, u64, u64)) {
-        let after = self.shape();
+    fn count_changes(&mut self, before: (u64, u64, u64), next: &State) {
+        let (after, named) = (self.shape(), &self.current.named);
+        let differs =
+            |(name, old): &(&String, _)| next.named.get(*name).is_some_and(|new| new != *old);
+        self.tally.wide_commits += usize::from(named.iter().filter(differs).count() > 1);
+        self.tally.lost_names +=
+            usize::from(named.keys().any(|name| !next.named.contains_key(name)));
         self.tally.splits += usize::from(after.0 > before.0);
         self.tally.joins += usize::from(after.0 < before.0);
         self.tally.shrinks += usize::from((1..before.1).contains(&after.1));
@@ -343,11 +360,16 @@ impl<'a> History<'a> {
     }
 
     fn close(&mut self) -> Result<()> {
-        let had_log = self.disk.has(LOG);
-        let has_written = self.index.as_ref().unwrap().stats().commits > 0;
-        self.index.take().unwrap().close()?;
+        let (had_log, failed_calls) = (self.disk.has(LOG), self.disk.machine().failed_calls);
+        let has_written = self.db.as_ref().unwrap().stats().commits > 0;
+        self.db.take().unwrap().close()?;
         if had_log && has_written {
             assert!(!self.disk.has(LOG), "the log outlives a close");
+            // A close succeeds on a full disk once the file is whole, and may then tear a slot.
+            if self.disk.machine().failed_calls == failed_calls {
+                let read = Sample::of(&self.disk).by_specification(&mut self.tally.encodings);
+                assert!(read == *self.current, "the specification gives other entries");
+            }
             self.promises = Promises::exactly(Some(self.current.clone()));
         }
         Ok(())
@@ -357,9 +379,12 @@ impl<'a> History<'a> {
     fn follow(&mut self) -> Result<()> {
         let follower = match self.follower.take() {
             Some(follower) => follower.refresh().map(|_| follower)?,
-            None => AnyIndex::open_with(INDEX, &self.options().read_only(true))?,
+            None => Database::open_with(INDEX, &self.options().read_only(true))?,
         };
-        require_among(Some(&State::read(&follower.snapshot()).unwrap()), &self.promises.after_kill);
+        require_among(
+            Some(&State::read_all(&follower.snapshot()).unwrap()),
+            &self.promises.after_kill,
+        );
         self.promises.reach(follower.durable_position());
         self.follower = Some(follower).filter(|_| self.random.one_in(2));
         Ok(())

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use rotrie::testing::check_with;
-use rotrie::{AnyIndex, ErrorKind, Region};
+use rotrie::{Database, ErrorKind, Region};
 
 use super::disk::{COPY, INDEX, SimDisk};
 use super::entries::State;
@@ -42,7 +42,7 @@ impl Promises {
 
 /// Fails unless `found` is one of `allowed`.
 pub fn require_among(found: Option<&State>, allowed: &[Outcome]) {
-    let brief = |state: Option<&State>| state.map(|state| (state.position, state.entries.len()));
+    let brief = |state: Option<&State>| state.map(|state| (state.position, state.count()));
     assert!(
         allowed.iter().any(|outcome| outcome.as_deref() == found),
         "found the (position, entries) {:?}, and not one of the commits {:?}",
@@ -53,11 +53,11 @@ pub fn require_among(found: Option<&State>, allowed: &[Outcome]) {
 
 fn read(image: &SimDisk, path: &str, set_entries: usize, read_only: bool) -> Option<State> {
     let options = image.options(set_entries).read_only(read_only);
-    let index = match AnyIndex::open_with(path, &options) {
+    let db = match Database::open_with(path, &options) {
         Err(error) if error.kind() == ErrorKind::NotFound => return None,
         opened => opened.expect("recovery fails"),
     };
-    let state = State::read(&index.snapshot()).expect("a read fails after recovery");
+    let state = State::read_all(&db.snapshot()).expect("a read fails after recovery");
     // A slot may be torn, until a writer has recovered the index.
     let mut damage = check_with(path.as_ref(), &options).unwrap();
     damage.retain(|damage| {
@@ -66,7 +66,7 @@ fn read(image: &SimDisk, path: &str, set_entries: usize, read_only: bool) -> Opt
     assert_eq!(damage, [], "the check fails after recovery");
     // Closing would cost more than all the rest.
     image.machine().is_dead = true;
-    drop(index);
+    drop(db);
     image.machine().is_dead = false;
     Some(state)
 }

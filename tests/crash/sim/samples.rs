@@ -1,9 +1,12 @@
 //! Small indexes with known contents: the golden files, and what is damaged and forged.
 
-use rotrie::{AnyIndex, Result, Schema};
+use rotrie::{Any, AnyIndex, Datum, Result, Schema, Transaction};
 
 use super::disk::{INDEX, LOG, SimDisk};
-use super::entries::{State, key, value};
+use super::entries::{SCHEMAS, State};
+use super::shapes::Shape;
+use super::specification::{self, Encodings};
+use super::typed;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
@@ -19,6 +22,7 @@ pub enum Ending {
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
     pub schema: Schema,
+    pub shape: Shape,
     pub ending: Ending,
     /// The entries of the first commit, a bulk load.
     pub loaded: u64,
@@ -28,6 +32,14 @@ pub struct Recipe {
 pub const SET_ENTRIES: usize = 1024;
 
 impl Recipe {
+    pub fn key(self, number: u64) -> Datum<'static> {
+        self.shape.key(self.schema, number)
+    }
+
+    pub fn value(self, number: u64) -> Datum<'static> {
+        self.shape.value(self.schema, number)
+    }
+
     pub fn commits(self) -> u64 {
         match self.ending {
             Ending::Closed => 1,
@@ -52,9 +64,9 @@ impl Recipe {
     pub fn state(self, commits: u64) -> State {
         let mut state = State { position: Some(commits * 100), ..State::default() };
         for (number, put) in (1..=commits).flat_map(|commit| self.updates(commit)) {
-            let key = key(self.schema, number);
+            let key = self.key(number);
             match put {
-                Some(put) => state.insert(self.schema, (key, value(self.schema, put))),
+                Some(put) => state.insert(self.schema, (key, self.value(put))),
                 None => state.remove(&key),
             }
         }
@@ -67,23 +79,29 @@ impl Recipe {
 
     pub fn commit(self, index: &AnyIndex, commit: u64) -> Result<()> {
         let mut tx = index.write()?;
+        self.update(&mut tx, commit)?;
+        tx.commit()
+    }
+
+    pub fn update(self, tx: &mut Transaction<Any, Any>, commit: u64) -> Result<()> {
         // An index that is cleared commits as a load does.
         if commit == 1 {
             tx.clear()?;
         }
         for (number, put) in self.updates(commit) {
             match put {
-                Some(put) => tx.insert(key(self.schema, number), value(self.schema, put))?,
-                None => tx.remove(key(self.schema, number))?,
+                Some(put) => tx.insert(self.key(number), self.value(put))?,
+                None => tx.remove(self.key(number))?,
             };
         }
         tx.set_position(commit * 100);
-        tx.commit()
+        Ok(())
     }
 
     pub fn build(self, seed: u64) -> Sample {
         let disk = SimDisk::new(seed);
         let options = disk.options(SET_ENTRIES).schema(self.schema);
+        let options = options.hashes_byte_keys(self.shape == Shape::Hashed);
         let mut index = AnyIndex::create_with(INDEX, &options).unwrap();
         for commit in 1..=self.commits() {
             self.commit(&index, commit).unwrap();
@@ -107,6 +125,23 @@ impl Sample {
     /// As a kill would leave them.
     pub fn of(disk: &SimDisk) -> Self {
         Self { file: disk.get(INDEX).unwrap(), log: disk.get(LOG) }
+    }
+
+    pub fn version(&self) -> u8 {
+        self.file[12]
+    }
+
+    /// What the second reader finds. It adds the encodings that it meets to `seen`.
+    pub fn by_specification(&self, seen: &mut Encodings) -> State {
+        let read = specification::read(&self.file, self.log.as_deref());
+        seen.extend(read.encodings);
+        let mut state = State { position: read.position, ..State::default() };
+        for (name, index) in read.indexes {
+            let mut schemas = SCHEMAS.into_iter().chain(typed::schemas());
+            let schema = schemas.find(|schema| schema.to_string() == index.types.describe());
+            state.of(&name, schema.unwrap()).entries = index.entries().into_iter().collect();
+        }
+        state
     }
 
     pub fn on_disk(&self) -> SimDisk {

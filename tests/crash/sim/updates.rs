@@ -1,18 +1,38 @@
 //! Random transactions and loads, made on an index and on its model alike.
 
-use rotrie::{Any, Datum, Loader, Result, Schema, Transaction};
+use rotrie::{Any, Datum, KeyType, Options, Result, Schema, Transaction};
 
-use super::entries::{Entry, State, key, value};
+use super::entries::{Entry, SCHEMAS, State};
 use super::random::Random;
+use super::shapes::Shape;
+use super::typed;
 
 #[derive(Clone, Copy)]
 pub struct Updates {
     pub schema: Schema,
+    pub shape: Shape,
     /// How many different keys there are.
     pub keys: usize,
 }
 
 impl Updates {
+    pub fn draw(keys: usize, random: &mut Random) -> Self {
+        Self { schema: Self::draw_schema(random), shape: random.pick(&Shape::ALL), keys }
+    }
+
+    pub fn draw_schema(random: &mut Random) -> Schema {
+        if random.one_in(4) { random.pick(&typed::schemas()) } else { random.pick(&SCHEMAS) }
+    }
+
+    /// For creating the index.
+    pub fn options(self, options: Options) -> Options {
+        options.schema(self.schema).hashes_byte_keys(self.shape == Shape::Hashed)
+    }
+
+    fn is_ordered(self) -> bool {
+        self.shape != Shape::Hashed || self.schema.key() != KeyType::Bytes
+    }
+
     /// Scattered entries, or adjacent ones.
     fn entries(self, count: usize, random: &mut Random) -> Vec<Entry> {
         let start = random.one_in(3).then(|| random.below(self.keys));
@@ -20,27 +40,22 @@ impl Updates {
             let number = start.map_or_else(|| random.below(self.keys), |start| start + at);
             let values = if self.schema.is_multi() { 12 } else { 1 << 20 };
             let number = (number % self.keys) as u64;
-            (key(self.schema, number), value(self.schema, random.below(values) as u64))
+            // A few values break the shape's structure, and so tell one commit from another.
+            let is_free = matches!(self.shape, Shape::Mixed | Shape::Hashed) || random.one_in(12);
+            let version = if is_free { random.below(values) as u64 } else { number };
+            (self.shape.key(self.schema, number), self.shape.value(self.schema, version))
         };
         (0..count).map(entry).collect()
     }
 
-    pub fn load(
-        self,
-        loader: &mut Loader<Any, Any>,
-        model: &mut State,
-        count: usize,
-        random: &mut Random,
-    ) -> Result<()> {
+    /// What to load, which `model` then has.
+    pub fn load(self, model: &mut State, count: usize, random: &mut Random) -> Vec<Entry> {
         let mut entries = self.entries(count, random);
         if random.one_in(3) {
             entries.sort();
         }
-        for (key, value) in entries {
-            loader.push(key.as_ref(), value.as_ref())?;
-            model.insert(self.schema, (key, value));
-        }
-        Ok(())
+        entries.iter().for_each(|entry| model.insert(self.schema, entry.clone()));
+        entries
     }
 
     pub fn transact(
@@ -55,7 +70,7 @@ impl Updates {
                 tx.clear()?;
                 model.entries.clear();
             }
-            1..4 if !self.schema.has_bytes() => {
+            1..4 if self.is_ordered() => {
                 let mut ends = [(); 2].map(|()| self.entries(1, random).remove(0).0);
                 ends.sort();
                 let [from, to]: [Datum<'static>; 2] = ends;

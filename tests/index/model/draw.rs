@@ -2,16 +2,27 @@
 
 use std::ops::Bound;
 
-use rotrie::{Any, Datum, Iter, KeyType, Schema, ValueType};
+use rotrie::{Any, Datum, Iter, KeyType, Schema};
 
 use super::naive::{Entry, Owned, Range};
 use crate::support::{Random, Shape, scatter};
+use crate::typed;
+
+/// What the values of new entries follow.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Values {
+    Random,
+    Line,
+    Keys,
+    Few,
+}
 
 /// Draws keys and values of a schema's types.
 pub struct Draw {
     pub random: Random,
     pub schema: Schema,
     pub shape: Shape,
+    pub values: Values,
     pub arrived: u64,
     pub is_ordered: bool,
 }
@@ -21,8 +32,12 @@ impl Draw {
         // A few keys with many values each, so that one spans sets, among many with few.
         let number =
             if self.schema.is_multi() && number.is_multiple_of(2) { number % 6 } else { number };
+        typed::key(self.schema, number, |key, number| self.plain_key(key, number))
+    }
+
+    fn plain_key(&self, key: KeyType, number: u64) -> Owned {
         let word = self.shape.key(number);
-        match self.schema.key() {
+        match key {
             KeyType::U32 => Datum::U32((word ^ (word >> 40) << 8) as u32),
             KeyType::U64 => Datum::U64(word),
             KeyType::I64 => Datum::I64(word as i64),
@@ -30,6 +45,7 @@ impl Draw {
             KeyType::U128 => {
                 Datum::U128(u128::from(word) << (number % 3 * 32) | u128::from(number % 2))
             }
+            _ if self.shape == Shape::Fields => Datum::Bytes(word.to_be_bytes().to_vec().into()),
             _ => Datum::Bytes(bytes(number).into()),
         }
     }
@@ -42,21 +58,25 @@ impl Draw {
     pub fn value(&mut self) -> Owned {
         let word = [self.random.word(), self.random.word() % 1000, 0, u64::MAX]
             [self.random.pick(&[0, 1, 1, 1, 1, 2, 3])];
-        match self.schema.value() {
-            ValueType::None => Datum::None,
-            ValueType::U32 => Datum::U32(word as u32),
-            ValueType::U64 => Datum::U64(word),
-            ValueType::I64 => Datum::I64(word as i64),
-            _ => Datum::Bytes(bytes(word % 1000).into()),
-        }
+        self.value_of(if self.values == Values::Few { scatter(word % 3) } else { word })
+    }
+
+    fn value_of(&self, word: u64) -> Owned {
+        typed::value(self.schema, word, || Datum::Bytes(bytes(word % 1000).into()))
     }
 
     pub fn entry(&mut self) -> Entry {
         if self.random.below(4) == 0 {
             return (self.old_key(), self.value());
         }
+        let (number, noise) = (self.arrived, self.random.word() % 16);
         self.arrived += 1;
-        (self.key_number(self.arrived - 1), self.value())
+        let value = match self.values {
+            Values::Line => self.value_of(number * 1000 + noise),
+            Values::Keys => self.value_of(self.shape.key(number).wrapping_add(noise)),
+            Values::Random | Values::Few => self.value(),
+        };
+        (self.key_number(number), value)
     }
 
     pub fn range(&mut self) -> Range {

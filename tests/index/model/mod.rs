@@ -7,16 +7,28 @@ mod walk;
 
 use rotrie::{AnyIndex, Construction, KeyType, Schema, SweepDriver, ValueType};
 
-use self::draw::Draw;
+use self::draw::{Draw, Values};
 use self::naive::Model;
 use self::operations::Run;
+use crate::specification::{Encodings, missing_of_blocks};
 use crate::support::{Random, Shape, scratch, small};
+use crate::typed;
 
-/// Returns the merges and the checkpoints that the run's handles made, and the most sets.
-fn run(seed: u64, schema: Schema, shape: Shape) -> [u64; 3] {
-    println!("seed {seed}, {schema}, {shape:?}");
+/// Returns the merges and the checkpoints that the run's handles made, and the most sets. Adds
+/// to `seen` what its files held.
+fn run(
+    seed: u64,
+    schema: Schema,
+    (shape, values): (Shape, Values),
+    seen: &mut Encodings,
+) -> [u64; 3] {
+    println!("seed {seed}, {schema}, {shape:?}, {values:?}");
     let ((_folder, path), mut random) = (scratch(), Random::new(seed));
-    let set_entries = if shape == Shape::Nested { 600 } else { random.pick(&[16, 50, 200, 600]) };
+    let set_entries = if shape == Shape::Nested || values != Values::Random {
+        600
+    } else {
+        random.pick(&[16, 50, 200, 600])
+    };
     let driver = random.pick(&[SweepDriver::Caller, SweepDriver::Caller, SweepDriver::Thread]);
     let construction = random.pick(&[Construction::Amplified, Construction::Budget]);
     let options = small(set_entries).schema(schema).sweep(driver).construction(construction);
@@ -30,11 +42,18 @@ fn run(seed: u64, schema: Schema, shape: Shape) -> [u64; 3] {
         )
         .unwrap();
     let (draw, scale) = (
-        Draw { random, schema, shape, arrived: 0, is_ordered: index.is_ordered() },
+        Draw { random, schema, shape, values, arrived: 0, is_ordered: index.is_ordered() },
         (set_entries * 2).min(500),
     );
-    let mut run =
-        Run { draw, options, path, model: Model::default(), scale, old_states: Vec::new() };
+    let mut run = Run {
+        draw,
+        options,
+        path,
+        model: Model::default(),
+        scale,
+        old_states: Vec::new(),
+        encodings: Encodings::new(),
+    };
     let (mut follower, mut totals) = (None, [0; 3]);
     for round in 0..100 {
         run.transact(&index, (55..80).contains(&round));
@@ -69,6 +88,7 @@ fn run(seed: u64, schema: Schema, shape: Shape) -> [u64; 3] {
     for (snapshot, model) in std::mem::take(&mut run.old_states) {
         run.compare(&snapshot, &model);
     }
+    seen.append(&mut run.encodings);
     [totals[0] + index.stats().merges, totals[1] + index.stats().checkpoints, totals[2]]
 }
 
@@ -81,7 +101,12 @@ fn run_all(schemas: &[(KeyType, ValueType, bool)], shapes: &[Shape]) {
     let mut most = [0; 3];
     for (seed, (&(key, value, multi), &shape)) in (0..).zip(cases) {
         let seed = seed + 1000 * schemas[0].0 as u64 + 100 * u64::from(multi);
-        let counts = run(seed, Schema::new(key, value, multi).unwrap(), shape);
+        let counts = run(
+            seed,
+            Schema::new(key, value, multi).unwrap(),
+            (shape, Values::Random),
+            &mut Encodings::new(),
+        );
         most = [0, 1, 2].map(|at| most[at].max(counts[at]));
     }
     assert!(most[0] > 100 && most[1] > 20 && most[2] > 16, "too little happened: {most:?}");
@@ -101,6 +126,34 @@ fn the_other_integer_types_match_the_model() {
         (KeyType::I64, ValueType::Bytes, false),
     ];
     run_all(&schemas, &[Shape::Uniform, Shape::Extremes, Shape::Nested]);
+}
+
+#[test]
+fn blocks_of_every_encoding_match_the_model() {
+    use {KeyType as K, ValueType as V};
+    let cases = [
+        (K::U64, V::U64, false, Shape::Ascending, Values::Line),
+        (K::I64, V::I64, false, Shape::Uniform, Values::Keys),
+        (K::U64, V::U64, false, Shape::Strided, Values::Few),
+        (K::U128, V::U64, true, Shape::Clustered, Values::Few),
+        (K::U64, V::Bytes, false, Shape::Fields, Values::Few),
+        (K::Bytes, V::U64, true, Shape::Fields, Values::Line),
+        (K::Bytes, V::Bytes, false, Shape::Uniform, Values::Few),
+    ];
+    let mut seen = Encodings::new();
+    // These seeds neither hash their keys nor stay in memory.
+    for (seed, (key, value, multi, shape, values)) in (1..).step_by(21).zip(cases) {
+        run(seed, Schema::new(key, value, multi).unwrap(), (shape, values), &mut seen);
+    }
+    assert_eq!(missing_of_blocks(&seen), []);
+}
+
+#[test]
+fn floats_text_and_tuples_match_the_model() {
+    let shapes = [Shape::Uniform, Shape::Extremes, Shape::Clustered].into_iter().cycle();
+    for ((seed, schema), shape) in (0..).zip(typed::schemas()).zip(shapes) {
+        run(seed, schema, (shape, Values::Random), &mut Encodings::new());
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Each operation, done to the index and to the model, with their answers compared.
 
+use std::fs;
 use std::ops::Bound;
 use std::path::PathBuf;
 
@@ -7,6 +8,7 @@ use rotrie::{Any, AnyIndex, Datum, Options, Snapshot, Transaction};
 
 use super::draw::Draw;
 use super::naive::{Entry, Model, Owned};
+use crate::specification::{self, Encodings};
 use crate::support::{copy_as_crashed, log_of};
 
 pub struct Run {
@@ -18,6 +20,8 @@ pub struct Run {
     /// The most updates in a transaction.
     pub scale: usize,
     pub old_states: Vec<(Snapshot<Any, Any>, Model)>,
+    /// Those in the files that were reopened.
+    pub encodings: Encodings,
 }
 
 impl Run {
@@ -77,7 +81,7 @@ impl Run {
         self.compare(&index.snapshot(), &self.model.clone());
     }
 
-    fn update(&mut self, tx: &mut Transaction<Any, Any>, model: &mut Model, is_shrinking: bool) {
+    pub fn update(&mut self, tx: &mut Transaction<Any, Any>, model: &mut Model, is_shrinking: bool) {
         let (schema, draw) = (self.draw.schema, &mut self.draw);
         match draw.random.below(10) + if is_shrinking { 6 } else { 0 } {
             0 if draw.random.below(4) == 0 => {
@@ -257,6 +261,12 @@ impl Run {
         index.close().unwrap();
         assert!(!log_of(&old).exists());
         let path = self.path.insert(if new.exists() { new } else { old }).clone();
+        let read =
+            specification::read(&fs::read(&path).unwrap(), fs::read(log_of(&path)).ok().as_deref());
+        let mut entries = read.indexes[""].entries();
+        entries.sort();
+        assert!(entries == self.model.entries() && read.position == self.model.position);
+        self.encodings.extend(read.encodings);
         let reader = AnyIndex::open_with(&path, &self.options.clone().read_only(true)).unwrap();
         self.compare_now(&reader);
         assert_eq!(reader.check().unwrap(), []);
