@@ -4,15 +4,18 @@ mod blocks;
 mod chain;
 mod checkpoints;
 mod damage;
+mod databases;
 mod each_call;
 mod faults;
 #[path = "../support/files.rs"]
 mod files;
 mod golden;
+mod group_commit;
 mod interleaving;
 mod old_files;
 mod overlap;
 mod power_loss;
+mod races;
 mod ranges;
 mod real;
 mod sim;

@@ -7,9 +7,10 @@ use std::process::{Command, Stdio};
 use std::{env, fs};
 
 use rotrie::testing::Tuning;
-use rotrie::{ErrorKind, Index, Options, Region, Result};
+use rotrie::{Database, ErrorKind, Index, Options, Region, Result};
 
 use crate::files::{copy_as_crashed, log_of, scratch};
+use crate::sim::counters;
 use crate::sim::random::{Random, scatter};
 
 /// Set in a child process, which runs the test that started it, to the index's path.
@@ -62,6 +63,19 @@ fn whole_commit(index: &Index) -> u64 {
     commit
 }
 
+/// Kills a child once it has reported more than `commits`, and returns the latest that it reported.
+fn kill_after(path: &Path, commits: usize, mut meanwhile: impl FnMut()) -> u64 {
+    let mut writer = child(&[], path).stdout(Stdio::piped()).spawn().unwrap();
+    let lines = BufReader::new(writer.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let mut reports = lines.filter_map(|line| line.strip_prefix("committed ")?.parse::<u64>().ok());
+    let seen: Vec<_> = reports.by_ref().take(commits + 1).inspect(|_| meanwhile()).collect();
+    assert!(seen.len() > commits, "the writer has failed");
+    writer.kill().unwrap();
+    let latest = reports.chain(seen).max().unwrap();
+    writer.wait().unwrap();
+    latest
+}
+
 #[test]
 fn a_killed_writer_loses_no_acknowledged_commit() {
     if let Some(path) = path_in_child() {
@@ -75,16 +89,61 @@ fn a_killed_writer_loses_no_acknowledged_commit() {
     let ((_folder, path), mut random) = (scratch(), Random::new(0));
     Index::<u64, u64>::create(&path).unwrap().close().unwrap();
     for _ in 0..25 {
-        let mut writer = child(&[], &path).stdout(Stdio::piped()).spawn().unwrap();
-        let lines = BufReader::new(writer.stdout.take().unwrap()).lines().map(Result::unwrap);
-        let mut commits = lines.filter_map(|line| line.strip_prefix("committed ")?.parse().ok());
-        let seen: u64 = commits.nth(random.below(150)).expect("the writer has failed");
-        writer.kill().unwrap();
-        let acknowledged = commits.last().unwrap_or(seen);
-        writer.wait().unwrap();
+        let acknowledged = kill_after(&path, random.below(150), || ());
         let found = whole_commit(&Index::open_read_only(&path).unwrap());
         assert!((acknowledged..=acknowledged + 1).contains(&found), "{found} for {acknowledged}");
     }
+}
+
+#[test]
+fn killed_writers_never_leave_two_indexes_at_different_commits() {
+    const WRITERS: u64 = 3;
+    let options = Options::new().tuning(Tuning::small(16));
+    if let Some(path) = path_in_child() {
+        let db = Database::open_with(&path, &options).unwrap();
+        let write = |writer| loop {
+            let mut tx = db.write().unwrap();
+            let commit = counters::advance(&mut tx).unwrap();
+            if writer == 0 { tx.commit_deferred() } else { tx.commit() }.unwrap();
+            println!("\ncommitted {commit}");
+        };
+        return std::thread::scope(|scope| {
+            (0..WRITERS).for_each(|writer| _ = scope.spawn::<_, ()>(move || write(writer)));
+        });
+    }
+    let ((_folder, path), mut random) = (scratch(), Random::new(0));
+    counters::create(&Database::create(&path).unwrap()).unwrap();
+    let (follower, mut followed) = (Database::open_read_only(&path).unwrap(), 0);
+    for _ in 0..25 {
+        let acknowledged = kill_after(&path, random.below(60), || {
+            assert!(follower.refresh().err().is_none_or(|error| error.kind() == ErrorKind::Busy));
+            let seen = counters::whole_commit(&follower.snapshot());
+            assert!(seen >= std::mem::replace(&mut followed, seen));
+        });
+        let db = Database::open_read_only(&path).unwrap();
+        let found = counters::whole_commit(&db.snapshot());
+        let allowed = acknowledged.max(followed)..=acknowledged + WRITERS;
+        assert!(allowed.contains(&found), "{found} for {allowed:?}");
+        assert_eq!(db.check().unwrap(), []);
+    }
+    assert!(followed > 100);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_thousand_indexes_share_one_thread() {
+    let (_folder, path) = scratch();
+    let Some(path) = path_in_child() else { return require_passes(child(&[], &path)) };
+    let threads = || fs::read_dir("/proc/self/task").unwrap().count();
+    let (before, db) = (threads(), Database::create(path).unwrap());
+    let mut tx = db.write().unwrap();
+    let indexes: Vec<_> =
+        (0..1000).map(|it| tx.index::<u64, u64>(&it.to_string()).unwrap()).collect();
+    tx.commit().unwrap();
+    let mut tx = db.write().unwrap();
+    indexes.iter().for_each(|index| tx.on(index).put(1, 2).unwrap());
+    tx.commit().unwrap();
+    assert_eq!((threads(), db.stats().entries), (before + 1, 1000));
 }
 
 /// Commits until the disk is full, and goes on after `make_room`.

@@ -4,16 +4,20 @@
 mod allocator;
 mod borrowing;
 mod concurrency;
+mod database;
 mod files;
 mod growth;
 mod hostile_keys;
 mod interface;
+mod many_indexes;
 mod model;
 mod packing;
 mod space;
+#[expect(dead_code, reason = "the crash tests use the rest")]
 #[path = "../support/specification/mod.rs"]
 mod specification;
 mod steps;
 mod support;
 #[path = "../support/typed.rs"]
 mod typed;
+mod typed_keys;

@@ -9,7 +9,7 @@ pub use files::{copy_as_crashed, log_of, scratch};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use rotrie::testing::{Tuning, steps_taken};
-use rotrie::{Options, SweepDriver};
+use rotrie::{ErrorKind, Options, Result, SweepDriver};
 pub use scatter::scatter;
 
 pub struct Random(ChaCha8Rng);
@@ -110,5 +110,15 @@ pub fn assert_unpinned(index: &rotrie::Index) {
     assert!(
         stats.sets >= 16 && stats.pinned_bytes <= 2 * stats.live_bytes / stats.sets,
         "{stats:?}"
+    );
+}
+
+#[track_caller]
+pub fn refused<T: std::fmt::Debug>(outcome: Result<T>, kind: ErrorKind, words: &str) {
+    let error = outcome.unwrap_err();
+    assert!(
+        error.kind() == kind && error.to_string().contains(words),
+        "{:?}: {error}",
+        error.kind()
     );
 }

@@ -8,9 +8,9 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use rotrie::testing::{check_with, salvage_with};
-use rotrie::{AnyIndex, Result, SalvageOptions};
+use rotrie::{AnyNamedIndex, Database, Result, SalvageOptions};
 use rotrie_format::body::{Skeleton, Table};
-use rotrie_format::directory::{self, BodyRef};
+use rotrie_format::directory::{self, BodyRef, IndexRecord};
 use rotrie_format::header::Header;
 use rotrie_format::log::{FRAME_HEADER_BYTES, HEADER_BYTES};
 use rotrie_format::{PAGE_BYTES, checksum};
@@ -19,10 +19,14 @@ use super::disk::{COPY, INDEX};
 use super::entries::SCHEMAS;
 use super::samples::{Ending, Recipe, SET_ENTRIES, Sample};
 use super::shapes::Shape;
+use super::shop::Shop;
 
 const MOST_EDITS: usize = 24;
 const SLOT_FIELDS: Range<usize> = 12..162;
+const SLOT_FIELDS_OF_DATABASES: Range<usize> = 162..176;
 const SLOT_DIRECTORY_CHECKSUM: usize = 121;
+/// From this first byte on, an input picks the sample of several indexes.
+const SHOP_CHOICE: u8 = 192;
 
 /// What the samples hold. New ones go last, since `fuzz/findings` picks them by number.
 pub fn recipes() -> Vec<Recipe> {
@@ -43,6 +47,10 @@ pub fn recipes() -> Vec<Recipe> {
 fn sample(choice: u8) -> (Recipe, Sample) {
     static SAMPLES: [OnceLock<Sample>; 256] = [const { OnceLock::new() }; _];
     let recipes = recipes();
+    if choice >= SHOP_CHOICE {
+        let shop = SAMPLES[255].get_or_init(|| Shop(Ending::Crashed).build(0));
+        return (Recipe { shape: Shape::Offsets, ..recipes[0] }, shop.clone());
+    }
     let choice = usize::from(choice) % recipes.len();
     (recipes[choice], SAMPLES[choice].get_or_init(|| recipes[choice].build(0)).clone())
 }
@@ -87,9 +95,31 @@ fn seal_body(file: &mut [u8], body: &mut BodyRef) -> Option<()> {
     Some(())
 }
 
-fn directory_of(header: &Header) -> Range<usize> {
+pub fn directory_of(header: &Header) -> Range<usize> {
     let start = header.directory.first.offset() as usize;
     start..start + header.directory.bytes as usize
+}
+
+fn rewrite_directory(
+    header: &Header,
+    indexes: Vec<IndexRecord<'_>>,
+    mut change: impl FnMut(&mut BodyRef),
+) -> Vec<u8> {
+    let (mut unnamed, mut named) = (Vec::new(), Vec::new());
+    if header.directory.named_bytes > 0 {
+        directory::begin_named(indexes.len() - usize::from(header.unnamed.is_some()), &mut named);
+    }
+    for index in indexes {
+        let out = if index.name.is_empty() { &mut unnamed } else { &mut named };
+        if !index.name.is_empty() {
+            index.encode_head(index.sets.len(), out);
+        }
+        for mut set in index.sets {
+            set.body.iter_mut().chain(&mut set.run).for_each(&mut change);
+            set.encode(out);
+        }
+    }
+    [unnamed, named].concat()
 }
 
 /// Recomputes the checksums from the storage pages up to the slots, as far as the file parses.
@@ -97,16 +127,8 @@ pub fn seal_file(file: &mut [u8]) -> Option<()> {
     seal_slots(file);
     let header = Header::decode(&file[..PAGE_BYTES]).ok()?;
     let mut bytes = file.get(directory_of(&header))?.to_vec();
-    if let Ok(records) = directory::decode(&bytes.clone(), &header) {
-        bytes.clear();
-        for mut record in records.into_iter().take(1).flat_map(|index| index.sets) {
-            record
-                .body
-                .iter_mut()
-                .chain(&mut record.run)
-                .for_each(|body| _ = seal_body(file, body));
-            record.encode(&mut bytes);
-        }
+    if let Ok(indexes) = directory::decode(&bytes.clone(), &header) {
+        bytes = rewrite_directory(&header, indexes, |body| _ = seal_body(file, body));
     }
     for copy in (0..2).map(|copy| header.directory.copy(copy).first.offset() as usize) {
         file.get_mut(copy..copy + bytes.len())?.copy_from_slice(&bytes);
@@ -119,17 +141,11 @@ pub fn seal_file(file: &mut [u8]) -> Option<()> {
 /// The same index with `moved` at the file's end, where a cut harms nothing else.
 pub fn with_last(file: &[u8], moved: BodyRef) -> Vec<u8> {
     let header = header_of(file);
-    let mut bytes = Vec::new();
-    for mut record in
-        directory::decode(&file[directory_of(&header)], &header).unwrap().remove(0).sets
-    {
-        for body in record.body.iter_mut().chain(&mut record.run) {
-            if body.first == moved.first {
-                body.first.0 = (file.len() / PAGE_BYTES) as u32;
-            }
+    let bytes = rewrite_directory(&header, indexes_of(file), |body| {
+        if body.first == moved.first {
+            body.first.0 = (file.len() / PAGE_BYTES) as u32;
         }
-        record.encode(&mut bytes);
-    }
+    });
     let pages = moved.first.offset() as usize..moved.extent().end().offset() as usize;
     let mut file = [file, &file[pages]].concat();
     file[directory_of(&header)].copy_from_slice(&bytes);
@@ -160,11 +176,15 @@ pub fn header_of(file: &[u8]) -> Header {
     Header::decode(&file[..PAGE_BYTES]).unwrap()
 }
 
+pub fn indexes_of(file: &[u8]) -> Vec<IndexRecord<'_>> {
+    let header = header_of(file);
+    directory::decode(&file[directory_of(&header)], &header).unwrap()
+}
+
 /// The bodies and runs of a sound file.
 pub fn bodies_of(file: &[u8]) -> Vec<BodyRef> {
-    let header = header_of(file);
-    let records = directory::decode(&file[directory_of(&header)], &header).unwrap().remove(0).sets;
-    records.iter().flat_map(|record| [record.body, record.run]).flatten().collect()
+    let sets = indexes_of(file).into_iter().flat_map(|index| index.sets);
+    sets.flat_map(|set| [set.body, set.run]).flatten().collect()
 }
 
 /// How many rows each block of `body` has, and where it lies in the file.
@@ -189,6 +209,11 @@ pub fn file(input: &[u8]) {
         let blocks = blocks_of(&sample.file, body).into_iter().take(2);
         parts
             .extend(blocks.map(|(_, bytes)| (false, bytes.start..bytes.end.min(bytes.start + 24))));
+    }
+    if choice >= SHOP_CHOICE {
+        // As likely as all the bodies together.
+        parts.extend(vec![parts[1].clone(); parts.len()]);
+        parts.extend([(); 2].map(|()| (false, SLOT_FIELDS_OF_DATABASES)));
     }
     edit(&mut sample, &parts, edits);
     seal_file(&mut sample.file);
@@ -217,39 +242,50 @@ fn exercise(recipe: Recipe, sample: &Sample) {
     let (options, path) = (sample.on_disk().options(SET_ENTRIES), Path::new(INDEX));
     let is_sound = check_with(path, &options).is_ok_and(|damage| damage.is_empty());
     let _ = salvage_with(path, COPY.as_ref(), &SalvageOptions::new().keep_stale(true), &options);
-    let index = AnyIndex::open_with(path, &options);
-    let agrees = index.as_ref().map_err(Clone::clone).and_then(|index| read(index, recipe));
+    let db = Database::open_with(path, &options);
+    let agrees = db.as_ref().map_err(Clone::clone).and_then(|db| {
+        let _ = db.stats();
+        let each: Vec<_> = handles(db).iter().map(|index| read(db, index, recipe)).collect();
+        each.into_iter().try_fold(true, |all, agrees| Ok(all && agrees?))
+    });
     assert!(!is_sound || matches!(agrees, Ok(true)), "the check passes, but reads give {agrees:?}");
-    let _ = index.and_then(|index| write(index, recipe));
+    let _ = db.and_then(|db| write(db, recipe));
 }
 
-fn read(index: &AnyIndex, recipe: Recipe) -> Result<bool> {
-    let (snapshot, recipe) = (index.snapshot(), Recipe { schema: index.schema(), ..recipe });
+fn handles(db: &Database) -> Vec<AnyNamedIndex> {
+    let now = db.snapshot();
+    now.names().iter().map(|name| now.any_index(name).unwrap()).collect()
+}
+
+fn read(db: &Database, index: &AnyNamedIndex, recipe: Recipe) -> Result<bool> {
+    let (snapshot, recipe) = (db.snapshot().on(index), Recipe { schema: index.schema(), ..recipe });
     for key in (0..300).step_by(7).map(|number| recipe.key(number)) {
         let _ = (snapshot.get(key.clone()), snapshot.floor(key.clone()));
         let _ = snapshot.estimate_count(key..);
     }
-    let _ = index.stats();
     let backward = snapshot.iter().rev().collect::<Result<Vec<_>>>();
     let forward = snapshot.iter().collect::<Result<Vec<_>>>()?;
     let mut agrees = forward.iter().eq(backward?.iter().rev());
     for (key, value) in &forward {
+        let _ = format!("{key:?}");
         agrees &= snapshot.contains(key.as_ref(), value.as_ref())?;
     }
     Ok(agrees && forward.len() as u64 == snapshot.len())
 }
 
-fn write(index: AnyIndex, recipe: Recipe) -> Result<()> {
-    let recipe = Recipe { schema: index.schema(), ..recipe };
-    let mut tx = index.write()?;
-    for number in (0..300).step_by(60) {
-        let _ = tx.insert(recipe.key(number), recipe.value(number + 1));
-        let _ = tx.remove(recipe.key(number + 9));
+fn write(db: Database, recipe: Recipe) -> Result<()> {
+    let mut all = db.write()?;
+    for index in handles(&db) {
+        let (tx, recipe) = (all.on(&index), Recipe { schema: index.schema(), ..recipe });
+        for number in (0..300).step_by(60) {
+            let _ = tx.insert(recipe.key(number), recipe.value(number + 1));
+            let _ = tx.remove(recipe.key(number + 9));
+        }
+        let _ = tx.remove_range(recipe.key(3)..recipe.key(12));
     }
-    let _ = tx.remove_range(recipe.key(3)..recipe.key(12));
-    tx.commit()?;
-    if index.len().is_multiple_of(2) {
-        index.compact()?;
+    all.commit()?;
+    if db.stats().entries.is_multiple_of(2) {
+        db.compact()?;
     }
-    index.close()
+    db.close()
 }

@@ -2,6 +2,7 @@
 
 pub mod baton;
 pub mod changes;
+pub mod counters;
 pub mod disk;
 pub mod entries;
 mod file;

@@ -3,12 +3,12 @@
 mod draw;
 mod naive;
 mod operations;
+mod several;
 mod walk;
 
 use rotrie::{AnyIndex, Construction, KeyType, Schema, SweepDriver, ValueType};
 
 use self::draw::{Draw, Values};
-use self::naive::Model;
 use self::operations::Run;
 use crate::specification::{Encodings, missing_of_blocks};
 use crate::support::{Random, Shape, scratch, small};
@@ -45,15 +45,7 @@ fn run(
         Draw { random, schema, shape, values, arrived: 0, is_ordered: index.is_ordered() },
         (set_entries * 2).min(500),
     );
-    let mut run = Run {
-        draw,
-        options,
-        path,
-        model: Model::default(),
-        scale,
-        old_states: Vec::new(),
-        encodings: Encodings::new(),
-    };
+    let mut run = Run::new(draw, options, path, scale);
     let (mut follower, mut totals) = (None, [0; 3]);
     for round in 0..100 {
         run.transact(&index, (55..80).contains(&round));
@@ -93,9 +85,12 @@ fn run(
 }
 
 /// `ROTRIE_MODEL_ROUNDS` asks for more seeds.
+fn rounds() -> u64 {
+    std::env::var("ROTRIE_MODEL_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap())
+}
+
 fn run_all(schemas: &[(KeyType, ValueType, bool)], shapes: &[Shape]) {
-    let rounds = std::env::var("ROTRIE_MODEL_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
-    let cases = (0..rounds)
+    let cases = (0..rounds())
         .flat_map(|_| schemas)
         .flat_map(|schema| shapes.iter().map(move |shape| (schema, shape)));
     let mut most = [0; 3];

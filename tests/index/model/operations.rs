@@ -25,6 +25,11 @@ pub struct Run {
 }
 
 impl Run {
+    pub fn new(draw: Draw, options: Options, path: Option<PathBuf>, scale: usize) -> Self {
+        let (model, old_states, encodings) = Default::default();
+        Self { draw, options, path, model, scale, old_states, encodings }
+    }
+
     fn is_ordered(&self) -> bool {
         self.draw.is_ordered
     }
@@ -81,7 +86,12 @@ impl Run {
         self.compare(&index.snapshot(), &self.model.clone());
     }
 
-    pub fn update(&mut self, tx: &mut Transaction<Any, Any>, model: &mut Model, is_shrinking: bool) {
+    pub fn update(
+        &mut self,
+        tx: &mut Transaction<Any, Any>,
+        model: &mut Model,
+        is_shrinking: bool,
+    ) {
         let (schema, draw) = (self.draw.schema, &mut self.draw);
         match draw.random.below(10) + if is_shrinking { 6 } else { 0 } {
             0 if draw.random.below(4) == 0 => {
