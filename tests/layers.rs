@@ -27,6 +27,7 @@ const FORMAT_MODULES: [(&str, &[&str]); 12] = [
         &[
             "FieldTypes",
             "KeyType",
+            "MAX_FIELDS",
             "MAX_KEY_BYTES",
             "MAX_VALUE_BYTES",
             "Schema",

@@ -95,7 +95,12 @@ word!(u64, u128);
 /// The `N` bytes at `at`, or zeros if they are not all there.
 #[inline(always)]
 fn load<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
-    bytes.get(at..at.wrapping_add(N)).and_then(|field| field.try_into().ok()).unwrap_or([0; N])
+    // Written so, it is one comparison, and the load does not wait for it.
+    if at <= usize::MAX / 2 && at + N <= bytes.len() {
+        return bytes[at..at + N].try_into().unwrap_or([0; N]);
+    }
+    std::hint::cold_path();
+    [0; N]
 }
 
 /// The `index`th 16-bit integer of `bytes`, or zero beyond them.
@@ -126,6 +131,16 @@ pub fn peek(bytes: &[u8], at: usize) -> u64 {
     (u128::from_le_bytes(load(bytes, at / 8)) >> (at % 8)) as u64
 }
 
+/// The field of `bits` bits, up to 64, at bit `at`.
+#[inline(always)]
+#[must_use]
+pub fn peek_field(bytes: &[u8], at: usize, bits: u32) -> u64 {
+    if bits <= NARROW_BITS {
+        return peek_narrow(bytes, at) & u64::mask(bits);
+    }
+    peek(bytes, at) & low_mask(bits)
+}
+
 /// The low `bits` bits set, for up to 64.
 #[inline(always)]
 #[must_use]
@@ -137,6 +152,9 @@ pub fn low_mask(bits: u32) -> u64 {
 #[inline(always)]
 #[must_use]
 pub fn read_word<W: Word>(bytes: &[u8], at: usize, bits: u32) -> W {
+    if bits <= NARROW_BITS {
+        return peek_field(bytes, at, bits).into();
+    }
     let mut wide = u128::from(peek(bytes, at));
     if W::BITS > 64 && bits > 64 {
         wide |= u128::from(peek(bytes, at + 64)) << 64;

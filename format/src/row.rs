@@ -31,15 +31,20 @@ pub(crate) fn shared_bytes(one: &[u8], other: &[u8]) -> usize {
 
 impl Row<'_> {
     /// The word of a byte key where those are in order: its first eight bytes, padded with zeros.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn word_of_ordered(key: &[u8]) -> u64 {
-        let short = || {
-            key.iter()
-                .zip((0..64).step_by(8).rev())
-                .fold(0, |word, (&byte, at)| word | u64::from(byte) << at)
-        };
-        key.first_chunk().map_or_else(short, |&first| u64::from_be_bytes(first))
+        let byte = |at: usize| u64::from(key[at]) << (56 - 8 * at);
+        // The parts of a short key overlap.
+        match (key.first_chunk(), key.first_chunk().zip(key.last_chunk())) {
+            (Some(&first), _) => u64::from_be_bytes(first),
+            (None, Some((&first, &last))) => {
+                let [first, last] = [first, last].map(|half| u64::from(u32::from_be_bytes(half)));
+                first << 32 | last << (64 - 8 * key.len())
+            }
+            _ if key.is_empty() => 0,
+            _ => byte(0) | byte(key.len() / 2) | byte(key.len() - 1),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::BLOCK_ROWS;
 use super::parts::{Parts, put_number, put_packed};
 use crate::Malformed;
-use crate::bits::{Word, low_mask, peek, peek_narrow};
+use crate::bits::{NARROW_BITS, Word, low_mask, peek_field};
 use crate::fields::require;
 
 /// A slope counts in 256ths.
@@ -98,15 +98,16 @@ impl<'a> Column<'a> {
 
     #[inline(always)]
     fn without_high(&self, row: usize, word: u64) -> u64 {
-        self.trend
-            .at(row, word)
-            .wrapping_add(peek(self.offsets, row * self.bits as usize) & low_mask(self.bits))
+        self.trend.at(row, word).wrapping_add(peek_field(
+            self.offsets,
+            row * self.bits as usize,
+            self.bits,
+        ))
     }
 
     #[inline(always)]
     fn high(&self, outlier: usize) -> u64 {
-        (peek(self.highs, outlier * self.high_bits as usize) & low_mask(self.high_bits))
-            << self.bits
+        peek_field(self.highs, outlier * self.high_bits as usize, self.high_bits) << self.bits
     }
 
     #[inline(always)]
@@ -122,22 +123,34 @@ impl<'a> Column<'a> {
 
     #[inline(always)]
     fn outliers_before(&self, row: usize) -> usize {
-        // Every byte is below 128, so eight are compared at once.
-        const BYTES: u64 = u64::MAX / 255;
-        let (limit, mut before) = (((row % 128) as u64 * BYTES) | (0x80 * BYTES), 0);
-        for at in (0..self.outliers.len().max(32)).step_by(8) {
-            let present = low_mask(8 * self.outliers.len().saturating_sub(at).min(8) as u32);
-            let rows = peek_narrow(self.from_outliers, at * 8) & (0x7f * BYTES);
-            before += ((limit - rows - BYTES) & (0x80 * BYTES) & present).count_ones() as usize;
+        // A fixed count is compared all at once, and without a branch.
+        let (count, row) = (self.outliers.len() as u8, row as u8);
+        match self.from_outliers.first_chunk::<32>().filter(|_| count <= 32) {
+            Some(rows) => {
+                let mut before = 0_u8;
+                for (at, &own) in (0..32).zip(rows) {
+                    before = before.wrapping_add(u8::from((own < row) & (at < count)));
+                }
+                before.into()
+            }
+            None => self.outliers.partition_point(|&own| own < row),
         }
-        before
     }
 
     /// Fills `values` with those of the rows from `first` on, which have `words`.
     #[inline(always)]
     pub fn unpack<W: Word>(&self, first: usize, words: &[W], values: &mut [u64]) {
-        for (row, (value, word)) in (first..).zip(values.iter_mut().zip(words)) {
-            *value = self.without_high(row, word.low());
+        let (Trend { base, slope, word_mask }, bits) = (self.trend, self.bits);
+        let rows = (first..).zip(values.iter_mut().zip(words));
+        if slope == 0 && bits <= NARROW_BITS {
+            for (row, (value, word)) in rows {
+                let offset = peek_field(self.offsets, row * bits as usize, bits);
+                *value = base.wrapping_add(word.low() & word_mask).wrapping_add(offset);
+            }
+        } else {
+            for (row, (value, word)) in rows {
+                *value = self.without_high(row, word.low());
+            }
         }
         if self.outliers.is_empty() {
             return;

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::BLOCK_ROWS;
 use super::parts::{Parts, put_number, put_packed};
-use crate::bits::{Word, low_mask, peek_narrow};
+use crate::bits::{Word, peek_narrow};
 use crate::fields::require;
 use crate::row::shared_bytes;
 use crate::{MAX_KEY_BYTES, Malformed};
@@ -33,7 +33,7 @@ impl Spread {
 
     #[inline(always)]
     fn number(self, field: u64) -> usize {
-        self.least + (field & low_mask(self.bits)) as usize
+        self.least + (field & u64::mask(self.bits)) as usize
     }
 }
 
@@ -74,6 +74,7 @@ impl Coded<'_> {
     }
 }
 
+#[inline(always)]
 fn restart_bits(suffix_bytes: usize) -> u32 {
     (suffix_bytes as u64).bit_len()
 }
@@ -113,7 +114,7 @@ impl<'a> Keys<'a> {
     fn restart(&self, group: usize) -> usize {
         let bits = restart_bits(self.suffix_bytes);
         group.checked_sub(1).map_or(0, |at| {
-            (peek_narrow(self.restarts, at * bits as usize) & low_mask(bits)) as usize
+            (peek_narrow(self.restarts, at * bits as usize) & u64::mask(bits)) as usize
         })
     }
 
@@ -128,7 +129,7 @@ impl<'a> Keys<'a> {
 
     /// How many keys are below `probe`, and whether the next is `probe`. An equal key is taken to
     /// be `if_equal`.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, probe: &[u8], if_equal: Ordering) -> (usize, bool) {
         let compare = |coded: Option<Coded<'_>>, matched| match coded
             .map(|coded| coded.compare(probe, matched))
@@ -164,7 +165,7 @@ impl<'a> Keys<'a> {
     }
 
     /// Makes `key` that of each of `rows` in turn, and shows it to `see`, which leaves it so.
-    #[inline]
+    #[inline(always)]
     pub fn visit(
         &self,
         rows: Range<usize>,

@@ -27,6 +27,9 @@ use crate::{MAX_VALUE_BYTES, Malformed, Row, Schema};
 /// The most rows of a block.
 pub const BLOCK_ROWS: usize = 128;
 
+/// The rows whose integers a visit unpacks together.
+const GROUP_ROWS: usize = 16;
+
 /// Ascending rows, as an encoder takes them.
 pub trait Rows<W> {
     /// Every row's word.
@@ -194,7 +197,8 @@ impl<'a, W: Word> Block<'a, W> {
         Err(low)
     }
 
-    /// Fills `words` and `values` with those of the rows from `first` on, for an index without bytes.
+    /// Fills `words` and `values` with those of the rows from `first` on. Byte keys leave `words`
+    /// as they are.
     #[inline(always)]
     pub fn unpack(&self, first: usize, words: &mut [W], values: &mut [u64]) {
         if let KeyColumn::Words(own) = &self.keys {
@@ -204,6 +208,7 @@ impl<'a, W: Word> Block<'a, W> {
     }
 
     /// Shows `see` each of `rows`, with its stored value. `joined` holds its bytes meanwhile.
+    #[inline(always)]
     pub fn visit(
         &self,
         rows: Range<usize>,
@@ -211,29 +216,39 @@ impl<'a, W: Word> Block<'a, W> {
         mut see: impl FnMut(Row<'_, W>),
     ) -> Result<(), Malformed> {
         let rows = rows.start.min(self.rows)..rows.end.min(self.rows);
-        let mut complete = |row: usize, word: W, joined: &mut Vec<u8>| {
-            let key_bytes = joined.len();
-            let value = match self.schema.has_byte_values() {
-                true => {
-                    joined.extend_from_slice(self.data(row)?);
-                    key_bytes as u64
+        let (mut words, mut values) = ([W::default(); GROUP_ROWS], [0; GROUP_ROWS]);
+        let mut complete = inlined(
+            #[inline(always)]
+            |row, joined| {
+                let (at, key_bytes) = ((row - rows.start) % GROUP_ROWS, joined.len());
+                if at == 0 {
+                    let len = GROUP_ROWS.min(rows.end - row);
+                    self.unpack(row, &mut words[..len], &mut values[..len]);
                 }
-                _ => self.value(row, word),
-            };
-            see(Row { word, value, bytes: joined });
-            joined.truncate(key_bytes);
-            Ok(())
-        };
+                let word = match self.keys {
+                    KeyColumn::Words(_) => words[at],
+                    KeyColumn::Bytes(_) => Row::word_of_ordered(joined).into(),
+                };
+                let mut value = values[at];
+                if self.schema.has_byte_values() {
+                    joined.extend_from_slice(self.data(row)?);
+                    value = key_bytes as u64;
+                }
+                see(Row { word, value, bytes: joined });
+                joined.truncate(key_bytes);
+                Ok(())
+            },
+        );
+        joined.clear();
         match &self.keys {
-            KeyColumn::Bytes(keys) => keys.visit(rows, joined, |row, key| {
-                complete(row, Row::word_of_ordered(key).into(), key)
-            }),
-            KeyColumn::Words(own) => {
-                let words = &mut [W::default(); BLOCK_ROWS][..rows.len()];
-                own.unpack(rows.start, words);
-                joined.clear();
-                rows.zip(words).try_for_each(|(row, word)| complete(row, *word, joined))
-            }
+            KeyColumn::Bytes(keys) => keys.visit(rows.clone(), joined, complete),
+            KeyColumn::Words(_) => rows.clone().try_for_each(|row| complete(row, joined)),
         }
     }
+}
+
+/// Only a closure that is an argument may ask to be inlined.
+#[inline(always)]
+fn inlined<F: FnMut(usize, &mut Vec<u8>) -> Result<(), Malformed>>(closure: F) -> F {
+    closure
 }

@@ -1,6 +1,8 @@
 //! The parts of a block in sequence: numbers as short as they can be, and packed fields.
 
-use crate::bits::{Packer, SLACK_BYTES, Word, read_word};
+use std::hint::cold_path;
+
+use crate::bits::{Packer, SLACK_BYTES, Word, peek_narrow};
 
 /// Bytes that are not there read as zeros. The caller compares [`at`](Self::at) with their end.
 pub(super) struct Parts<'a> {
@@ -22,7 +24,11 @@ impl<'a> Parts<'a> {
     #[inline(always)]
     pub fn byte(&mut self) -> u8 {
         self.at += 1;
-        self.bytes.get(self.at - 1).copied().unwrap_or(0)
+        let Some(&byte) = self.bytes.get(self.at - 1) else {
+            cold_path();
+            return 0;
+        };
+        byte
     }
 
     /// A byte that says how many follow, and those.
@@ -30,7 +36,7 @@ impl<'a> Parts<'a> {
     pub fn number<W: Word>(&mut self) -> W {
         let (len, at) = (u32::from(self.byte()), self.at);
         self.at += len as usize;
-        let half = |at| read_word::<u128>(self.bytes, at * 8, 64);
+        let half = |at| u128::from(peek_narrow(self.bytes, at * 8));
         let whole = W::truncate(half(at) | if W::BITS > 64 { half(at + 8) << 64 } else { 0 });
         if len * 8 >= W::BITS { whole } else { whole & W::mask(len * 8) }
     }
@@ -39,7 +45,11 @@ impl<'a> Parts<'a> {
     #[inline(always)]
     pub fn take(&mut self, len: usize) -> &'a [u8] {
         self.at += len;
-        self.bytes.get(self.at - len..).unwrap_or_default()
+        let Some(rest) = self.bytes.get(self.at - len..) else {
+            cold_path();
+            return &[];
+        };
+        rest
     }
 
     /// As [`take`](Self::take), for `count` fields of `bits` bits.

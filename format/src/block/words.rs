@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::BLOCK_ROWS;
 use super::parts::{Parts, put_number, put_packed};
 use crate::Malformed;
-use crate::bits::{Word, read_word};
+use crate::bits::{Word, peek_narrow, read_word};
 use crate::fields::require;
 
 /// The most runs of constant bits that are left out.
@@ -16,18 +16,15 @@ const MOST_UNARY_BYTES: usize = 3 * BLOCK_ROWS / 8;
 const HOLE_BITS: usize = 48;
 
 /// Bits that all the words share with the first.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct Hole {
     lowest: u8,
     bits: u8,
 }
 
-/// From the highest.
-#[derive(Clone, Copy, Debug, Default)]
-struct Holes {
-    all: [Hole; MOST_HOLES],
-    len: usize,
-}
+/// From the highest, as they are stored.
+#[derive(Clone, Copy, Debug)]
+struct Holes<'a>(&'a [[u8; 2]]);
 
 impl Hole {
     #[inline(always)]
@@ -41,9 +38,9 @@ impl Hole {
     }
 }
 
-impl Holes {
+impl Holes<'_> {
     /// The longest runs of bits that are constant below one that is not.
-    fn of<W: Word>(words: &[W]) -> Self {
+    fn of<W: Word>(words: &[W]) -> Vec<[u8; 2]> {
         let varying = words.iter().fold(W::default(), |all, &word| all | (word ^ words[0]));
         let (mut holes, mut rest) = (Vec::new(), varying);
         while rest != W::default() {
@@ -62,31 +59,48 @@ impl Holes {
         holes.sort_by_key(|hole| std::cmp::Reverse(hole.bits));
         holes.truncate(MOST_HOLES);
         holes.sort_by_key(|hole| std::cmp::Reverse(hole.lowest));
-        Self {
-            all: std::array::from_fn(|at| holes.get(at).copied().unwrap_or_default()),
-            len: holes.len(),
+        holes.iter().map(|hole| [hole.lowest, hole.bits]).collect()
+    }
+
+    #[inline(always)]
+    fn iter(self) -> impl DoubleEndedIterator<Item = Hole> {
+        self.0.iter().map(|&[lowest, bits]| Hole { lowest, bits })
+    }
+
+    /// How far `word` is above `first` without the holes, and whether it has `first`'s bits there.
+    #[inline(always)]
+    fn offset<W: Word>(self, word: W, first: W) -> (W, bool) {
+        for hole in self.iter() {
+            let (own, constant) = (word & hole.mask(), first & hole.mask());
+            if own != constant {
+                // It lies just below or above all that share the bits over the hole.
+                let below = W::mask(hole.ends().1);
+                let closed = match own > constant {
+                    true => self.close(word | below).plus(1.into()),
+                    false => self.close(word & !below),
+                };
+                return (closed.minus(self.close(first)), false);
+            }
         }
+        (self.close(word).minus(self.close(first)), true)
     }
 
     #[inline(always)]
-    fn iter(&self) -> impl DoubleEndedIterator<Item = Hole> {
-        self.all.iter().copied().take(self.len)
-    }
-
-    #[inline(always)]
-    fn close<W: Word>(&self, word: W) -> W {
+    fn close<W: Word>(self, word: W) -> W {
         self.iter()
             .map(Hole::ends)
             .fold(word, |word, (lowest, end)| (word >> end) << lowest | word & W::mask(lowest))
     }
 
-    /// Undoes [`close`](Self::close), but leaves zeros in the holes.
+    /// Undoes [`close`](Self::close), with the bits of `first` in the holes.
     #[inline(always)]
-    fn open<W: Word>(&self, word: W) -> W {
-        self.iter()
-            .rev()
-            .map(Hole::ends)
-            .fold(word, |word, (lowest, end)| (word >> lowest) << end | word & W::mask(lowest))
+    fn open<W: Word>(self, words: &mut [W], first: W) {
+        for hole in self.iter().rev() {
+            let ((lowest, end), constant) = (hole.ends(), first & hole.mask());
+            for word in &mut *words {
+                *word = (*word >> lowest) << end | constant | *word & W::mask(lowest);
+            }
+        }
     }
 }
 
@@ -103,7 +117,7 @@ enum Form<'a> {
     /// A word's offset from the first has `low_bits` in `lows`. Its other bits count the zeros
     /// before its one in `unary`.
     EliasFano {
-        holes: Holes,
+        holes: Holes<'a>,
         low_bits: u32,
         unary: &'a [u8],
         unary_bits: usize,
@@ -141,16 +155,22 @@ fn select(word: u64, rank: u64) -> usize {
 
 #[inline(always)]
 fn chunk(unary: &[u8], number: usize) -> u64 {
-    unary
-        .get(number * 8..)
-        .and_then(<[u8]>::first_chunk)
-        .map_or(0, |&bytes| u64::from_le_bytes(bytes))
+    peek_narrow(unary, number * 64)
 }
 
 /// The position of the one, or with `flip` all ones the zero, that has `rank` such before it. If
 /// there is none, it is past the longest unary part.
 #[inline(always)]
 fn select_in(unary: &[u8], flip: u64, rank: usize) -> usize {
+    let mut padded;
+    let unary: &[u8; MOST_UNARY_BYTES] = match unary.first_chunk() {
+        Some(whole) => whole,
+        None => {
+            padded = [0; MOST_UNARY_BYTES];
+            padded[..unary.len()].copy_from_slice(unary);
+            &padded
+        }
+    };
     let (mut sum, mut before, mut passed) = (0, 0, 0);
     for number in 0..MOST_UNARY_BYTES / 8 {
         sum += (chunk(unary, number) ^ flip).count_ones() as usize;
@@ -167,9 +187,9 @@ impl<'a, W: Word> Words<'a, W> {
             return Ok(Self { first, rows, form: Form::Stride(parts.number()) });
         };
         require(len <= MOST_HOLES, "a block's keys have no known encoding")?;
-        let (mut holes, mut above) = (Holes { len, ..Holes::default() }, W::BITS);
-        for hole in &mut holes.all[..len] {
-            *hole = Hole { lowest: parts.byte(), bits: parts.byte() };
+        let holes = Holes(parts.take(2 * len).as_chunks().0.get(..len).unwrap_or_default());
+        let mut above = W::BITS;
+        for hole in holes.iter() {
             require(hole.ends().1 < above, "a block's constant bits are out of place")?;
             above = hole.ends().0;
         }
@@ -203,11 +223,11 @@ impl<'a, W: Word> Words<'a, W> {
         if word <= self.first {
             return (0, word == self.first);
         }
-        let (holes, low_bits, unary, unary_bits, lows) = match &self.form {
-            &Form::EliasFano { ref holes, low_bits, unary, unary_bits, lows } => {
+        let (holes, low_bits, unary, unary_bits, lows) = match self.form {
+            Form::EliasFano { holes, low_bits, unary, unary_bits, lows } => {
                 (holes, low_bits, unary, unary_bits, lows)
             }
-            &Form::Stride(stride) => {
+            Form::Stride(stride) => {
                 let offset = word.minus(self.first).index() as u64;
                 let row = if stride == 0 { u64::MAX } else { offset.div_ceil(stride) };
                 let is_inside = row < self.rows as u64;
@@ -217,22 +237,13 @@ impl<'a, W: Word> Words<'a, W> {
                 );
             }
         };
-        // A word with other bits in a hole lies just below or above all that share the bits over it.
-        let stray = holes.iter().find(|hole| (word ^ self.first) & hole.mask() != W::default());
-        let closed = match stray
-            .map(|hole| (W::mask(hole.ends().1), word & hole.mask() > self.first & hole.mask()))
-        {
-            None => holes.close(word),
-            Some((below, true)) => holes.close(word | below).plus(1.into()),
-            Some((below, false)) => holes.close(word & !below),
-        };
-        let offset = closed.minus(holes.close(self.first));
+        let (offset, may_be_there) = holes.offset(word, self.first);
         let (bucket, low) = ((offset >> low_bits).index(), offset & W::mask(low_bits));
         let start = if bucket == 0 { 0 } else { select_in(unary, u64::MAX, bucket - 1) + 1 };
         if start >= unary_bits {
             return (self.rows, false);
         }
-        let mut len = (crate::bits::peek_narrow(unary, start) as u32).trailing_ones() as usize;
+        let mut len = (peek_narrow(unary, start) as u32).trailing_ones() as usize;
         if len == 32 {
             len = select_in(unary, u64::MAX, bucket) - start;
         }
@@ -245,7 +256,7 @@ impl<'a, W: Word> Words<'a, W> {
             row = select_unpredictable(low_of(further.saturating_sub(1)) < low, further, row);
             stride /= 2;
         }
-        (row, stray.is_none() & (row < end) & (low_of(row) == low))
+        (row, may_be_there & (row < end) & (low_of(row) == low))
     }
 
     /// Fills `words` with those of the rows from `first` on.
@@ -263,6 +274,7 @@ impl<'a, W: Word> Words<'a, W> {
                     (at / 64, chunk(unary, at / 64) & u64::MAX << (at % 64));
                 for (row, word) in (first..).zip(words.iter_mut()) {
                     while ones == 0 && number < MOST_UNARY_BYTES / 8 {
+                        std::hint::cold_path();
                         number += 1;
                         ones = chunk(unary, number);
                     }
@@ -271,11 +283,7 @@ impl<'a, W: Word> Words<'a, W> {
                     let low = read_word::<W>(lows, row * low_bits as usize, low_bits);
                     *word = least.plus(W::from(bucket as u64) << low_bits | low);
                 }
-                if holes.len > 0 {
-                    let constant =
-                        holes.iter().fold(W::default(), |all, hole| all | self.first & hole.mask());
-                    words.iter_mut().for_each(|word| *word = holes.open(*word) | constant);
-                }
+                holes.open(words, self.first);
             }
         }
     }
@@ -291,7 +299,8 @@ pub(super) fn encode<W: Word>(words: &[W], least_word: W, out: &mut Vec<u8>) {
         out.push(0);
         return put_number(stride, out);
     }
-    let holes = Holes::of(words);
+    let stored_holes = Holes::of(words);
+    let holes = Holes(&stored_holes);
     let (least, mut offsets) = (holes.close(first), [W::default(); BLOCK_ROWS]);
     offsets
         .iter_mut()
@@ -308,8 +317,8 @@ pub(super) fn encode<W: Word>(words: &[W], least_word: W, out: &mut Vec<u8>) {
     }
     // A zero ends the last bucket too.
     let unary_bytes = ((span >> low_bits).index() + words.len() + 1).div_ceil(8);
-    out.push(1 + holes.len as u8);
-    holes.iter().for_each(|hole| out.extend([hole.lowest, hole.bits]));
+    out.push(1 + stored_holes.len() as u8);
+    out.extend(stored_holes.as_flattened());
     out.extend([low_bits as u8, unary_bytes as u8]);
     out.extend_from_slice(&unary[..unary_bytes]);
     put_packed(offsets.iter().map(|&offset| offset & W::mask(low_bits)), low_bits, out);

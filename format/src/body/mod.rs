@@ -66,28 +66,28 @@ impl Layout {
     }
 
     /// Where the numbered values start in the skeleton region, after the blocks' starts.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn values_at(&self) -> usize {
         self.children_at() + (usize::from(self.blocks) + 1) * START_BYTES
     }
 
     /// Where the blocks' fences start.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn fences_at(&self) -> usize {
         self.values_at() + usize::from(self.numbered_values) * 8
     }
 
     /// The bits that say where a row's bytes end.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn end_bits(&self) -> u32 {
         u64::from(self.heap_bytes).bit_len()
     }
 
     /// The width of a row.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn row_bits(&self) -> usize {
         let fixed = usize::from(self.suffix_bits) + usize::from(self.value_bits);
@@ -95,14 +95,14 @@ impl Layout {
     }
 
     /// Where the rows' bytes start in the storage region.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn heap_at(&self) -> usize {
         (usize::from(self.rows) * self.row_bits()).div_ceil(8) + SLACK_BYTES
     }
 
     /// The storage region's size, without padding.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn storage_bytes(&self) -> usize {
         if self.has_blocks() {
@@ -112,21 +112,21 @@ impl Layout {
     }
 
     /// The storage region's pages.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn storage_pages(&self) -> usize {
         pages_for(self.storage_bytes())
     }
 
     /// Where the storage pages' checksums start in the skeleton region, after the root.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn checksums_at(&self) -> usize {
         (usize::from(self.root_balls) + 1) * 2
     }
 
     /// Where the table of the root's child nodes starts, or that of the blocks' starts.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn children_at(&self) -> usize {
         self.checksums_at() + self.storage_pages() * 4

@@ -71,7 +71,7 @@ impl<'a> Storage<'a> {
 
     /// The bytes of the region that are the bytes of `rows`. With a heap, it reads the row before.
     /// In a forged file the range may be reversed, or pass the region's end.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn heap_span(self, rows: &Range<usize>) -> Range<usize> {
         let boundary = |row: usize| {
@@ -84,7 +84,7 @@ impl<'a> Storage<'a> {
     }
 
     /// A row's bytes, or `None` if its offsets are impossible.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn row_bytes(self, row: usize) -> Option<&'a [u8]> {
         let span = self.heap_span(&(row..row + 1));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Layout, Skeleton, Storage};
 use crate::Malformed;
-use crate::bits::{peek, u16_at, u32_at};
+use crate::bits::peek_narrow;
 use crate::block::BLOCK_ROWS;
 use crate::fields::require;
 
@@ -42,8 +42,8 @@ impl<'a> Table<'a> {
     #[inline(always)]
     #[must_use]
     pub fn start(&self, block: usize) -> (usize, usize) {
-        let from = |at: usize| self.starts.get(block * START_BYTES + at..).unwrap_or_default();
-        (u16_at(from(0), 0).into(), u32_at(from(2), 0) as usize)
+        let fields = peek_narrow(self.starts, block * START_BYTES * 8);
+        ((fields as u16).into(), (fields >> 16) as u32 as usize)
     }
 
     /// The rows of a block.
@@ -61,6 +61,7 @@ impl<'a> Table<'a> {
     }
 
     /// The block that has `row`.
+    #[inline]
     #[must_use]
     pub fn block_of(&self, row: usize) -> usize {
         let (mut low, mut high) = (0, usize::from(self.fence_layout.rows));
@@ -85,7 +86,7 @@ impl<'a> Table<'a> {
     pub fn value(&self, stored: u64) -> u64 {
         match self.numbered_values {
             0 => stored,
-            count => peek(self.values, stored.min(count - 1) as usize * 64),
+            count => peek_narrow(self.values, stored.min(count - 1) as usize * 64),
         }
     }
 

@@ -110,7 +110,15 @@ impl Excerpt {
         self.reads = 0;
     }
 
+    /// Spares a short scan of rows with bytes from growing a buffer, and takes `joined`.
     #[inline]
+    pub fn make_room_for_bytes(&mut self) -> Vec<u8> {
+        self.heap.reserve(1000);
+        self.joined.reserve(200);
+        std::mem::take(&mut self.joined)
+    }
+
+    #[inline(always)]
     pub fn push(&mut self, row: Row<'_>) {
         let start = self.heap.len() as u32;
         if !row.bytes.is_empty() {

@@ -6,11 +6,11 @@ use std::ops::Range;
 use rotrie_format::bits::{SLACK_BYTES, Word};
 use rotrie_format::block::Block;
 use rotrie_format::body::Table;
-use rotrie_format::{Malformed, Row};
+use rotrie_format::{KeyType, Malformed, Row, Schema, ValueType};
 
 use super::scan::Sink;
 use super::{Bytes, Checked, Found, Frozen};
-use crate::base::cpu::{WINDOW_ROWS, prefetch};
+use crate::base::cpu::{WINDOW_ROWS, prefetch, tuned};
 use crate::base::error::{Error, Region, Result};
 use crate::base::rows::partition_point;
 use crate::base::steps;
@@ -20,6 +20,39 @@ use crate::base::steps;
 const FETCHED_LINES: usize = 20;
 /// The steps that a search within a block counts for.
 const SEARCH_STEPS: usize = 8;
+/// Stands for any types whose word is the whole key, so that the code for others is left out.
+const PLAIN: Schema = Schema::new(KeyType::U64, ValueType::U64, false).unwrap();
+
+/// The block that would have a row.
+pub(super) struct Located<'a, W> {
+    pub number: usize,
+    block: Block<'a, W>,
+    /// What its search gives.
+    row: Result<usize, usize>,
+}
+
+impl<W> Located<'_, W> {
+    /// How many of the body's rows are below that row.
+    #[inline(always)]
+    pub fn rank(&self, table: &Table<'_>) -> usize {
+        table.start(self.number).0 + self.row.unwrap_or_else(|below| below)
+    }
+}
+
+/// Adjacent rows to read.
+pub(super) struct Stretch<'a, W> {
+    pub rows: Range<usize>,
+    /// The block of the first.
+    pub first: usize,
+    /// A block that need not be parsed again.
+    pub located: Option<&'a Located<'a, W>>,
+}
+
+impl<W> Stretch<'_, W> {
+    pub fn of(table: &Table<'_>, rows: Range<usize>) -> Self {
+        Self { first: table.block_of(rows.start), rows, located: None }
+    }
+}
 
 impl<B: Bytes, G> Frozen<B, G>
 where
@@ -32,12 +65,16 @@ where
 
     /// The last block whose fence is not above `probe`, or else the first. The skeleton has passed.
     #[inline(always)]
-    pub(super) fn block_for<W: Word>(&self, probe: Row<'_, W>) -> usize {
+    pub(super) fn block_for<W: Word>(
+        &self,
+        table: &Table<'_>,
+        probe: Row<'_, W>,
+        schema: Schema,
+    ) -> usize {
         let Some(digits) = self.digits(probe.word) else {
             let is_below = probe.word.widen() < self.layout.least_word;
             return if is_below { 0 } else { usize::from(self.layout.blocks) - 1 };
         };
-        let (table, schema) = (self.table(), self.schema);
         let fences = table.fences();
         let ball = self.skeleton().root_ball(digits.root);
         // At least three halvings, so that their number is nearly always the same.
@@ -76,8 +113,12 @@ where
 
     /// Verifies a block's pages, and views it. The skeleton has passed.
     #[inline(always)]
-    fn block<W: Word>(&self, number: usize) -> Result<Block<'_, W>> {
-        let table = self.table();
+    fn block<W: Word>(
+        &self,
+        table: &Table<'_>,
+        number: usize,
+        schema: Schema,
+    ) -> Result<Block<'_, W>> {
         let span = table.span(number..number + 1);
         self.verify_storage(span.clone())?;
         let bytes =
@@ -86,7 +127,7 @@ where
             bytes.unwrap_or_default(),
             span.len(),
             W::truncate(self.layout.least_word),
-            self.schema,
+            schema,
         ) {
             Ok(block) if block.rows() == table.rows(number).len() => Ok(block),
             Ok(_) => {
@@ -97,65 +138,73 @@ where
         }
     }
 
-    /// The block that would have `probe`, its number, and what its search gives.
+    /// The skeleton has passed.
     #[inline(always)]
-    fn locate<W: Word>(
+    pub(super) fn locate<W: Word>(
         &self,
+        table: &Table<'_>,
         probe: Row<'_, W>,
-    ) -> Result<(Block<'_, W>, usize, Result<usize, usize>)> {
-        self.verify_skeleton()?;
-        let (table, number) = (self.table(), self.block_for(probe));
+        schema: Schema,
+    ) -> Result<Located<'_, W>> {
+        let number = self.block_for(table, probe, schema);
         self.prefetch_block(&table.span(number..number + 1));
-        let block = self.block(number)?;
+        let block = self.block(table, number, schema)?;
         steps::count(SEARCH_STEPS);
-        let found = block.search(probe, |stored| table.value(stored));
-        Ok((block, number, found))
+        Ok(Located { number, row: block.search(probe, |stored| table.value(stored)), block })
     }
 
     #[inline(always)]
-    pub(super) fn get_in_blocks<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<Found<'_>>> {
+    pub(super) fn get_in_blocks<W: Word>(
+        &self,
+        probe: Row<'_, W>,
+        schema: Schema,
+    ) -> Result<Option<Found<'_>>> {
         if self.digits(probe.word).is_none() {
             return Ok(None);
         }
-        let (block, number, Ok(row)) = self.locate(probe)? else { return Ok(None) };
-        Ok(Some(match self.schema.has_byte_values() {
+        self.verify_skeleton()?;
+        let table = self.table();
+        let Located { number, block, row: Ok(row) } = self.locate(&table, probe, schema)? else {
+            return Ok(None);
+        };
+        Ok(Some(match schema.has_byte_values() {
             true => {
                 let data = block.data(row).map_err(|problem| self.malformed(number, problem))?;
                 Found { value: probe.value, data, is_live: true }
             }
-            _ => Found {
-                value: self.table().value(block.value(row, probe.word)),
-                data: &[],
-                is_live: true,
-            },
+            _ => {
+                Found { value: table.value(block.value(row, probe.word)), data: &[], is_live: true }
+            }
         }))
     }
 
-    /// How many rows are below `probe`, and the block that would have it.
-    #[inline(always)]
-    pub(super) fn rank_in_blocks<W: Word>(&self, probe: Row<'_, W>) -> Result<(usize, usize)> {
-        let (_, number, found) = self.locate(probe)?;
-        Ok((self.table().start(number).0 + found.unwrap_or_else(|below| below), number))
+    /// The value in the row that `word` identifies.
+    #[inline(never)]
+    pub(super) fn get_word_in_blocks<W: Word>(&self, word: W) -> Result<Option<u64>> {
+        tuned(
+            #[inline(always)]
+            |_| Ok(self.get_in_blocks(Row { word, ..Row::default() }, PLAIN)?.map(|row| row.value)),
+        )
     }
 
     /// The block that has `row`, which is usually `near` or next to it.
     #[inline(always)]
-    pub(super) fn block_near(&self, row: usize, near: usize) -> usize {
-        let (table, last) = (self.table(), usize::from(self.layout.blocks) - 1);
-        let neighbours =
-            [near.min(last), near.saturating_sub(1).min(last), near.saturating_add(1).min(last)];
-        neighbours
-            .into_iter()
-            .find(|&block| table.rows(block).contains(&row))
-            .unwrap_or_else(|| table.block_of(row))
+    pub(super) fn block_near(&self, table: &Table<'_>, row: usize, near: usize) -> usize {
+        let near = near.min(usize::from(self.layout.blocks) - 1);
+        match table.rows(near) {
+            own if own.contains(&row) => near,
+            own if row == own.end => near + 1,
+            own if row < own.start && table.start(near - 1).0 <= row => near - 1,
+            _ => table.block_of(row),
+        }
     }
 
-    /// Calls `read` with each block of `rows`, from `first` on, and its own part of them.
+    /// Calls `read` with each block of `stretch`, and its own part of the rows.
     #[inline(always)]
     fn each_block<W: Word>(
         &self,
-        mut rows: Range<usize>,
-        first: usize,
+        table: &Table<'_>,
+        Stretch { mut rows, first, located }: Stretch<'_, W>,
         mut read: impl FnMut(&Block<'_, W>, Range<usize>) -> Result<(), Malformed>,
     ) -> Result<()> {
         steps::count(rows.len());
@@ -163,30 +212,34 @@ where
             if rows.is_empty() {
                 break;
             }
-            let own = self.table().rows(number);
+            let (own, parsed) = (table.rows(number), &mut None);
+            let block = match located.filter(|located| located.number == number) {
+                Some(located) => &located.block,
+                None => parsed.insert(self.block(table, number, self.schema)?),
+            };
             let part = rows.start - own.start..rows.end.min(own.end) - own.start;
-            read(&self.block(number)?, part).map_err(|problem| self.malformed(number, problem))?;
+            read(block, part).map_err(|problem| self.malformed(number, problem))?;
             rows.start = own.end;
         }
         Ok(())
     }
 
-    /// Gives `sink` `rows`, which have no bytes and start in block `first`.
+    /// Gives `sink` the rows of `stretch`, which have no bytes.
     #[inline(always)]
     pub(super) fn unpack_blocks<W: Word>(
         &self,
-        rows: Range<usize>,
-        first: usize,
+        table: &Table<'_>,
+        stretch: Stretch<'_, W>,
         sink: &mut impl Sink<W>,
     ) -> Result<()> {
-        let table = self.table();
-        self.each_block::<W>(
-            rows,
-            first,
+        self.each_block(
+            table,
+            stretch,
             #[inline(always)]
             |block, part| {
                 let (mut words, mut values) = ([W::default(); WINDOW_ROWS], [0; WINDOW_ROWS]);
-                for first in part.clone().step_by(WINDOW_ROWS) {
+                let mut first = part.start;
+                while first < part.end {
                     let len = WINDOW_ROWS.min(part.end - first);
                     block.unpack(first, &mut words[..len], &mut values[..len]);
                     if self.layout.numbered_values > 0 {
@@ -197,23 +250,39 @@ where
                         #[inline(always)]
                         |row| (words[row], values[row]),
                     );
+                    first += len;
                 }
                 Ok(())
             },
         )
     }
 
-    /// Shows `see` each of `rows`, which start in block `first`.
+    /// Shows `see` each row of `stretch`.
+    #[inline(never)]
     pub(super) fn visit_blocks<W: Word>(
         &self,
-        rows: Range<usize>,
-        first: usize,
+        stretch: Stretch<'_, W>,
         joined: &mut Vec<u8>,
         mut see: impl FnMut(Row<'_, W>),
     ) -> Result<()> {
-        let table = self.table();
-        self.each_block(rows, first, |block, part| {
-            block.visit(part, joined, |row| see(Row { value: table.value(row.value), ..row }))
-        })
+        tuned(
+            #[inline(always)]
+            |_| {
+                let table = self.table();
+                self.each_block(
+                    &table,
+                    stretch,
+                    #[inline(always)]
+                    |block, part| {
+                        block.visit(
+                            part,
+                            joined,
+                            #[inline(always)]
+                            |row| see(Row { value: table.value(row.value), ..row }),
+                        )
+                    },
+                )
+            },
+        )
     }
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use rotrie_format::Row;
 use rotrie_format::bits::{Word, peek_narrow};
 
+use super::blocks::Stretch;
 use super::scan::Sink;
 use super::{Bytes, Checked, Frozen};
 use crate::base::cpu::{Vectors, WINDOW_ROWS, prefetch};
@@ -147,21 +148,31 @@ where
         reading: &mut Reading<'_>,
     ) -> Result<()> {
         self.verify_skeleton()?;
+        let (table, mut located) = (self.table(), None);
         let (below, near) = match start {
-            Some(start) if self.digits(start.word).is_some() => self.rank_in_blocks(start)?,
+            Some(start) if self.digits(start.word).is_some() => {
+                let located = located.insert(self.locate(&table, start, self.schema)?);
+                (located.rank(&table), located.number)
+            }
             Some(start) if start.word.widen() < self.layout.least_word => (0, 0),
             _ => (self.rows(), usize::MAX),
         };
         let end = reading.end().map(Row::cast::<W>).filter(|end| self.digits(end.word).is_some());
-        let last = end.map(|end| self.table().rows(self.block_for(end)));
+        let last = end.map(|end| table.rows(self.block_for(&table, end, self.schema)));
         let Some((rows, has_more)) = self.next_rows(below, last, reading)? else { return Ok(()) };
-        let first = self.block_near(rows.start, near);
+        let first = self.block_near(&table, rows.start, near);
+        let stretch = Stretch { rows, first, located: located.as_ref() };
         if self.schema.has_bytes() {
-            let mut joined = std::mem::take(&mut reading.out.joined);
-            self.visit_blocks::<W>(rows, first, &mut joined, |row| reading.out.push(row.cast()))?;
+            let mut joined = reading.out.make_room_for_bytes();
+            self.visit_blocks(
+                stretch,
+                &mut joined,
+                #[inline(always)]
+                |row| reading.out.push(row.cast()),
+            )?;
             reading.out.joined = joined;
         } else {
-            self.unpack_blocks::<W>(rows, first, reading.out)?;
+            self.unpack_blocks(&table, stretch, reading.out)?;
         }
         reading.accept_oldest(has_more);
         self.require_progress(reading)

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rotrie_format::bits::Word;
 
+use super::blocks::Stretch;
 use super::{Bytes, Checked, Frozen};
 use crate::base::cpu::{Vectors, WINDOW_ROWS, tuned};
 use crate::base::error::Result;
@@ -63,10 +64,11 @@ where
             let verdict = self.verify_rows(&rows);
             // Rows that are far longer than the body's average would make too long a step.
             let is_light = || match self.layout.has_blocks() {
+                true if self.layout.heap_bytes == 0 => true,
                 true => {
-                    self.layout.heap_bytes == 0
-                        || self.table().block_of(rows.end - 1) - self.table().block_of(rows.start)
-                            <= HEAVY_BLOCKS
+                    let table = self.table();
+                    let beyond = table.block_of(rows.start) + HEAVY_BLOCKS + 1;
+                    rows.end <= table.start(beyond.min(self.layout.blocks.into())).0
                 }
                 false => self.storage().heap_span(&rows).len() <= 2 * weight,
             };
@@ -201,13 +203,13 @@ where
     Frozen<B, G>: Checked,
 {
     fn fill_from_blocks<W: Word>(&self, rows: Range<usize>, out: &mut Batch<W>) -> Result<()> {
-        let (body, first) = (&self.body, self.body.table().block_of(rows.start));
+        let (body, stretch) = (&self.body, Stretch::of(&self.body.table(), rows));
         if out.schema.has_bytes() {
-            return body.visit_blocks(rows, first, &mut Vec::new(), |row| out.push(row, true));
+            return body.visit_blocks(stretch, &mut Vec::new(), |row| out.push(row, true));
         }
         tuned(
             #[inline(always)]
-            |_| body.unpack_blocks(rows, first, out),
+            |_| body.unpack_blocks(&body.table(), stretch, out),
         )?;
         out.live.resize(out.words.len(), true);
         Ok(())

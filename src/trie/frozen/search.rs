@@ -8,6 +8,7 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 use rotrie_format::body::{Ball, ELL, FANOUT};
 
+use super::blocks::Stretch;
 use super::{Bytes, Checked, Found, Frozen};
 use crate::base::cpu::{Vectors, WINDOW_ROWS, match_u16x8, prefetch};
 use crate::base::error::{Region, Result};
@@ -92,8 +93,9 @@ where
         let span;
         if self.layout.has_blocks() {
             // The word of a byte key may be that of many blocks, so this is only a guess for those.
-            let block = self.block_for(Row { word, ..Row::default() });
-            span = self.table().span(block..block + 1);
+            let table = self.table();
+            let block = self.block_for(&table, Row { word, ..Row::default() }, self.schema);
+            span = table.span(block..block + 1);
             self.prefetch_block(&span);
         } else {
             span = self.storage().span(&self.candidates(digits));
@@ -113,19 +115,26 @@ where
     }
 
     /// The value in the row for `word`, be it a tombstone, in the common case: all has been verified
-    /// and the ball fits a window. `None` in any other case.
+    /// and the ball fits a window, or the rows are in blocks. `None` in any other case.
     #[inline(always)]
     pub fn get_at_once<W: Word>(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
-        self.narrow.as_ref().filter(|_| self.is_verified())?.get(word, vectors)
+        match &self.narrow {
+            _ if !self.is_verified() => None,
+            Some(narrow) => narrow.get(word, vectors),
+            None => self.get_at_once_in_blocks(word),
+        }
+    }
+
+    #[inline(never)]
+    fn get_at_once_in_blocks<W: Word>(&self, word: W) -> Option<Option<u64>> {
+        self.layout.has_blocks().then(|| self.get_word_in_blocks(word).ok()).flatten()
     }
 
     /// The value of the row that `word` identifies; `Some(None)` for a tombstone.
     #[inline(always)]
     pub fn get_word<W: Word>(&self, word: W) -> Result<Option<Option<u64>>> {
         if self.layout.has_blocks() {
-            return Ok(self
-                .get_in_blocks(Row { word, ..Row::default() })?
-                .map(|found| Some(found.value)));
+            return Ok(self.get_word_in_blocks(word)?.map(Some));
         }
         let Some(digits) = self.digits(word) else { return Ok(None) };
         self.verify_skeleton()?;
@@ -171,7 +180,11 @@ where
     /// The version of `probe` that the body holds.
     #[inline(always)]
     pub fn get<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<Found<'_>>> {
-        if self.layout.has_blocks() { self.get_in_blocks(probe) } else { self.get_flat(probe) }
+        if self.layout.has_blocks() {
+            self.get_in_blocks(probe, self.schema)
+        } else {
+            self.get_flat(probe)
+        }
     }
 
     fn get_flat<W: Word>(&self, probe: Row<'_, W>) -> Result<Option<Found<'_>>> {
@@ -192,10 +205,11 @@ where
         let Some(digits) = self.digits(probe.word) else {
             return Ok(if probe.word.widen() < self.layout.least_word { 0 } else { self.rows() });
         };
-        if self.layout.has_blocks() {
-            return Ok(self.rank_in_blocks(probe)?.0);
-        }
         self.verify_skeleton()?;
+        if self.layout.has_blocks() {
+            let table = self.table();
+            return Ok(self.locate(&table, probe, self.schema)?.rank(&table));
+        }
         // Nodes skip bits, so they cannot place a word that is absent.
         let rows = self.skeleton().root_ball(digits.root);
         Ok(self.search(rows, digits, probe)?.unwrap_or_else(|below| below))
@@ -208,12 +222,8 @@ where
         mut see: impl FnMut(Row<'_, W>, bool),
     ) -> Result<()> {
         if self.layout.has_blocks() {
-            return self.visit_blocks(
-                row..row + 1,
-                self.table().block_of(row),
-                &mut Vec::new(),
-                |row| see(row, true),
-            );
+            let stretch = Stretch::of(&self.table(), row..row + 1);
+            return self.visit_blocks(stretch, &mut Vec::new(), |row| see(row, true));
         }
         see(self.row(row, self.skeleton().digit_of(row))?, self.storage().is_live(row));
         Ok(())
@@ -252,6 +262,9 @@ where
     /// Verifies every page that `rows` need.
     #[inline]
     pub(super) fn verify_rows(&self, rows: &Range<usize>) -> Result<()> {
+        if self.is_verified() {
+            return Ok(());
+        }
         let storage = self.storage();
         if self.layout.heap_bytes == 0 || self.layout.has_blocks() {
             return self.verify_storage(self.span_of(rows));
