@@ -18,7 +18,7 @@ use super::{Pace, Row, Sink};
 use crate::console::note;
 use crate::text::{self, excerpt};
 use crate::types::number::{self, Notation, Number};
-use crate::types::{Field, Shape};
+use crate::types::{Field, Shape, Type};
 
 /// How much is read before the layout is decided, unless the writer may be waiting for us.
 pub const SAMPLE_BYTES: usize = 1 << 15;
@@ -203,7 +203,9 @@ impl Table<'_> {
         }
         match self.layout.width {
             Width::Unchosen(1) if filled > 1 => {
-                bail!("there are {filled} columns; choose the key with --key-column")
+                let is_fraction = filled == 2 && self.shape.first().ty == Type::F64;
+                let hint = if is_fraction { ", or pass --decimal-mark comma" } else { "" };
+                bail!("there are {filled} columns; choose the key with --key-column{hint}")
             }
             Width::Unchosen(width) if filled > width => {
                 let empty =

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use rotrie::{Datum, Schema, Spelling, Tuple};
 use uuid::Uuid;
 
-use super::number::Fault;
+use super::number::{self, Fault, Notation};
 use super::{Type, time};
 
 pub fn parse(ty: Type, text: &str) -> Result<Datum<'static>, Fault> {
@@ -33,7 +33,12 @@ pub fn parse(ty: Type, text: &str) -> Result<Datum<'static>, Fault> {
 fn hex_digits(text: &str) -> Result<&str, Fault> {
     let digits =
         ["0x", "0X", "\\x"].iter().find_map(|mark| text.strip_prefix(mark)).unwrap_or(text);
-    digits.bytes().all(|byte| byte.is_ascii_hexdigit()).then_some(digits).ok_or(Fault::Malformed)
+    if digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Ok(digits);
+    }
+    // A spreadsheet takes a hash without letters for a number, and rounds it.
+    let is_rounded = number::parse(text, Notation::default()) == Err(Fault::Exponent);
+    Err(if is_rounded { Fault::Exponent } else { Fault::Malformed })
 }
 
 /// `key` for printing: each field that `schema` gives a spelling has become that text.

@@ -37,6 +37,10 @@ pub fn parse(text: &str, order: Option<DateOrder>) -> Result<i64, Fault> {
     }
     let text = text.to_ascii_lowercase();
     let Parts { day, clock, half, zone } = Parts::of(&text);
+    // That is a time and the next cell, split at the wrong delimiter.
+    if zone.contains([';', ',', '|', '\t']) {
+        return Err(Fault::Malformed);
+    }
     let local = calendar_day(day, order)?.to_datetime(time_of_day(clock, half)?);
     Ok(local.duration_since(EPOCH).as_micros() as i64 - offset_minutes(zone)? * 60_000_000)
 }

@@ -93,6 +93,7 @@ fn uuids_addresses_and_hex_in_many_spellings() {
     assert_eq!(keys("hex", "hash\n0xAB\n\\x00ff\n'0012\n=\"0034\"\n"), "0012\n0034\n00ff\nab\n");
     refuses("--key hex", "ab\t1\nabc\t2\n", &["line 2:", "odd number"]);
     refuses("--key hex", format!("{}\t1\n", "ab".repeat(4097)), &["line 1:", "4096"]);
+    refuses("--key hex", "1.23457E+31,1\n", &["line 1:", "lost digits"]);
     refuses("--key hex32", "100000000\t1\n", &["line 1:", "out of range"]);
     refuses("--key hex --value none", format!("{}g\n{MD5}\n", &MD5[1..]), &["line 1:"]);
     let sandbox = Sandbox::with("--key hex --value none", "aaff\nab\nab00\nac\n");
@@ -188,6 +189,21 @@ fn fractions_as_spreadsheets_write_them() {
 }
 
 #[test]
+fn decimal_commas_do_not_separate() {
+    refuses("--key f64 --value none", "1,5\n", &["--decimal-mark comma"]);
+    assert_eq!(keys("f64 --decimal-mark comma --format csv", "x\n1,5\n2\n"), "1.5\n2.0\n");
+    for (types, input, row) in [
+        ("--key str --value f64", "name;price\r\nada;1,5\r\n", "ada\t1.5\n"),
+        ("--key f64 --value str", "1,5;ada\n", "1.5\tada\n"),
+        ("--key time --value f64", "15.03.2024 13:05;1,5\n", "2024-03-15T13:05:00Z\t1.5\n"),
+        ("--key time --value str", "15.03.2024 13:05;a,b\n", "2024-03-15T13:05:00Z\ta,b\n"),
+        ("--key str --value f64", "a;b,1.5\n", "a;b\t1.5\n"),
+    ] {
+        assert_eq!(Sandbox::with(&format!("{types} --format csv"), input).run("dump i").ok(), row);
+    }
+}
+
+#[test]
 fn errors_name_the_type_that_would_have_worked() {
     for (key, ty) in [
         (UUID, "uuid"),
@@ -201,6 +217,7 @@ fn errors_name_the_type_that_would_have_worked() {
         ("pear", "bytes"),
     ] {
         refuses("", format!("{key}\t1\n"), &["line 1:", &format!("--key {ty}")]);
+        refuses("", format!("what,n\n{key},1\n"), &["line 2:", &format!("--key {ty}")]);
     }
     refuses("", "1\t0.5\n", &["--value f64"]);
     refuses("--key uuid", "10.0.0.1\t1\n", &["--key ip"]);

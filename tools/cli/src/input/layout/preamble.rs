@@ -37,7 +37,11 @@ impl Survey<'_> {
             return header.or(commented).or(first_data);
         }
         // With no row below it, a line of words is more likely the wrong file than a header.
-        header.filter(|&at| first_data.is_some() || has_common_names(&records[at]))
+        let has_row = |at: usize| {
+            first_data.is_some()
+                || records.get(at + 1).is_some_and(|it| self.attempts_row(it, columns))
+        };
+        header.filter(|&at| has_row(at) || has_common_names(&records[at]))
     }
 
     fn attempts_row(&self, record: &Record<'_>, columns: &[usize]) -> bool {

@@ -8,6 +8,7 @@ use crate::input::options::Column;
 use crate::input::sample::{self, Record};
 use crate::input::split::{Delimiter, Dialect};
 use crate::types::Type;
+use crate::types::number::DecimalMark;
 
 /// The sample as one delimiter splits it.
 pub struct Reading<'a> {
@@ -31,12 +32,14 @@ impl<'a> Survey<'a> {
         if let Some(delimiter) = self.options.delimiter {
             return self.reading(delimiter);
         }
-        // In a list of words, names or times, commas and spaces are part of the key.
+        // In a list of words, names, times or fractions, commas and spaces are part of the key.
+        let ty = self.shape.first().ty;
+        let has_commas = ty == Type::F64 && self.options.decimal_mark == Some(DecimalMark::Comma);
         if self.shape.fields().count() == 1
             && !chosen
-            && (self.is_all_text() || self.shape.first().ty == Type::Time)
+            && (self.is_all_text() || ty == Type::Time || has_commas)
         {
-            return self.reading(stated.unwrap_or(D::TAB));
+            return self.reading(stated.filter(|_| !has_commas).unwrap_or(D::TAB));
         }
         let mut candidates = vec![D::TAB, D::COMMA, D::SEMICOLON, D::PIPE];
         // Tabs read as spaces would hide empty cells, and split the cells that hold a space.
@@ -84,7 +87,10 @@ impl<'a> Survey<'a> {
         mut readings: Vec<Reading<'a>>,
         stated: Option<Delimiter>,
     ) -> Result<Reading<'a>> {
+        let has_fractions = self.shape.fields().any(|field| field.ty == Type::F64);
         let weight = |reading: &Reading<'_>| match reading.dialect.delimiter {
+            // `ada;1,5` is a row at its comma too, even in a file that is called CSV.
+            Delimiter::SEMICOLON if has_fractions => 10 * reading.score,
             delimiter if Some(delimiter) == stated => 9 * reading.score,
             Delimiter::TAB => 8 * reading.score,
             Delimiter::SPACES => reading.score,
