@@ -95,7 +95,7 @@ fn uuids_addresses_and_hex_in_many_spellings() {
     refuses("--key hex", format!("{}\t1\n", "ab".repeat(4097)), &["line 1:", "4096"]);
     refuses("--key hex", "1.23457E+31,1\n", &["line 1:", "lost digits"]);
     refuses("--key hex32", "100000000\t1\n", &["line 1:", "out of range"]);
-    refuses("--key hex --value none", format!("{}g\n{MD5}\n", &MD5[1..]), &["line 1:"]);
+    refuses("--key hex --value none", format!("{}g\n{MD5}\n", &MD5[..31]), &["line 1:"]);
     let sandbox = Sandbox::with("--key hex --value none", "aaff\nab\nab00\nac\n");
     assert_eq!(sandbox.run("dump i --prefix AB").ok(), "ab\nab00\n");
 }
@@ -265,6 +265,7 @@ fn tuples_take_a_column_a_field() {
     assert_eq!(keys("u32,u32", "[[1,2],[3,4]]"), "1\t2\n3\t4\n");
     refuses("--key u32,str --key-column name", table, &["2, not 1"]);
     refuses("--key-column 1 --key-column 2", table, &["1, not 2"]);
+    refuses("--key u32,u32 --value none", "1,2\n3,4\n5\n6,7\n8,9\n", &["line 3:", "no column 2"]);
     refuses("--key u32,u32", "1,2,3,4\n", &["line 1:", "4 columns"]);
     refuses("--key u32,u32", "1,2\n", &["line 1:", "--value none"]);
     refuses("--key u32,u32", r#"{"key":[1,2,3],"value":4}"#, &["line 1:", "array of u32,u32"]);
