@@ -1,13 +1,10 @@
 //! The pairs of a run, and the keys that the workloads draw from them.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, Write};
-use std::path::Path;
-
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 
-use crate::key::{Key, Pair, Text};
+use crate::key::{Key, Pair};
+use crate::report::Kind;
 
 /// Fewer would not fill a commit.
 const MIN_ENTRIES: usize = 2_000;
@@ -15,7 +12,8 @@ const MIN_ENTRIES: usize = 2_000;
 #[derive(Clone)]
 pub struct Data<K> {
     pub name: String,
-    /// Distinct keys, ascending.
+    pub kind: Kind,
+    /// Ascending. Keys are distinct, unless [`Data::with_all_values`] made it.
     pub sorted: Vec<Pair<K>>,
 }
 
@@ -24,7 +22,18 @@ impl Data<u64> {
         let mut rng = Rng::with_seed(1);
         let pairs = (0..entries as u64)
             .map(|serial| (if ascending { serial } else { rng.u64(..) }, rng.u64(..)));
-        Self::new(if ascending { "ascending" } else { "random" }, pairs.collect())
+        Self::new(if ascending { "ascending" } else { "random" }, Kind::Generated, pairs.collect())
+    }
+
+    /// Keeps every value of a key.
+    pub fn with_all_values(name: &str, mut pairs: Vec<Pair<u64>>) -> Result<Self> {
+        pairs.sort_unstable();
+        pairs.dedup();
+        Self::of_sorted(name, Kind::Integers, pairs)
+    }
+
+    pub fn has_repeats(&self) -> bool {
+        self.sorted.windows(2).any(|two| two[0].0 == two[1].0)
     }
 
     /// About as many pairs, ascending, as a secondary index has them: a fifth of the keys, each
@@ -43,11 +52,15 @@ impl Data<u64> {
 
 impl<K: Key> Data<K> {
     /// Keeps one pair of each key.
-    pub fn new(shape: &str, mut pairs: Vec<Pair<K>>) -> Result<Self> {
+    pub fn new(name: &str, kind: Kind, mut pairs: Vec<Pair<K>>) -> Result<Self> {
         pairs.sort_unstable();
         pairs.dedup_by_key(|pair| pair.0);
-        ensure!(pairs.len() >= MIN_ENTRIES, "a run needs at least {MIN_ENTRIES} distinct keys");
-        Ok(Self { name: format!("{shape}, {} entries", pairs.len()), sorted: pairs })
+        Self::of_sorted(name, kind, pairs)
+    }
+
+    fn of_sorted(name: &str, kind: Kind, sorted: Vec<Pair<K>>) -> Result<Self> {
+        ensure!(sorted.len() >= MIN_ENTRIES, "a run needs at least {MIN_ENTRIES} distinct entries");
+        Ok(Self { name: format!("{name}, {} entries", sorted.len()), kind, sorted })
     }
 
     pub fn len(&self) -> usize {
@@ -68,6 +81,15 @@ impl<K: Key> Data<K> {
     pub fn present(&self, count: usize) -> Vec<Pair<K>> {
         let mut rng = Rng::with_seed(3);
         (0..count).map(|_| self.sorted[rng.usize(..self.len())]).collect()
+    }
+
+    /// Three quarters of the pairs, ascending, and the rest in random order. Unlike made-up pairs,
+    /// those have the data's own keys and values.
+    pub fn held_out(&self) -> (Vec<Pair<K>>, Vec<Pair<K>>) {
+        let mut rng = Rng::with_seed(14);
+        let (kept, mut rest): (Vec<_>, Vec<_>) = self.sorted.iter().partition(|_| rng.u8(..4) > 0);
+        rng.shuffle(&mut rest);
+        (kept, rest)
     }
 
     /// About `count` new pairs, or fewer, in random order. Each key lies between two neighbours, so
@@ -99,31 +121,9 @@ impl<K: Key> Data<K> {
     }
 }
 
-pub fn read_file(path: &Path) -> Result<Text> {
-    Ok(fs::read(path).with_context(|| format!("cannot read {}", path.display()))?.leak())
-}
-
-/// Lines of a key, a tab and a decimal value.
-pub fn parse_pairs<K: Key>(text: Text) -> Result<Vec<Pair<K>>> {
-    let parse = |line: Text| {
-        let tab = line.iter().rposition(|&byte| byte == b'\t')?;
-        Some((K::parse(&line[..tab])?, u64::parse(line[tab + 1..].trim_ascii_end())?))
-    };
-    (1..)
-        .zip(text.split(|&byte| byte == b'\n'))
-        .filter(|(_, line)| !line.is_empty())
-        .map(|(number, line)| {
-            parse(line).with_context(|| format!("line {number} is not a key, a tab and an integer"))
-        })
-        .collect()
-}
-
-pub fn write_pairs<K: Key>(path: &Path, pairs: &[Pair<K>]) -> Result<()> {
-    let mut file = BufWriter::new(File::create(path)?);
-    for (key, value) in pairs {
-        file.write_all(&key.to_field())?;
-        writeln!(file, "\t{value}")?;
-    }
-    // Left dirty, it would be written out in the middle of a trial.
-    Ok(file.into_inner()?.sync_all()?)
+/// Gives a uniform key of `model` a new value.
+pub fn overwrite(model: &mut [Pair<u64>], rng: &mut Rng) -> Pair<u64> {
+    let pair = &mut model[rng.usize(..model.len())];
+    pair.1 = rng.u64(..);
+    *pair
 }

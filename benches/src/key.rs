@@ -1,22 +1,30 @@
-//! The two kinds of key, so that each workload and engine is written once.
+//! The kinds of key, so that each workload and engine is written once.
 
 use fastrand::Rng;
+use serde::{Deserialize, Serialize};
 
 /// A byte key. Those of a run are never freed.
 pub type Text = &'static [u8];
 
 pub type Pair<K> = (K, u64);
 
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum KeyType {
+    U64,
+    U128,
+    Bytes,
+}
+
 #[cfg_attr(not(any(feature = "fjall", feature = "rocksdb")), expect(dead_code))]
 pub trait Key: Copy + Ord + Send + Sync + 'static {
-    const IS_INTEGER: bool;
+    const TYPE: KeyType;
     type Encoded: AsRef<[u8]>;
 
     /// Bytes that sort as the keys do.
     fn sortable(self) -> Self::Encoded;
-    /// The key as it is in memory.
+    /// A `u64` as it is in memory, and any other key as it sorts.
     fn native(self) -> Self::Encoded;
-    /// The integer itself, or a cheap summary of the bytes.
+    /// A `u64` itself, or a cheap summary of a longer key.
     fn word(self) -> u64;
     fn word_of_sortable(bytes: &[u8]) -> u64;
     fn word_of_native(bytes: &[u8]) -> u64;
@@ -24,65 +32,89 @@ pub trait Key: Copy + Ord + Send + Sync + 'static {
     fn between(self, next: Self, rng: &mut Rng) -> Option<Self>;
     /// A greater key, which grows with `steps`.
     fn after(self, steps: u64) -> Option<Self>;
+    /// From decimal, or for bytes from hex.
     fn parse(field: Text) -> Option<Self>;
-    fn to_field(self) -> Vec<u8>;
+    fn to_field(self) -> String;
+    /// Lays keys end to end, so that fetching a probe is not a cache miss of its own.
+    fn gather(_keys: &mut [Self]) {}
 }
 
 #[inline]
-fn eight(bytes: &[u8]) -> [u8; 8] {
-    bytes.try_into().expect("an engine returned an integer that is not eight bytes")
+fn whole<const BYTES: usize>(bytes: &[u8]) -> [u8; BYTES] {
+    bytes.try_into().expect("an engine returned an integer of the wrong length")
 }
 
-impl Key for u64 {
-    const IS_INTEGER: bool = true;
-    type Encoded = [u8; 8];
+macro_rules! integer_key {
+    ($int:ident, $type:ident, $to_native:ident, $from_native:ident, $word:expr) => {
+        impl Key for $int {
+            const TYPE: KeyType = KeyType::$type;
+            type Encoded = [u8; size_of::<$int>()];
 
-    fn sortable(self) -> [u8; 8] {
-        self.to_be_bytes()
-    }
+            fn sortable(self) -> Self::Encoded {
+                self.to_be_bytes()
+            }
 
-    fn native(self) -> [u8; 8] {
-        self.to_ne_bytes()
-    }
+            fn native(self) -> Self::Encoded {
+                self.$to_native()
+            }
 
-    fn word(self) -> u64 {
-        self
-    }
+            #[inline]
+            fn word(self) -> u64 {
+                $word(self)
+            }
 
-    #[inline]
-    fn word_of_sortable(bytes: &[u8]) -> u64 {
-        Self::from_be_bytes(eight(bytes))
-    }
+            #[inline]
+            fn word_of_sortable(bytes: &[u8]) -> u64 {
+                Self::from_be_bytes(whole(bytes)).word()
+            }
 
-    #[inline]
-    fn word_of_native(bytes: &[u8]) -> u64 {
-        Self::from_ne_bytes(eight(bytes))
-    }
+            #[inline]
+            fn word_of_native(bytes: &[u8]) -> u64 {
+                Self::$from_native(whole(bytes)).word()
+            }
 
-    fn between(self, next: Self, rng: &mut Rng) -> Option<Self> {
-        (next - self > 1).then(|| rng.u64(self + 1..next))
-    }
+            fn between(self, next: Self, rng: &mut Rng) -> Option<Self> {
+                (next - self > 1).then(|| rng.$int(self + 1..next))
+            }
 
-    fn after(self, steps: u64) -> Option<Self> {
-        self.checked_add(steps)
-    }
+            fn after(self, steps: u64) -> Option<Self> {
+                self.checked_add(steps.into())
+            }
 
-    fn parse(field: Text) -> Option<Self> {
-        str::from_utf8(field).ok()?.parse().ok()
-    }
+            fn parse(field: Text) -> Option<Self> {
+                str::from_utf8(field).ok()?.parse().ok()
+            }
 
-    fn to_field(self) -> Vec<u8> {
-        self.to_string().into_bytes()
-    }
+            fn to_field(self) -> String {
+                self.to_string()
+            }
+        }
+    };
 }
 
+integer_key!(u64, U64, to_ne_bytes, from_ne_bytes, |key| key);
+integer_key!(u128, U128, to_be_bytes, from_be_bytes, |key| mix((key >> 64) as u64, key as u64));
+
+#[inline]
+fn mix(summary: u64, word: u64) -> u64 {
+    summary.rotate_left(7).wrapping_add(word)
+}
+
+/// A word at a time, so that checking a long key does not hide what reading it cost.
 #[inline]
 pub fn word_of_bytes(bytes: &[u8]) -> u64 {
-    bytes.iter().fold(bytes.len() as u64, |word, &byte| word.rotate_left(7) ^ u64::from(byte))
+    let len = bytes.len() as u64;
+    match bytes.last_chunk() {
+        Some(last) => {
+            let words = bytes.as_chunks().0.iter().chain([last]);
+            words.fold(len, |summary, &word| mix(summary, u64::from_ne_bytes(word)))
+        }
+        None => bytes.iter().fold(len, |summary, &byte| summary << 8 | u64::from(byte)),
+    }
 }
 
 impl Key for Text {
-    const IS_INTEGER: bool = false;
+    const TYPE: KeyType = KeyType::Bytes;
     type Encoded = Self;
 
     fn sortable(self) -> Self {
@@ -115,10 +147,20 @@ impl Key for Text {
     }
 
     fn parse(field: Text) -> Option<Self> {
-        Some(field)
+        let (digits, []) = field.as_chunks() else { return None };
+        let digit = |digit: u8| char::from(digit).to_digit(16);
+        let bytes = digits.iter().map(|&[high, low]| Some((digit(high)? << 4 | digit(low)?) as u8));
+        Some(bytes.collect::<Option<Vec<_>>>()?.leak())
     }
 
-    fn to_field(self) -> Vec<u8> {
-        self.to_vec()
+    fn to_field(self) -> String {
+        self.iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    fn gather(keys: &mut [Self]) {
+        let mut rest: Text = keys.concat().leak();
+        for key in keys {
+            (*key, rest) = rest.split_at(key.len());
+        }
     }
 }

@@ -7,9 +7,10 @@ mod heap;
 mod key;
 mod report;
 mod system;
+mod tsv;
 mod work;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -18,14 +19,16 @@ use clap::{Parser, Subcommand, ValueEnum};
 use crate::cpu::Cpu;
 use crate::data::Data;
 use crate::engines::{Direction, ENGINES};
-use crate::key::Text;
 use crate::report::Report;
+use crate::tsv::Set;
 use crate::work::{Plan, Query, Work};
 
 const DEFAULT_SIZE: usize = 10_000_000;
 const DEFAULT_QUERIES_SIZE: usize = 5_000_000;
 /// The name in `--work` for every [`Query`].
 const QUERIES: &str = "queries";
+/// What every kind of file can run.
+const FILE_WORK: [&str; 4] = ["size", "hit", "seek-ten", "refill"];
 
 /// Runs the same work on rotrie and its peers, and checks every answer.
 #[derive(Parser)]
@@ -36,13 +39,14 @@ struct Arguments {
     /// Make the keys 0, 1, 2 and so on, not random ones
     #[arg(long)]
     ascending_keys: bool,
-    /// Read the pairs from lines of KEY<tab>VALUE. Keys are integers if all are, and else bytes
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["size", "ascending_keys"])]
-    pairs: Option<PathBuf>,
+    /// Read the pairs from lines of KEY<tab>VALUE. Keys are u64, u128, hex or text, whichever fits
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["size", "ascending_keys"])]
+    pairs: Vec<PathBuf>,
     /// From rotrie, lmdb, redb, fjall, sqlite and rocksdb [default: all that were built]
     #[arg(long, value_delimiter = ',', value_parser = parse_engine)]
     engines: Vec<&'static str>,
-    /// The workloads. `queries` stands for all that follow it [default: all]
+    /// The workloads. `queries` stands for all that follow it [default: all, and with --pairs
+    /// size,hit,seek-ten,refill]
     #[arg(long, value_delimiter = ',', value_parser = work_names())]
     work: Vec<String>,
     /// Of `seek`, `seek-written` and `seek-reopened`, run only the seeks that read so many rows
@@ -121,12 +125,15 @@ fn chosen<W: ValueEnum>(names: &[String], wants_all: bool) -> Vec<W> {
 
 fn plan(arguments: &Arguments) -> Result<Plan> {
     ensure!((1e-6..1e6).contains(&arguments.time_scale), "--time-scale is out of range");
-    let (engines, work) = (&arguments.engines, &arguments.work);
+    let (engines, mut work) = (&arguments.engines, arguments.work.clone());
+    if work.is_empty() && !arguments.pairs.is_empty() {
+        work = FILE_WORK.map(String::from).into();
+    }
     let built = ENGINES.iter().filter(|engine| engine.1).map(|engine| engine.0);
     Ok(Plan {
         engines: built.filter(|one| engines.is_empty() || engines.contains(one)).collect(),
-        work: chosen(work, work.is_empty()),
-        queries: chosen(work, work.is_empty() || work.iter().any(|name| name == QUERIES)),
+        work: chosen(&work, work.is_empty()),
+        queries: chosen(&work, work.is_empty() || work.iter().any(|name| name == QUERIES)),
         rows: arguments.rows.clone(),
         directions: arguments.direction.clone(),
         repeats: arguments.repeats.into(),
@@ -136,27 +143,29 @@ fn plan(arguments: &Arguments) -> Result<Plan> {
     })
 }
 
+fn measure_file(plan: &Plan, path: &Path, report: &mut Report) -> Result<()> {
+    match Set::read(path)? {
+        Set::Narrow(data) => {
+            work::run(plan, data.clone(), report)?;
+            return work::run_queries(plan, data, report);
+        }
+        Set::Repeated(data) => work::run_repeated(plan, data, report)?,
+        Set::Wide(data) => work::run(plan, data, report)?,
+        Set::Bytes(data) => work::run(plan, data, report)?,
+    }
+    if !plan.queries.is_empty() {
+        let name = path.display();
+        report.note(format!("{name}: the queries were skipped, as they need distinct u64 keys"));
+    }
+    Ok(())
+}
+
 fn measure(arguments: &Arguments) -> Result<Report> {
     let (plan, mut report) = (plan(arguments)?, Report::start(arguments.out.clone())?);
-    if let Some(path) = &arguments.pairs {
-        let (text, name) = (data::read_file(path)?, path.file_stem().unwrap_or_default());
-        let name = name.to_string_lossy();
-        match data::parse_pairs::<u64>(text) {
-            Ok(pairs) => {
-                let data = Data::new(&name, pairs)?;
-                work::run(&plan, data.clone(), &mut report)?;
-                work::run_queries(&plan, data, &mut report)?;
-            }
-            Err(_) => {
-                work::run(&plan, Data::new(&name, data::parse_pairs::<Text>(text)?)?, &mut report)?;
-                if !plan.queries.is_empty() {
-                    report.note(format!(
-                        "{name}: the queries were skipped, as they need integer keys"
-                    ));
-                }
-            }
-        }
-    } else {
+    for path in &arguments.pairs {
+        measure_file(&plan, path, &mut report).with_context(|| format!("on {}", path.display()))?;
+    }
+    if arguments.pairs.is_empty() {
         let data = |size| Data::generate(arguments.size.unwrap_or(size), arguments.ascending_keys);
         if !plan.work.is_empty() {
             work::run(&plan, data(DEFAULT_SIZE)?, &mut report)?;

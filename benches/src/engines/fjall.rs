@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use fjall::config::{HashRatioPolicy, PartitioningPolicy, PinningPolicy};
 use fjall::{Database, Guard, Keyspace, KeyspaceCreateOptions, PersistMode, Readable};
 
+use super::joined::{join, split};
 use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair};
@@ -73,6 +74,22 @@ impl<K: Key> Engine<K> for Fjall {
         Ok(())
     }
 
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let (snapshot, keyspace) = (self.database.snapshot(), &self.keyspace);
+        for key in keys.iter().map(|key| key.sortable()) {
+            let key = key.as_ref();
+            answers.push(match seek.direction {
+                Direction::Forward => {
+                    Rows::read(snapshot.range(keyspace, key..).take(seek.rows).map(pair::<K>))?
+                }
+                Direction::Backward => Rows::read(
+                    snapshot.range(keyspace, ..=key).rev().take(seek.rows).map(pair::<K>),
+                )?,
+            });
+        }
+        Ok(())
+    }
+
     fn scan(&self) -> Result<Digest> {
         let mut digest = Digest::default();
         for entry in self.keyspace.iter() {
@@ -89,29 +106,14 @@ impl<K: Key> Engine<K> for Fjall {
 }
 
 #[inline]
-fn pair(entry: Guard) -> fjall::Result<Pair<u64>> {
+fn pair<K: Key>(entry: Guard) -> fjall::Result<Pair<u64>> {
     let (key, value) = entry.into_inner()?;
-    Ok((u64::word_of_sortable(&key), u64::word_of_native(&value)))
+    Ok((K::word_of_sortable(&key), u64::word_of_native(&value)))
 }
 
 impl Ordered for Fjall {
     fn set_synced(&mut self, is_synced: bool) -> Result<()> {
         self.durability = if is_synced { PersistMode::SyncData } else { PersistMode::Buffer };
-        Ok(())
-    }
-
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        let (snapshot, keyspace) = (self.database.snapshot(), &self.keyspace);
-        for key in keys.iter().map(|key| key.sortable()) {
-            answers.push(match seek.direction {
-                Direction::Forward => {
-                    Rows::read(snapshot.range(keyspace, key..).take(seek.rows).map(pair))?
-                }
-                Direction::Backward => {
-                    Rows::read(snapshot.range(keyspace, ..=key).rev().take(seek.rows).map(pair))?
-                }
-            });
-        }
         Ok(())
     }
 
@@ -124,7 +126,7 @@ impl Ordered for Fjall {
 
     fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
         let first = self.keyspace.range(self.head.sortable()..).next();
-        let first = pair(first.context("the queue is empty")?)?;
+        let first = pair::<u64>(first.context("the queue is empty")?)?;
         let mut batch = self.database.batch().durability(Some(self.durability));
         batch.remove(&self.keyspace, first.0.sortable());
         batch.insert(&self.keyspace, key.sortable(), value.native());
@@ -145,24 +147,38 @@ impl Ordered for Fjall {
     }
 }
 
-/// Each pair is a key of its own, with no value.
 impl Multimap for Fjall {
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
         let mut ingestion = self.keyspace.start_ingestion()?;
-        for (key, value) in pairs {
-            ingestion.write([key.sortable(), value.sortable()].as_flattened(), [])?;
+        for &pair in pairs {
+            ingestion.write(join(pair), [])?;
         }
         ingestion.finish()?;
         Engine::<u64>::settle(self)
     }
 
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        let mut batch = self.database.batch().durability(Some(self.durability));
+        for &pair in pairs {
+            batch.insert(&self.keyspace, join(pair), []);
+        }
+        Ok(batch.commit()?)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.database.snapshot();
+        for key in keys {
+            let entries = snapshot.range(&self.keyspace, key.sortable()..).take(Seek::TEN.rows);
+            answers.push(Rows::read(entries.map(|entry| entry.key().map(|both| split(&both))))?);
+        }
+        Ok(())
+    }
+
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
         let snapshot = self.database.snapshot();
-        for &key in keys {
-            let pairs = snapshot.prefix(&self.keyspace, key.sortable()).map(|entry| {
-                entry.key().map(|joined| (key, u64::word_of_sortable(&joined[size_of::<u64>()..])))
-            });
-            answers.push(Rows::read(pairs)?);
+        for key in keys {
+            let entries = snapshot.prefix(&self.keyspace, key.sortable());
+            answers.push(Rows::read(entries.map(|entry| entry.key().map(|both| split(&both))))?);
         }
         Ok(())
     }

@@ -2,6 +2,10 @@
 
 #[cfg(feature = "fjall")]
 mod fjall;
+#[cfg(feature = "fst")]
+pub mod fst;
+#[cfg(any(feature = "fjall", feature = "rocksdb"))]
+mod joined;
 #[cfg(feature = "lmdb")]
 mod lmdb;
 mod queries;
@@ -42,8 +46,12 @@ pub struct Settings {
     pub expects_kill: bool,
     /// All that it will be given is one unsorted load.
     pub expects_load: bool,
-    /// Some integer key is 2^63 or more.
+    /// Some `u64` key is 2^63 or more.
     pub has_wide_keys: bool,
+    /// Only its size matters. RocksDB alone heeds it.
+    pub is_archive: bool,
+    /// rotrie's, where it is not the default.
+    pub memory_cap: Option<usize>,
 }
 
 /// The pairs of a bulk load, a slice at a time.
@@ -74,6 +82,9 @@ pub trait Engine<K: Key>: Sync {
         self.get(keys, answers)
     }
 
+    /// Seeks to each key, in one new read transaction, and appends what it read there.
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()>;
+
     fn scan(&self) -> Result<Digest>;
 
     /// Does all deferred work, leaving the store at its smallest and fastest.
@@ -86,22 +97,17 @@ pub trait Engine<K: Key>: Sync {
 }
 
 /// A summary of a scan, cheap enough not to hide the scan's own cost.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Digest {
-    pub entries: u64,
-    pub sum: u64,
-    /// How often a key was less than the one before.
-    pub descents: u64,
-    last_word: u64,
+    entries: u64,
+    rows: Rows,
 }
 
 impl Digest {
     #[inline]
     pub fn add(&mut self, word: u64, value: u64) {
         self.entries += 1;
-        self.sum = self.sum.wrapping_add(word.rotate_left(17) ^ value);
-        self.descents += u64::from(word < self.last_word);
-        self.last_word = word;
+        self.rows.add((word, value));
     }
 }
 
@@ -137,6 +143,12 @@ impl StoredKey for u64 {
     }
 }
 
+impl StoredKey for u128 {
+    fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
+        open_store!(Self, engine, folder, settings)
+    }
+}
+
 impl StoredKey for Text {
     fn open(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Engine<Self>>> {
         open_store!(Self, engine, folder, settings)
@@ -149,7 +161,7 @@ pub fn open_ordered(engine: &str, folder: &Path, settings: Settings) -> Result<B
 
 pub fn open_multimap(engine: &str, folder: &Path, settings: Settings) -> Result<Box<dyn Multimap>> {
     Ok(match engine {
-        ROTRIE => Box::new(rotrie::RotrieMultimap::open(folder, settings)?),
+        ROTRIE => Box::new(rotrie::Rotrie::<u64, ::rotrie::Multi>::open(folder, settings)?),
         #[cfg(feature = "lmdb")]
         "lmdb" => Box::new(lmdb::Lmdb::open_multimap(folder, settings)?),
         #[cfg(feature = "redb")]

@@ -1,11 +1,11 @@
-//! What a database asks of a store with integer keys. The loops over rows are in the engines, so
-//! a row costs no dispatch.
+//! What a database asks of a store. The loops over rows are in the engines, so a row costs no
+//! dispatch.
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 
 use super::Engine;
-use crate::key::Pair;
+use crate::key::{Key, Pair};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Direction {
@@ -22,12 +22,13 @@ pub struct Seek {
     pub direction: Direction,
 }
 
+impl Seek {
+    pub const TEN: Self = Self { rows: 10, direction: Direction::Forward };
+}
+
 pub trait Ordered: Engine<u64> {
     /// Whether later commits wait for the disk, as they do at first.
     fn set_synced(&mut self, is_synced: bool) -> Result<()>;
-
-    /// Seeks to each key, in one new read transaction, and appends what it read there.
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()>;
 
     /// [`follow_chain`], in one read transaction.
     fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()>;
@@ -49,6 +50,12 @@ pub trait Multimap {
     /// Fills an empty store from distinct, ascending pairs, and settles it. Values are below 2^63.
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()>;
 
+    /// One atomic, durable commit.
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()>;
+
+    /// [`Engine::seek`] by [`Seek::TEN`], from each key's least value.
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()>;
+
     /// Appends the pairs of each key, by ascending value, in one read transaction.
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()>;
 }
@@ -56,6 +63,12 @@ pub trait Multimap {
 /// A summary of the rows of one answer and of their order. A row costs it four instructions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rows(u64);
+
+impl Default for Rows {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
 
 impl Rows {
     /// Not zero, so that a row of zeros changes it too.
@@ -66,9 +79,9 @@ impl Rows {
         self.0 = self.0.rotate_left(7).wrapping_add(key.rotate_left(17) ^ value);
     }
 
-    pub fn of<'a>(pairs: impl IntoIterator<Item = &'a Pair<u64>>) -> Self {
+    pub fn of<'a, K: Key>(pairs: impl IntoIterator<Item = &'a Pair<K>>) -> Self {
         let mut rows = Self::NONE;
-        pairs.into_iter().for_each(|&pair| rows.add(pair));
+        pairs.into_iter().for_each(|&(key, value)| rows.add((key.word(), value)));
         rows
     }
 

@@ -31,6 +31,16 @@ impl RedbKey for u64 {
     }
 }
 
+impl RedbKey for u128 {
+    fn arg<'a>(self) -> Self::SelfType<'a> {
+        self
+    }
+
+    fn word_of(key: Self) -> u64 {
+        key.word()
+    }
+}
+
 impl RedbKey for Text {
     fn arg<'a>(self) -> Self::SelfType<'a> {
         self
@@ -100,6 +110,24 @@ impl<K: RedbKey> Engine<K> for Redb {
         Ok(())
     }
 
+    /// A cursor descends the tree once, where a range may do so for each end.
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let table = self.database.begin_read()?.open_table(K::TABLE)?;
+        let is_forward = seek.direction == Direction::Forward;
+        for key in keys {
+            let (from, mut rows) = (Bound::Included(key.arg()), Rows::NONE);
+            let mut cursor =
+                if is_forward { table.lower_bound(from)? } else { table.upper_bound(from)? };
+            for _ in 0..seek.rows {
+                let entry = if is_forward { cursor.next()? } else { cursor.prev()? };
+                let Some((key, value)) = entry else { break };
+                rows.add((K::word_of(key.value()), value.value()));
+            }
+            answers.push(rows);
+        }
+        Ok(())
+    }
+
     fn scan(&self) -> Result<Digest> {
         let table = self.database.begin_read()?.open_table(K::TABLE)?;
         let mut digest = Digest::default();
@@ -119,24 +147,6 @@ impl<K: RedbKey> Engine<K> for Redb {
 impl Ordered for Redb {
     fn set_synced(&mut self, is_synced: bool) -> Result<()> {
         self.durability = if is_synced { Durability::Immediate } else { Durability::None };
-        Ok(())
-    }
-
-    /// A cursor descends the tree once, where a range may do so for each end.
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        let table = self.database.begin_read()?.open_table(u64::TABLE)?;
-        let is_forward = seek.direction == Direction::Forward;
-        for key in keys {
-            let (from, mut rows) = (Bound::Included(key), Rows::NONE);
-            let mut cursor =
-                if is_forward { table.lower_bound(from)? } else { table.upper_bound(from)? };
-            for _ in 0..seek.rows {
-                let entry = if is_forward { cursor.next()? } else { cursor.prev()? };
-                let Some((key, value)) = entry else { break };
-                rows.add((key.value(), value.value()));
-            }
-            answers.push(rows);
-        }
         Ok(())
     }
 
@@ -166,14 +176,36 @@ impl Ordered for Redb {
 
 impl Multimap for Redb {
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.add(pairs)?;
+        Engine::<u64>::settle(self)
+    }
+
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
         let tx = self.database.begin_write()?;
         let mut table = tx.open_multimap_table(MULTIMAP)?;
         for (key, value) in pairs {
             table.insert(key, value)?;
         }
         drop(table);
-        tx.commit()?;
-        Engine::<u64>::settle(self)
+        Ok(tx.commit()?)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        let table = self.database.begin_read()?.open_multimap_table(MULTIMAP)?;
+        for &key in keys {
+            let (mut groups, mut rows, mut left) =
+                (table.range(key..)?, Rows::NONE, Seek::TEN.rows);
+            while left > 0
+                && let Some((key, values)) = groups.next().transpose()?
+            {
+                for value in values.take(left) {
+                    rows.add((key.value(), value?.value()));
+                    left -= 1;
+                }
+            }
+            answers.push(rows);
+        }
+        Ok(())
     }
 
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {

@@ -9,6 +9,7 @@ use rocksdb::{
     Options, ReadOptions, SstFileWriter, WriteBatch, WriteOptions,
 };
 
+use super::joined::{join, split};
 use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
 use crate::key::{Key, Pair};
@@ -26,31 +27,43 @@ pub struct RocksDb {
     head: u64,
 }
 
-impl RocksDb {
-    pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
-        // `OptimizeForPointLookup`, spelt out so that the cache is in bytes.
-        let mut table = BlockBasedOptions::default();
-        table.set_block_cache(&Cache::new_lru_cache(settings.cache_bytes)?);
+fn options(settings: Settings) -> Result<Options> {
+    // `OptimizeForPointLookup`, spelt out so that the cache is in bytes.
+    let mut table = BlockBasedOptions::default();
+    table.set_block_cache(&Cache::new_lru_cache(settings.cache_bytes)?);
+    if settings.is_archive {
+        table.set_block_size(64 << 10);
+        table.set_block_restart_interval(128);
+    } else {
         table.set_bloom_filter(10.0, false);
         table.set_data_block_index_type(DataBlockIndexType::BinaryAndHash);
         table.set_data_block_hash_ratio(0.75);
-        table.set_format_version(5);
-        let mut options = Options::default();
-        options.set_block_based_table_factory(&table);
-        options.set_memtable_prefix_bloom_ratio(0.02);
-        options.set_memtable_whole_key_filtering(true);
+    }
+    table.set_format_version(5);
+    let mut options = Options::default();
+    options.set_block_based_table_factory(&table);
+    options.set_memtable_prefix_bloom_ratio(0.02);
+    options.set_memtable_whole_key_filtering(true);
 
-        options.create_if_missing(true);
-        options.increase_parallelism(std::thread::available_parallelism()?.get().max(2) as i32);
-        options.set_level_compaction_dynamic_level_bytes(true);
-        options.set_compression_type(DBCompressionType::None);
-        options.set_bottommost_compression_type(DBCompressionType::Lz4);
-        options.set_allow_concurrent_memtable_write(false);
-        if settings.expects_load {
-            options.prepare_for_bulk_load();
-            options.set_memtable_factory(MemtableFactory::Vector);
-            options.set_memtable_prefix_bloom_ratio(0.0);
-        }
+    options.create_if_missing(true);
+    options.increase_parallelism(std::thread::available_parallelism()?.get().max(2) as i32);
+    options.set_level_compaction_dynamic_level_bytes(true);
+    options.set_compression_type(DBCompressionType::None);
+    let deepest =
+        if settings.is_archive { DBCompressionType::Zstd } else { DBCompressionType::Lz4 };
+    options.set_bottommost_compression_type(deepest);
+    options.set_allow_concurrent_memtable_write(false);
+    if settings.expects_load {
+        options.prepare_for_bulk_load();
+        options.set_memtable_factory(MemtableFactory::Vector);
+        options.set_memtable_prefix_bloom_ratio(0.0);
+    }
+    Ok(options)
+}
+
+impl RocksDb {
+    pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
+        let options = options(settings)?;
         let family = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, options.clone());
         let database = DB::open_cf_descriptors(&options, folder, [family])?;
         let mut commit_options = WriteOptions::default();
@@ -64,6 +77,32 @@ impl RocksDb {
             batch.put(key.sortable(), value.to_ne_bytes());
         }
         Ok(self.database.write_opt(batch, options)?)
+    }
+
+    fn read<K: Key>(
+        &self,
+        keys: &[K],
+        seek: Seek,
+        pair: impl Fn((&[u8], &[u8])) -> Pair<u64>,
+        answers: &mut Vec<Rows>,
+    ) -> Result<()> {
+        let mut cursor = self.database.raw_iterator();
+        let is_forward = seek.direction == Direction::Forward;
+        for key in keys.iter().map(|key| key.sortable()) {
+            let mut rows = Rows::NONE;
+            for row in 0..seek.rows {
+                match (row, is_forward) {
+                    (0, true) => cursor.seek(&key),
+                    (0, false) => cursor.seek_for_prev(&key),
+                    (_, true) => cursor.next(),
+                    (_, false) => cursor.prev(),
+                }
+                let Some(entry) = cursor.item() else { break };
+                rows.add(pair(entry));
+            }
+            answers.push(rows);
+        }
+        Ok(cursor.status()?)
     }
 
     fn ingest<K: Key>(
@@ -128,6 +167,10 @@ impl<K: Key> Engine<K> for RocksDb {
         Ok(())
     }
 
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        self.read(keys, seek, pair::<K>, answers)
+    }
+
     fn scan(&self) -> Result<Digest> {
         let (mut cursor, mut digest) = (self.database.raw_iterator(), Digest::default());
         cursor.seek_to_first();
@@ -147,34 +190,14 @@ impl<K: Key> Engine<K> for RocksDb {
 }
 
 #[inline]
-fn pair((key, value): (&[u8], &[u8])) -> Pair<u64> {
-    (u64::word_of_sortable(key), u64::word_of_native(value))
+fn pair<K: Key>((key, value): (&[u8], &[u8])) -> Pair<u64> {
+    (K::word_of_sortable(key), u64::word_of_native(value))
 }
 
 impl Ordered for RocksDb {
     fn set_synced(&mut self, is_synced: bool) -> Result<()> {
         self.commit_options.set_sync(is_synced);
         Ok(())
-    }
-
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        let mut cursor = self.database.raw_iterator();
-        let is_forward = seek.direction == Direction::Forward;
-        for key in keys.iter().map(|key| key.sortable()) {
-            let mut rows = Rows::NONE;
-            for row in 0..seek.rows {
-                match (row, is_forward) {
-                    (0, true) => cursor.seek(key),
-                    (0, false) => cursor.seek_for_prev(key),
-                    (_, true) => cursor.next(),
-                    (_, false) => cursor.prev(),
-                }
-                let Some(entry) = cursor.item() else { break };
-                rows.add(pair(entry));
-            }
-            answers.push(rows);
-        }
-        Ok(cursor.status()?)
     }
 
     fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
@@ -189,7 +212,7 @@ impl Ordered for RocksDb {
         let (mut cursor, mut batch) = (self.database.raw_iterator(), WriteBatch::default());
         cursor.seek(self.head.sortable());
         cursor.status()?;
-        let first = pair(cursor.item().context("the queue is empty")?);
+        let first = pair::<u64>(cursor.item().context("the queue is empty")?);
         batch.delete(first.0.sortable());
         batch.put(key.sortable(), value.native());
         self.database.write_opt(batch, &self.commit_options)?;
@@ -206,13 +229,22 @@ impl Ordered for RocksDb {
     }
 }
 
-/// Each pair is a key of its own, with no value.
 impl Multimap for RocksDb {
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
-        self.ingest(pairs, |file, (key, value)| {
-            Ok(file.put([key.sortable(), value.sortable()].as_flattened(), [])?)
-        })?;
+        self.ingest(pairs, |file, pair| Ok(file.put(join(pair), [])?))?;
         Engine::<u64>::settle(self)
+    }
+
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        let mut batch = WriteBatch::default();
+        for &pair in pairs {
+            batch.put(join(pair), []);
+        }
+        Ok(self.database.write_opt(batch, &self.commit_options)?)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.read(keys, Seek::TEN, |(both, _)| split(both), answers)
     }
 
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {

@@ -3,7 +3,10 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use rotrie::{Index, MultiIndex, Stats, Transaction};
+use rotrie::{
+    Index, Iter, Multi, Multiplicity, Options, OrderedKey, Snapshot, Stats, Transaction, Unique,
+    Value,
+};
 
 use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
@@ -13,39 +16,87 @@ use crate::key::{Key, Pair, Text, word_of_bytes};
 const BATCH: usize = 1024;
 
 pub trait RotrieKey: Key {
-    type Stored: rotrie::Key<Arg<'static> = Self, Owned = Self::Owned> + ?Sized;
-    type Owned;
-    fn word_of(key: Self::Owned) -> u64;
+    type Stored: OrderedKey<Arg<'static> = Self> + ?Sized;
+    fn read(self, snapshot: &Snapshot<Self::Stored>, seek: Seek) -> rotrie::Result<Rows>;
+    fn digest(entries: Iter<Self::Stored>) -> Result<Digest>;
 }
 
-impl RotrieKey for u64 {
-    type Stored = Self;
-    type Owned = Self;
+macro_rules! integer_keys {
+    ($($int:ty),*) => {$(
+        impl RotrieKey for $int {
+            type Stored = Self;
 
-    fn word_of(key: Self) -> u64 {
-        key
-    }
+            #[inline(always)]
+            fn read(self, snapshot: &Snapshot<Self>, seek: Seek) -> rotrie::Result<Rows> {
+                let pair = |entry: rotrie::Result<Pair<Self>>| entry.map(|(key, value)| (key.word(), value));
+                match seek.direction {
+                    Direction::Forward => Rows::read(snapshot.range(self..).take(seek.rows).map(pair)),
+                    Direction::Backward => {
+                        Rows::read(snapshot.range(..=self).rev().take(seek.rows).map(pair))
+                    }
+                }
+            }
+
+            fn digest(entries: Iter<Self>) -> Result<Digest> {
+                let mut digest = Digest::default();
+                for entry in entries {
+                    let (key, value) = entry?;
+                    digest.add(key.word(), value);
+                }
+                Ok(digest)
+            }
+        }
+    )*};
 }
 
+integer_keys!(u64, u128);
+
+/// Keys are borrowed, as the peers' are.
 impl RotrieKey for Text {
     type Stored = [u8];
-    type Owned = Vec<u8>;
 
-    fn word_of(key: Vec<u8>) -> u64 {
-        word_of_bytes(&key)
+    #[inline(always)]
+    fn read(self, snapshot: &Snapshot<[u8]>, seek: Seek) -> rotrie::Result<Rows> {
+        let (is_forward, mut rows) = (seek.direction == Direction::Forward, Rows::NONE);
+        let mut range = if is_forward { snapshot.range(self..) } else { snapshot.range(..=self) };
+        for _ in 0..seek.rows {
+            let entry = if is_forward { range.next_borrowed() } else { range.next_back_borrowed() };
+            let Some((key, value)) = entry.transpose()? else { break };
+            rows.add((word_of_bytes(key), value));
+        }
+        Ok(rows)
+    }
+
+    fn digest(mut entries: Iter<[u8]>) -> Result<Digest> {
+        let mut digest = Digest::default();
+        while let Some((key, value)) = entries.next_borrowed().transpose()? {
+            digest.add(word_of_bytes(key), value);
+        }
+        Ok(digest)
     }
 }
 
-pub struct Rotrie<K: RotrieKey> {
-    index: Index<K::Stored, u64>,
+/// Opens the index in `folder`, or makes it.
+pub fn open_index<K: rotrie::Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
+    folder: &Path,
+    settings: Settings,
+) -> Result<Index<K, V, M>> {
+    let (path, mut options) = (folder.join("data.rotrie"), Options::new());
+    if let Some(bytes) = settings.memory_cap {
+        options = options.memory_cap(bytes);
+    }
+    let open = if path.exists() { Index::open_with } else { Index::create_with };
+    Ok(open(path, &options)?)
+}
+
+pub struct Rotrie<K: RotrieKey, M: Multiplicity = Unique> {
+    index: Index<K::Stored, u64, M>,
     is_synced: bool,
 }
 
-impl<K: RotrieKey> Rotrie<K> {
-    pub fn open(folder: &Path, _: Settings) -> Result<Self> {
-        let path = folder.join("data.rotrie");
-        let index = if path.exists() { Index::open(path)? } else { Index::create(path)? };
-        Ok(Self { index, is_synced: true })
+impl<K: RotrieKey, M: Multiplicity> Rotrie<K, M> {
+    pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
+        Ok(Self { index: open_index(folder, settings)?, is_synced: true })
     }
 
     fn commit(&self, tx: Transaction<K::Stored, u64>) -> Result<()> {
@@ -53,7 +104,7 @@ impl<K: RotrieKey> Rotrie<K> {
     }
 }
 
-impl<K: RotrieKey> Engine<K> for Rotrie<K> {
+impl<K: RotrieKey, M: Multiplicity> Engine<K> for Rotrie<K, M> {
     fn load_sorted(&mut self, pairs: &[Pair<K>]) -> Result<()> {
         self.load_unsorted(&mut [pairs].into_iter())
     }
@@ -92,13 +143,16 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
         Ok(())
     }
 
-    fn scan(&self) -> Result<Digest> {
-        let mut digest = Digest::default();
-        for entry in self.index.snapshot().iter() {
-            let (key, value) = entry?;
-            digest.add(K::word_of(key), value);
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        let snapshot = self.index.snapshot();
+        for &key in keys {
+            answers.push(key.read(&snapshot, seek)?);
         }
-        Ok(digest)
+        Ok(())
+    }
+
+    fn scan(&self) -> Result<Digest> {
+        K::digest(self.index.snapshot().iter())
     }
 
     fn settle(&mut self) -> Result<()> {
@@ -113,17 +167,6 @@ impl<K: RotrieKey> Engine<K> for Rotrie<K> {
 impl Ordered for Rotrie<u64> {
     fn set_synced(&mut self, is_synced: bool) -> Result<()> {
         self.is_synced = is_synced;
-        Ok(())
-    }
-
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        let snapshot = self.index.snapshot();
-        for &key in keys {
-            answers.push(match seek.direction {
-                Direction::Forward => Rows::read(snapshot.range(key..).take(seek.rows))?,
-                Direction::Backward => Rows::read(snapshot.range(..=key).rev().take(seek.rows))?,
-            });
-        }
         Ok(())
     }
 
@@ -148,23 +191,22 @@ impl Ordered for Rotrie<u64> {
     }
 }
 
-pub struct RotrieMultimap(MultiIndex);
-
-impl RotrieMultimap {
-    pub fn open(folder: &Path, _: Settings) -> Result<Self> {
-        let path = folder.join("data.rotrie");
-        Ok(Self(if path.exists() { MultiIndex::open(path)? } else { MultiIndex::create(path)? }))
-    }
-}
-
-impl Multimap for RotrieMultimap {
+impl Multimap for Rotrie<u64, Multi> {
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
-        self.0.bulk_load(pairs.iter().copied())?;
-        Ok(self.0.compact()?)
+        self.load_sorted(pairs)?;
+        self.settle()
+    }
+
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.put(pairs)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.seek(keys, Seek::TEN, answers)
     }
 
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
-        let snapshot = self.0.snapshot();
+        let snapshot = self.index.snapshot();
         for &key in keys {
             answers.push(Rows::read(snapshot.values(key))?);
         }

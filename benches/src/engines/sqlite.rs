@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OptionalExtension, Row};
+use rusqlite::{Connection, OptionalExtension, Row, ToSql};
 
 use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
@@ -17,16 +17,18 @@ const ROWS_A_STATEMENT: usize = 100;
 /// SQLite's integers are signed. `bias` flips the top bit where that is needed to keep the order,
 /// and is otherwise zero, so that small keys stay short.
 pub trait SqlKey: Key {
-    const TABLE: &str;
-    fn to_sql(self, bias: u64) -> ValueRef<'static>;
+    const TABLE: &str = "(key BLOB PRIMARY KEY, value INTEGER) WITHOUT ROWID";
+    type Sql: ToSql;
+    fn to_column(self, bias: u64) -> Self::Sql;
     fn word_of(key: ValueRef, bias: u64) -> Result<u64>;
 }
 
 impl SqlKey for u64 {
     const TABLE: &str = "(key INTEGER PRIMARY KEY, value INTEGER)";
+    type Sql = i64;
 
-    fn to_sql(self, bias: u64) -> ValueRef<'static> {
-        ValueRef::Integer((self ^ bias).cast_signed())
+    fn to_column(self, bias: u64) -> i64 {
+        (self ^ bias).cast_signed()
     }
 
     fn word_of(key: ValueRef, bias: u64) -> Result<u64> {
@@ -34,11 +36,23 @@ impl SqlKey for u64 {
     }
 }
 
-impl SqlKey for Text {
-    const TABLE: &str = "(key BLOB PRIMARY KEY, value INTEGER) WITHOUT ROWID";
+impl SqlKey for u128 {
+    type Sql = [u8; 16];
 
-    fn to_sql(self, _: u64) -> ValueRef<'static> {
-        ValueRef::Blob(self)
+    fn to_column(self, _: u64) -> [u8; 16] {
+        self.sortable()
+    }
+
+    fn word_of(key: ValueRef, _: u64) -> Result<u64> {
+        Ok(Self::word_of_sortable(key.as_blob()?))
+    }
+}
+
+impl SqlKey for Text {
+    type Sql = Self;
+
+    fn to_column(self, _: u64) -> Self {
+        self
     }
 
     fn word_of(key: ValueRef, _: u64) -> Result<u64> {
@@ -106,7 +120,7 @@ impl Sqlite {
                 let mut statement = insert(rows)?;
                 for group in pairs.chunks(rows) {
                     for (row, (key, value)) in group.iter().enumerate() {
-                        statement.raw_bind_parameter(2 * row + 1, key.to_sql(self.bias))?;
+                        statement.raw_bind_parameter(2 * row + 1, key.to_column(self.bias))?;
                         statement.raw_bind_parameter(2 * row + 2, value.cast_signed())?;
                     }
                     statement.raw_execute()?;
@@ -140,8 +154,26 @@ impl<K: SqlKey> Engine<K> for Sqlite {
             let _reading = connection.unchecked_transaction()?;
             let mut select = connection.prepare_cached("SELECT value FROM pairs WHERE key = ?")?;
             for key in keys {
-                let value = select.query_row([key.to_sql(self.bias)], |row| row.get(0));
+                let value = select.query_row([key.to_column(self.bias)], |row| row.get(0));
                 answers.push(value.optional()?.map(i64::cast_unsigned));
+            }
+            Ok(())
+        })
+    }
+
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        self.with(|connection| {
+            // One statement is its own transaction.
+            let _reading =
+                (keys.len() > 1).then(|| connection.unchecked_transaction()).transpose()?;
+            let mut select = connection.prepare_cached(match seek.direction {
+                Direction::Forward => "SELECT * FROM pairs WHERE key >= ? ORDER BY key",
+                Direction::Backward => "SELECT * FROM pairs WHERE key <= ? ORDER BY key DESC",
+            })?;
+            for key in keys {
+                let found = select.query([key.to_column(self.bias)])?;
+                let pairs = found.and_then(|row| pair::<K>(row, self.bias));
+                answers.push(Rows::read(pairs.take(seek.rows))?);
             }
             Ok(())
         })
@@ -165,8 +197,8 @@ impl<K: SqlKey> Engine<K> for Sqlite {
 }
 
 #[inline]
-fn pair(row: &Row, bias: u64) -> Result<Pair<u64>> {
-    Ok((u64::word_of(row.get_ref(0)?, bias)?, u64::word_of(row.get_ref(1)?, 0)?))
+fn pair<K: SqlKey>(row: &Row, bias: u64) -> Result<Pair<u64>> {
+    Ok((K::word_of(row.get_ref(0)?, bias)?, u64::word_of(row.get_ref(1)?, 0)?))
 }
 
 /// One thread has one connection, so its settings last from call to call.
@@ -177,30 +209,12 @@ impl Ordered for Sqlite {
         self.with(|connection| Ok(connection.pragma_update(None, "synchronous", level)?))
     }
 
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        self.with(|connection| {
-            // One statement is its own transaction.
-            let _reading =
-                (keys.len() > 1).then(|| connection.unchecked_transaction()).transpose()?;
-            let mut select = connection.prepare_cached(match seek.direction {
-                Direction::Forward => "SELECT * FROM pairs WHERE key >= ? ORDER BY key",
-                Direction::Backward => "SELECT * FROM pairs WHERE key <= ? ORDER BY key DESC",
-            })?;
-            for key in keys {
-                let found = select.query([key.to_sql(self.bias)])?;
-                let pairs = found.and_then(|row| pair(row, self.bias));
-                answers.push(Rows::read(pairs.take(seek.rows))?);
-            }
-            Ok(())
-        })
-    }
-
     fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
         self.with(|connection| {
             let _reading = connection.unchecked_transaction()?;
             let mut select = connection.prepare_cached("SELECT value FROM pairs WHERE key = ?")?;
             follow_chain(links, answers, |key| {
-                let value = select.query_row([key.to_sql(self.bias)], |row| row.get(0));
+                let value = select.query_row([key.to_column(self.bias)], |row| row.get(0));
                 Ok(value.optional()?.map(i64::cast_unsigned))
             })
         })
@@ -211,10 +225,11 @@ impl Ordered for Sqlite {
             let prepared = |sql| connection.prepare_cached(sql);
             prepared("BEGIN IMMEDIATE")?.execute([])?;
             let mut select = prepared("SELECT * FROM pairs ORDER BY key LIMIT 1")?;
-            let first = pair(select.raw_query().next()?.context("the queue is empty")?, self.bias)?;
-            prepared("DELETE FROM pairs WHERE key = ?")?.execute([first.0.to_sql(self.bias)])?;
+            let first =
+                pair::<u64>(select.raw_query().next()?.context("the queue is empty")?, self.bias)?;
+            prepared("DELETE FROM pairs WHERE key = ?")?.execute([first.0.to_column(self.bias)])?;
             prepared("INSERT INTO pairs VALUES (?, ?)")?
-                .execute([key.to_sql(self.bias), value.to_sql(0)])?;
+                .execute([key.to_column(self.bias), value.to_column(0)])?;
             prepared("COMMIT")?.execute([])?;
             Ok(first)
         })
@@ -222,7 +237,7 @@ impl Ordered for Sqlite {
 
     fn remove_below(&mut self, end: u64) -> Result<()> {
         self.with(|connection| {
-            connection.execute("DELETE FROM pairs WHERE key < ?", [end.to_sql(self.bias)])?;
+            connection.execute("DELETE FROM pairs WHERE key < ?", [end.to_column(self.bias)])?;
             Ok(())
         })
     }
@@ -234,13 +249,21 @@ impl Multimap for Sqlite {
         Engine::<u64>::settle(self)
     }
 
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.put(pairs)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.seek(keys, Seek::TEN, answers)
+    }
+
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
         self.with(|connection| {
             let _reading = connection.unchecked_transaction()?;
             let mut select = connection
                 .prepare_cached("SELECT value FROM pairs WHERE key = ? ORDER BY value")?;
             for &key in keys {
-                let pairs = select.query_map([key.to_sql(self.bias)], |row| {
+                let pairs = select.query_map([key.to_column(self.bias)], |row| {
                     Ok((key, row.get::<_, i64>(0)?.cast_unsigned()))
                 })?;
                 answers.push(Rows::read(pairs)?);

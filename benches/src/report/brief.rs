@@ -1,17 +1,13 @@
 //! The report for tuning: the time of an operation, and each engine's speed over LMDB's.
 
 use super::metric::Unit;
-use super::table::{cell, figures, spread, verdicts};
+use super::table::{cell, spread, tables};
 use super::{Report, Series};
 
 const YARDSTICK: &str = "lmdb";
 
 pub(super) fn render(report: &Report) -> String {
-    let mut text = String::new();
-    for data in report.data_names() {
-        let figures = figures(report, data, |series| timed_cell(report, series));
-        text += &format!("## {data}\n\n{figures}\n{}", verdicts(report, data));
-    }
+    let text = tables(report, |series| timed_cell(report, series));
     text + "The median time of an operation, ± half the range of the rates, × LMDB's speed.\n"
 }
 

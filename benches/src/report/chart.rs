@@ -4,14 +4,16 @@ use super::metric::Unit;
 use super::{Metric, Report, Series};
 use crate::engines::ROTRIE;
 
-const CHARTED: [Metric; 21] = [
+const CHARTED: &[Metric] = &[
     Metric::Size,
     Metric::Hit,
     Metric::Miss,
     Metric::GetMany,
     Metric::HitAfterWrites,
+    Metric::SeekTen,
     Metric::Scan,
     Metric::Put,
+    Metric::Refill,
     Metric::PutDiskBytes,
     Metric::CommitP999,
     Metric::LoadSorted,
@@ -30,8 +32,8 @@ const CHARTED: [Metric; 21] = [
 
 const COLUMNS: usize = 3;
 const MARGIN: usize = 16;
-const PANEL_WIDTH: usize = 310;
-const NAME_WIDTH: f64 = 56.0;
+const PANEL_WIDTH: usize = 334;
+const NAME_WIDTH: f64 = 80.0;
 const BAR_WIDTH: f64 = 160.0;
 const LINE: usize = 18;
 

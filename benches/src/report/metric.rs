@@ -39,6 +39,7 @@ metrics! {
     HitAfterWrites: PerSecond, "Hits straight after heavy writes";
     Miss: PerSecond, "Warm misses";
     GetMany: PerSecond, "Hits in batches";
+    SeekTen: PerSecond, "Seek and read ten";
     Scan: PerSecond, "Full scan";
     TwoThreads: PerSecond, "Hits on two threads";
     ThreadScaling: Plain, "Two threads over one";
@@ -60,6 +61,7 @@ metrics! {
     CommitSlowest: Seconds, "Slowest commit";
     WriterHeap: Bytes, "Writer's peak heap";
     HeapOverCap: Plain, "Peak heap over the memory cap";
+    Refill: PerSecond, "Puts of its own pairs, shuffled";
     Single: Seconds, "Median commit of one put";
     SingleSyncs: Plain, "Syncs a commit of one put";
     Ascending: PerSecond, "Ascending puts";

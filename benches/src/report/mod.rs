@@ -3,9 +3,11 @@
 mod brief;
 mod chart;
 mod metric;
+mod sets;
 mod table;
 mod targets;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -20,11 +22,33 @@ use crate::system;
 
 /// The name under which a bare write and sync is reported.
 pub const BARE: &str = "bare";
+/// The name of RocksDB when it is tuned for size alone.
+pub const ARCHIVE: &str = "rocksdb-zstd";
+pub const FST: &str = "fst";
+
+/// What a run's data is, which decides its targets and its table.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    #[default]
+    Generated,
+    Integers,
+    Hashes,
+    Text,
+}
+
+impl Kind {
+    fn is_from_a_file(self) -> bool {
+        matches!(self, Self::Integers | Self::Hashes | Self::Text)
+    }
+}
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Report {
     runs: Vec<Run>,
     series: Vec<Series>,
+    #[serde(default)]
+    kinds: BTreeMap<String, Kind>,
     #[serde(skip)]
     stem: PathBuf,
 }
@@ -78,7 +102,7 @@ impl Report {
             cpu: Some(Cpu::in_use()),
             notes: Vec::new(),
         };
-        Ok(Self { runs: vec![run], series: Vec::new(), stem })
+        Ok(Self { runs: vec![run], stem, ..Self::default() })
     }
 
     /// Where two files have the same figure of the same engine, the later file's replaces the other.
@@ -95,14 +119,20 @@ impl Report {
             }
             all.runs.retain(|old| report.runs.iter().all(|new| new.id != old.id));
             all.runs.extend(report.runs);
+            all.kinds.extend(report.kinds);
         }
         all.runs.retain(|run| all.series.iter().any(|series| series.run == run.id));
         Ok(all)
     }
 
+    pub fn describe(&mut self, data: &str, kind: Kind) {
+        eprintln!("{data}");
+        self.kinds.insert(data.into(), kind);
+    }
+
     pub fn record(&mut self, data: &str, metric: Metric, engine: &str, value: f64, is_cut: bool) {
         let (figure, mark) = (metric.unit().format(value), if is_cut { " †" } else { "" });
-        eprintln!("{:<41}{engine:<9}{figure}{mark}", metric.title());
+        eprintln!("{:<41}{engine:<13}{figure}{mark}", metric.title());
         match self.series.iter_mut().find(|series| series.is(data, metric, engine)) {
             Some(series) => {
                 series.values.push(value);
@@ -146,6 +176,10 @@ impl Report {
         Ok(())
     }
 
+    fn kind(&self, data: &str) -> Kind {
+        self.kinds.get(data).copied().unwrap_or_default()
+    }
+
     fn find(&self, data: &str, metric: Metric, engine: &str) -> Option<&Series> {
         self.series.iter().find(|series| series.is(data, metric, engine))
     }
@@ -167,5 +201,5 @@ impl Report {
 }
 
 fn engine_names() -> impl Iterator<Item = &'static str> {
-    ENGINES.iter().map(|engine| engine.0).chain([BARE])
+    ENGINES.iter().map(|engine| engine.0).chain([ARCHIVE, FST, BARE])
 }

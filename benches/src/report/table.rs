@@ -1,13 +1,9 @@
 //! The report as Markdown, aligned so that it also reads in a terminal.
 
-use super::{Metric, Report, Series, engine_names, targets};
+use super::{Metric, Report, Series, engine_names, sets, targets};
 
 pub(super) fn render(report: &Report) -> String {
-    let mut text = String::new();
-    for data in report.data_names() {
-        text +=
-            &format!("## {data}\n\n{}\n{}", figures(report, data, cell), verdicts(report, data));
-    }
+    let mut text = tables(report, cell);
     text += "Medians, ± half the range of the trials. † Stopped at its time limit.\n\n";
     for run in &report.runs {
         let path = run.cpu.map(|cpu| format!(", by the {} path", cpu.name())).unwrap_or_default();
@@ -17,10 +13,22 @@ pub(super) fn render(report: &Report) -> String {
     text
 }
 
-/// A table for each group of targets of which any was measured.
-pub(super) fn verdicts(report: &Report, data: &str) -> String {
+/// The figures and verdicts of all the data.
+pub(super) fn tables(report: &Report, cell: impl Fn(&Series) -> String + Copy) -> String {
+    let (files, others): (Vec<_>, Vec<_>) =
+        report.data_names().into_iter().partition(|data| report.kind(data).is_from_a_file());
     let mut text = String::new();
-    for group in &targets::GROUPS {
+    for data in others {
+        text +=
+            &format!("## {data}\n\n{}\n{}", figures(report, data, cell), verdicts(report, data));
+    }
+    text + &sets::render(report, &files, cell)
+}
+
+/// A table for each group of targets of which any was measured.
+fn verdicts(report: &Report, data: &str) -> String {
+    let mut text = String::new();
+    for group in targets::GROUPS {
         let verdicts = targets::verdicts(report, data, group);
         if !verdicts.is_empty() {
             let head = ["Work", group.title, "Reached", "Verdict"];
@@ -30,7 +38,7 @@ pub(super) fn verdicts(report: &Report, data: &str) -> String {
     text
 }
 
-pub(super) fn figures(report: &Report, data: &str, cell: impl Fn(&Series) -> String) -> String {
+fn figures(report: &Report, data: &str, cell: impl Fn(&Series) -> String) -> String {
     let has_run = |engine: &&str| {
         report.series.iter().any(|series| series.data == data && series.engine == *engine)
     };
@@ -57,7 +65,7 @@ pub(super) fn spread(series: &Series) -> String {
     text + if series.is_cut_short { " †" } else { "" }
 }
 
-fn markdown(head: Vec<String>, mut rows: Vec<Vec<String>>) -> String {
+pub(super) fn markdown(head: Vec<String>, mut rows: Vec<Vec<String>>) -> String {
     rows.insert(0, head);
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();

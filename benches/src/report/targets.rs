@@ -5,7 +5,7 @@ use std::fmt;
 use self::Against::{BestPeer, Engine, Nothing, OtherMetric};
 use self::Limit::{Above, AtLeast, AtMost, Below};
 use super::metric::{Metric, Unit};
-use super::{BARE, Report, Series};
+use super::{BARE, FST, Kind, Report, Series};
 use crate::cpu::Cpu;
 use crate::engines::ROTRIE;
 
@@ -31,19 +31,41 @@ type Target = (Metric, Limit, Against);
 /// Targets that hold under the same conditions.
 pub(super) struct Group {
     pub title: &'static str,
+    kinds: &'static [Kind],
     /// The only processor path that is held to them.
     cpu: Option<Cpu>,
     targets: &'static [Target],
 }
 
-pub(super) const GROUPS: [Group; 3] = [
-    Group { title: "Target at ten million random pairs", cpu: None, targets: GENERAL },
+const fn group(title: &'static str, kinds: &'static [Kind], targets: &'static [Target]) -> Group {
+    Group { title, kinds, cpu: None, targets }
+}
+
+pub(super) const GROUPS: &[Group] = &[
+    group("Target at ten million random pairs", &[Kind::Generated], GENERAL),
     Group {
-        title: "Target at ten million, with only AVX2",
         cpu: Some(Cpu::Avx2),
-        targets: &[(Metric::Hit, AtLeast(4.0), Engine("lmdb"))],
+        ..group("Target at ten million, with only AVX2", &[Kind::Generated], AVX2)
     },
-    Group { title: "Target at five million random pairs", cpu: None, targets: QUERIES },
+    group("Target at five million random pairs", &[Kind::Generated], QUERIES),
+    group("Target for integers and hashes", &[Kind::Integers, Kind::Hashes], INTEGERS),
+    group("Target for text", &[Kind::Text], TEXT),
+];
+
+const AVX2: &[Target] = &[(Metric::Hit, AtLeast(4.0), Engine("lmdb"))];
+
+const INTEGERS: &[Target] = &[
+    (Metric::Size, Below(1.0), BestPeer),
+    (Metric::Hit, AtLeast(2.0), Engine("lmdb")),
+    (Metric::SeekTen, AtLeast(1.5), Engine("lmdb")),
+    (Metric::Refill, AtLeast(2.0), Engine("rocksdb")),
+];
+
+const TEXT: &[Target] = &[
+    (Metric::Size, Below(1.0), BestPeer),
+    (Metric::Hit, AtLeast(1.3), Engine("lmdb")),
+    (Metric::SeekTen, AtLeast(1.0), Engine("lmdb")),
+    (Metric::Refill, AtLeast(2.0), Engine("rocksdb")),
 ];
 
 const GENERAL: &[Target] = &[
@@ -120,7 +142,9 @@ impl fmt::Display for Limit {
 
 fn best_peer<'a>(report: &'a Report, data: &str, metric: Metric) -> Option<&'a Series> {
     let sign = if metric.unit() == Unit::PerSecond { 1.0 } else { -1.0 };
-    let peers = report.row(data, metric).into_iter().filter(|series| series.engine != ROTRIE);
+    // A map that cannot be changed is shown beside the peers, and is not one.
+    let is_peer = |series: &&Series| ![ROTRIE, FST].contains(&series.engine.as_str());
+    let peers = report.row(data, metric).into_iter().filter(is_peer);
     peers.max_by(|a, b| (sign * a.median()).total_cmp(&(sign * b.median())))
 }
 
@@ -129,7 +153,8 @@ pub(super) fn verdicts(report: &Report, data: &str, group: &Group) -> Vec<Vec<St
     let verdict = |&(metric, limit, against): &Target| {
         let own = report.find(data, metric, ROTRIE)?;
         let run = report.runs.iter().find(|run| run.id == own.run);
-        if group.cpu.is_some() && group.cpu != run?.cpu {
+        if !group.kinds.contains(&report.kind(data)) || group.cpu.is_some() && group.cpu != run?.cpu
+        {
             return None;
         }
         let (other, name) = match against {

@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 
 use super::COMMIT_PUTS;
 use super::probes::Probes;
-use crate::data::{parse_pairs, read_file};
 use crate::engines::{Settings, StoredKey};
-use crate::key::Text;
+use crate::key::{KeyType, Text};
 use crate::system::{PAGE_BYTES, io_counter};
+use crate::tsv::read_pairs;
 
 #[derive(Serialize, Deserialize)]
 pub struct Job {
@@ -22,7 +22,7 @@ pub struct Job {
     pub folder: PathBuf,
     pub settings: Settings,
     pub pairs: PathBuf,
-    pub has_integer_keys: bool,
+    pub key_type: KeyType,
     pub task: Task,
 }
 
@@ -43,7 +43,7 @@ impl Job {
     }
 
     fn run<K: StoredKey>(&self) -> Result<()> {
-        let pairs = parse_pairs::<K>(read_file(&self.pairs)?)?;
+        let pairs = read_pairs::<K>(&self.pairs)?;
         match &self.task {
             Task::Write => {
                 let (mut store, mut durable) =
@@ -81,5 +81,9 @@ impl Job {
 
 pub fn run(job: &str) -> Result<()> {
     let job: Job = serde_json::from_str(job)?;
-    if job.has_integer_keys { job.run::<u64>() } else { job.run::<Text>() }
+    match job.key_type {
+        KeyType::U64 => job.run::<u64>(),
+        KeyType::U128 => job.run::<u128>(),
+        KeyType::Bytes => job.run::<Text>(),
+    }
 }

@@ -1,13 +1,14 @@
 //! Bulk loads, and the size that they leave.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::Bench;
 use super::probes::{Probes, Tally};
 use crate::engines::{ROTRIE, Settings, StoredKey};
-use crate::report::Metric;
+use crate::report::{ARCHIVE, Kind, Metric};
 use crate::system;
 
 /// How often an unsorted load looks at the clock.
@@ -16,12 +17,34 @@ const UNSORTED_SECONDS: f64 = 2.5;
 
 impl<K: StoredKey> Bench<'_, K> {
     pub(super) fn size(&self) -> Result<()> {
-        for &engine in &self.plan.engines {
-            let folder = self.packed(engine)?;
+        self.sizes(|engine, settings| self.packed_with(engine, settings))?;
+        // The bound is that of random pairs.
+        if self.data.kind == Kind::Generated && self.plan.engines.contains(&ROTRIE) {
+            let folder = self.packed(ROTRIE)?;
             let bytes = system::folder_bytes(&folder)? as f64;
-            self.record(Metric::Size, engine, bytes / self.data.len() as f64);
-            if let Some(stats) = self.open(engine, &folder)?.stats() {
-                self.record(Metric::SizeOverBound, engine, bytes / stats.bound_bytes as f64);
+            let stats = self.open(ROTRIE, &folder)?.stats().context("no figures")?;
+            self.record(Metric::SizeOverBound, ROTRIE, bytes / stats.bound_bytes as f64);
+        }
+        #[cfg(feature = "fst")]
+        if self.data.kind == Kind::Text {
+            let bytes = crate::engines::fst::bytes(&self.data.sorted)? as f64;
+            self.record(Metric::Size, crate::report::FST, bytes / self.data.len() as f64);
+        }
+        Ok(())
+    }
+
+    /// `packed` gives the folder of an engine's store.
+    pub(super) fn sizes(&self, packed: impl Fn(&str, Settings) -> Result<PathBuf>) -> Result<()> {
+        let record = |name, engine, is_archive| -> Result<()> {
+            let folder = packed(engine, Settings { is_archive, ..self.settings })?;
+            let bytes = system::folder_bytes(&folder)? as f64;
+            self.record(Metric::Size, name, bytes / self.data.len() as f64);
+            Ok(())
+        };
+        for &engine in &self.plan.engines {
+            record(engine, engine, false)?;
+            if engine == "rocksdb" {
+                record(ARCHIVE, engine, true)?;
             }
         }
         Ok(())

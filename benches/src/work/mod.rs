@@ -4,12 +4,15 @@ mod child;
 mod load;
 mod probes;
 mod queries;
+mod questions;
 mod read;
 mod reopen;
+mod repeated;
 mod uncached;
 mod write;
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -20,8 +23,10 @@ use tempfile::TempDir;
 
 pub use self::child::run as run_child;
 pub use self::queries::{Query, run as run_queries};
+pub use self::repeated::run as run_repeated;
 use crate::data::Data;
 use crate::engines::{Direction, Engine, Settings, StoredKey};
+use crate::key::{KeyType, Pair};
 use crate::report::{Metric, Report};
 use crate::system;
 
@@ -35,6 +40,7 @@ pub enum Work {
     Hit,
     Miss,
     GetMany,
+    SeekTen,
     Scan,
     Threads,
     Cold,
@@ -42,6 +48,7 @@ pub enum Work {
     LoadSorted,
     LoadUnsorted,
     Put,
+    Refill,
     Single,
     Ascending,
     Skewed,
@@ -85,6 +92,7 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
             Work::Hit => bench.hit(&mut warm),
             Work::Miss => bench.miss(&mut warm),
             Work::GetMany => bench.get_many(&mut warm),
+            Work::SeekTen => bench.seek_ten(&mut warm),
             Work::Scan => bench.scan(&mut warm),
             Work::Threads => bench.threads(&mut warm),
             Work::Cold => bench.cold(),
@@ -92,6 +100,7 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
             Work::LoadSorted => bench.load_sorted(),
             Work::LoadUnsorted => bench.load_unsorted(),
             Work::Put => bench.put(),
+            Work::Refill => bench.refill(),
             Work::Single => bench.single(),
             Work::Ascending => bench.ascending(),
             Work::Skewed => bench.skewed(),
@@ -109,11 +118,10 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         let settings = Settings {
             // Several times any store's size. A cache takes only what it fills.
             cache_bytes: (1 << 30) + data.len() * 100,
-            is_uncached: false,
-            expects_kill: false,
-            expects_load: false,
-            has_wide_keys: K::IS_INTEGER && data.greatest().word() >> 63 == 1,
+            has_wide_keys: K::TYPE == KeyType::U64 && data.greatest().word() >> 63 == 1,
+            ..Settings::default()
         };
+        report.describe(&data.name, data.kind);
         let scratch = TempDir::with_prefix_in("rotrie-bench-", &plan.dir)?;
         Ok(Self { plan, data, settings, scratch, report: RefCell::new(report) })
     }
@@ -134,6 +142,14 @@ impl<'a, K: StoredKey> Bench<'a, K> {
 
     fn trials(&self, trial: impl FnMut(&'static str) -> Result<()>) -> Result<()> {
         self.interleave(&self.plan.engines, trial)
+    }
+
+    fn for_each_engine<T>(
+        &self,
+        mut make: impl FnMut(&'static str) -> Result<T>,
+    ) -> Result<HashMap<&'static str, T>> {
+        let made = |&engine| Ok((engine, make(engine).with_context(|| format!("on {engine}"))?));
+        self.plan.engines.iter().map(made).collect()
     }
 
     fn limit(&self, seconds: f64) -> Duration {
@@ -162,39 +178,40 @@ impl<'a, K: StoredKey> Bench<'a, K> {
     }
 
     /// The folder of a closed store, filled on first use.
-    fn prepared(
-        &self,
-        engine: &str,
-        kind: &str,
-        fill: impl FnOnce(&mut dyn Engine<K>) -> Result<()>,
-    ) -> Result<PathBuf> {
-        let folder = self.scratch.path().join(format!("{engine}-{kind}"));
+    fn filled(&self, name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+        let folder = self.scratch.path().join(name);
         if !folder.exists() {
             fs::create_dir(&folder)?;
-            let mut store = self.open(engine, &folder)?;
-            fill(&mut *store).and_then(|()| store.settle()).context(format!("filling {engine}"))?;
+            fill(&folder).with_context(|| format!("filling {name}"))?;
         }
         Ok(folder)
     }
 
     /// The data as tightly as the engine can pack it, for reading.
     fn packed(&self, engine: &str) -> Result<PathBuf> {
-        self.prepared(engine, "packed", |store| store.load_sorted(&self.data.sorted))
+        self.packed_with(engine, self.settings)
     }
 
-    /// A new copy of the data, for writing. In a packed B-tree every put would split a page, so a
-    /// sixteenth of the pairs is put after the load, which leaves room in the pages.
+    fn packed_with(&self, engine: &str, settings: Settings) -> Result<PathBuf> {
+        self.filled(&format!("{engine}-packed-{}", settings.is_archive), |folder| {
+            let mut store = K::open(engine, folder, settings)?;
+            store.load_sorted(&self.data.sorted)?;
+            store.settle()
+        })
+    }
+
+    /// A new copy of the data, for writing.
     fn writable(&self, engine: &str) -> Result<TempDir> {
-        let original = self.prepared(engine, "roomy", |store| {
-            let (mut early, mut late) = (Vec::new(), Vec::new());
-            for group in self.data.sorted.chunks(16) {
-                late.push(group[0]);
-                early.extend_from_slice(&group[1..]);
-            }
+        self.writable_part(engine, "all", &self.data.sorted)
+    }
+
+    fn writable_part(&self, engine: &str, part: &str, sorted: &[Pair<K>]) -> Result<TempDir> {
+        self.copy_of(&self.filled(&format!("{engine}-{part}"), |folder| {
+            let ((early, late), mut store) = (split_roomy(sorted), self.open(engine, folder)?);
             store.load_sorted(&early)?;
-            store.put(&late)
-        })?;
-        self.copy_of(&original)
+            store.put(&late)?;
+            store.settle()
+        })?)
     }
 
     fn copy_of(&self, original: &Path) -> Result<TempDir> {
@@ -202,4 +219,11 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         system::copy_folder(original, copy.path())?;
         Ok(copy)
     }
+}
+
+/// In a packed B-tree every put would split a page. So a sixteenth of the pairs is put after the
+/// load of the others, which leaves room in the pages.
+fn split_roomy<T: Copy>(sorted: &[T]) -> (Vec<T>, Vec<T>) {
+    let early = sorted.chunks(16).flat_map(|group| &group[1..]);
+    (early.copied().collect(), sorted.iter().step_by(16).copied().collect())
 }

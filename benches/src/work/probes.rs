@@ -43,7 +43,8 @@ pub struct Probes<K> {
 
 impl<K: Key> Probes<K> {
     fn new(probes: impl Iterator<Item = (K, Option<u64>)>) -> Self {
-        let (keys, expected) = probes.unzip();
+        let (mut keys, expected): (Vec<_>, _) = probes.unzip();
+        K::gather(&mut keys);
         Self { keys, expected, run: RUN, lookup: |store, keys, answers| store.get(keys, answers) }
     }
 
@@ -85,7 +86,7 @@ impl<K: Key> Probes<K> {
             tally.time(keys.len(), || (self.lookup)(store, keys, &mut answers))?;
             ensure!(answers.len() == keys.len(), "not every key was answered");
             if let Some(at) = (0..keys.len()).find(|&at| answers[at] != expected[at]) {
-                let key = keys[at].to_field().escape_ascii().to_string();
+                let key = keys[at].to_field();
                 bail!("the key {key} gave {:?}, not {:?}", answers[at], expected[at]);
             }
             if tally.time >= limit {
@@ -106,14 +107,9 @@ pub fn digest_of<K: Key>(pairs: &[Pair<K>]) -> Digest {
     digest
 }
 
-/// Integer keys must come in order. Byte keys need not, as rotrie's do not.
 pub fn check_scan<K: Key>(store: &dyn Engine<K>, expected: Digest) -> Result<()> {
     let found = store.scan()?;
-    ensure!(
-        (found.entries, found.sum) == (expected.entries, expected.sum),
-        "a scan gave {found:?}, not {expected:?}"
-    );
-    ensure!(!K::IS_INTEGER || found.descents == 0, "a scan was out of order");
+    ensure!(found == expected, "a scan gave {found:?}, not {expected:?}");
     Ok(())
 }
 

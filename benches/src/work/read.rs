@@ -8,7 +8,8 @@ use anyhow::Result;
 
 use super::Bench;
 use super::probes::{Probes, Tally, check_scan, digest_of};
-use crate::engines::{Engine, StoredKey};
+use super::questions::Questions;
+use crate::engines::{Engine, Seek, StoredKey};
 use crate::report::Metric;
 
 /// Enough that the keys' pages do not stay in the processor's caches from one pass to the next.
@@ -29,7 +30,7 @@ impl<K: StoredKey> Bench<'_, K> {
     fn warm_trials(
         &self,
         stores: &mut WarmStores<K>,
-        mut trial: impl FnMut(&str, &dyn Engine<K>) -> Result<()>,
+        mut trial: impl FnMut(&str, &mut dyn Engine<K>) -> Result<()>,
     ) -> Result<()> {
         if stores.is_empty() {
             let digest = digest_of(&self.data.sorted);
@@ -42,7 +43,9 @@ impl<K: StoredKey> Bench<'_, K> {
                 stores.insert(engine, store);
             }
         }
-        self.trials(|engine| trial(engine, &*stores[engine]))
+        self.trials(|engine| {
+            trial(engine, &mut **stores.get_mut(engine).expect("each engine has a store"))
+        })
     }
 
     fn lookups(&self, stores: &mut WarmStores<K>, metric: Metric, probes: Probes<K>) -> Result<()> {
@@ -67,6 +70,17 @@ impl<K: StoredKey> Bench<'_, K> {
         self.lookups(stores, Metric::GetMany, probes)
     }
 
+    pub(super) fn seek_ten(&self, stores: &mut WarmStores<K>) -> Result<()> {
+        let questions = Questions::seeks(&self.data.sorted, Seek::TEN);
+        self.warm_trials(stores, |engine, store| {
+            let limit = self.limit(LOOKUP_SECONDS);
+            let tally =
+                questions.ask(limit, |keys, answers| store.seek(keys, Seek::TEN, answers))?;
+            self.record(Metric::SeekTen, engine, tally.rate());
+            Ok(())
+        })
+    }
+
     pub(super) fn scan(&self, stores: &mut WarmStores<K>) -> Result<()> {
         let digest = digest_of(&self.data.sorted);
         self.warm_trials(stores, |engine, store| {
@@ -82,6 +96,7 @@ impl<K: StoredKey> Bench<'_, K> {
     pub(super) fn threads(&self, stores: &mut WarmStores<K>) -> Result<()> {
         let (probes, limit) = (self.hits(), self.limit(LOOKUP_SECONDS));
         self.warm_trials(stores, |engine, store| {
+            let store = &*store;
             let alone = probes.ask(store, 0.., limit)?.rate();
             let start = Barrier::new(2);
             let read = |first_run: usize| {

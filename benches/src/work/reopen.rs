@@ -9,9 +9,9 @@ use anyhow::{Context, Result, bail};
 use super::child::{Job, Task};
 use super::probes::Probes;
 use super::{Bench, COMMIT_PUTS};
-use crate::data::write_pairs;
 use crate::engines::{Settings, StoredKey};
 use crate::report::Metric;
+use crate::tsv::write_pairs;
 
 /// The store has this many entries for each put: about what fills rotrie's log.
 const ENTRIES_A_PUT: usize = 20;
@@ -33,7 +33,7 @@ impl<K: StoredKey> Bench<'_, K> {
                 folder: folder.path().into(),
                 settings,
                 pairs: path.clone(),
-                has_integer_keys: K::IS_INTEGER,
+                key_type: K::TYPE,
                 task: Task::Write,
             };
             let mut writer = job.spawn()?;

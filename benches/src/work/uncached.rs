@@ -6,10 +6,10 @@ use anyhow::{Result, ensure};
 
 use super::Bench;
 use super::child::{Job, Task};
-use crate::data::write_pairs;
 use crate::engines::{Settings, StoredKey};
 use crate::report::Metric;
 use crate::system::{self, Cgroup, PAGE_BYTES};
+use crate::tsv::write_pairs;
 
 /// Less would not hold a process's stacks and page tables.
 const MIN_CAP_BYTES: u64 = 8 << 20;
@@ -70,7 +70,7 @@ impl<K: StoredKey> Bench<'_, K> {
                 folder: self.packed(engine)?,
                 settings: Settings { cache_bytes, is_uncached: true, ..self.settings },
                 pairs: pairs.clone(),
-                has_integer_keys: K::IS_INTEGER,
+                key_type: K::TYPE,
                 task: task(),
             };
             system::evict_folder(&job.folder)?;

@@ -25,9 +25,9 @@ const SINGLE_COMMITS: usize = 2000;
 
 /// Commits `pairs`, `puts` at a time, until they or the time run out. It appends each commit's time
 /// to `times`.
-fn commit_all<K: Key>(
-    store: &mut dyn Engine<K>,
-    pairs: &[Pair<K>],
+pub fn commit_all<T>(
+    mut put: impl FnMut(&[T]) -> Result<()>,
+    pairs: &[T],
     puts: usize,
     limit: Duration,
     times: &mut Vec<Duration>,
@@ -35,7 +35,7 @@ fn commit_all<K: Key>(
     let mut tally = Tally::default();
     for commit in pairs.chunks(puts) {
         let before = tally.time;
-        tally.time(commit.len(), || store.put(commit))?;
+        tally.time(commit.len(), || put(commit))?;
         times.push(tally.time - before);
         if tally.time >= limit {
             break;
@@ -49,7 +49,7 @@ fn read_back<K: Key>(store: &dyn Engine<K>, pairs: &[Pair<K>], tally: Tally) -> 
 }
 
 /// In seconds, by the nearest rank.
-fn percentile(times: &mut [Duration], percent: f64) -> f64 {
+pub fn percentile(times: &mut [Duration], percent: f64) -> f64 {
     times.sort_unstable();
     times[(times.len() as f64 * percent / 100.0).ceil() as usize - 1].as_secs_f64()
 }
@@ -75,7 +75,8 @@ impl<K: StoredKey> Bench<'_, K> {
             flush_file_system(folder.path())?;
             let (on_device, in_calls) = (device_bytes_written(folder.path()), io_counter("wchar")?);
             let limit = self.limit(SUSTAINED_SECONDS);
-            let tally = commit_all(&mut *store, &pairs, COMMIT_PUTS, limit, &mut times)?;
+            let tally =
+                commit_all(|commit| store.put(commit), &pairs, COMMIT_PUTS, limit, &mut times)?;
             let (heap_bytes, stats) = (heap::stop_counting(), store.stats());
 
             let written = &pairs[..tally.operations];
@@ -106,6 +107,30 @@ impl<K: StoredKey> Bench<'_, K> {
             }
             Ok(())
         })
+    }
+
+    /// Puts a quarter of the data into a store of the rest.
+    pub(super) fn refill(&self) -> Result<()> {
+        let (kept, mut rest) = self.data.held_out();
+        let mut keys: Vec<_> = rest.iter().map(|pair| pair.0).collect();
+        K::gather(&mut keys);
+        rest.iter_mut().zip(keys).for_each(|(pair, key)| pair.0 = key);
+        let every_page = Probes::every_page(&kept);
+        self.trials(|engine| {
+            let folder = self.writable_part(engine, "kept", &kept)?;
+            let mut store = self.open(engine, folder.path())?;
+            every_page.ask_all(&*store)?;
+            let (limit, put) = (self.refill_limit(engine), |commit: &[_]| store.put(commit));
+            let tally = commit_all(put, &rest, COMMIT_PUTS, limit, &mut Vec::new())?;
+            read_back(&*store, &rest, tally)?;
+            self.record_part(Metric::Refill, engine, tally.rate(), tally.operations < rest.len());
+            Ok(())
+        })
+    }
+
+    /// Stopping early spares an engine its merging, so only the peers may.
+    pub(super) fn refill_limit(&self, engine: &str) -> Duration {
+        if engine == ROTRIE { Duration::MAX } else { self.limit(SHORT_SECONDS) }
     }
 
     /// The keys of `put`, and only their rate.
@@ -157,7 +182,7 @@ impl<K: StoredKey> Bench<'_, K> {
                 // The first commit makes the log.
                 store.put(&self.data.sorted[..1])?;
                 let before = store.stats();
-                let tally = commit_all(&mut *store, &pairs, 1, limit, &mut times)?;
+                let tally = commit_all(|commit| store.put(commit), &pairs, 1, limit, &mut times)?;
                 if let Some((before, after)) = before.zip(store.stats()) {
                     let syncs = (after.syncs - before.syncs) as f64;
                     self.record(Metric::SingleSyncs, engine, syncs / times.len() as f64);
@@ -194,7 +219,13 @@ impl<K: StoredKey> Bench<'_, K> {
             let folder = self.writable(engine)?;
             let mut store = self.open(engine, folder.path())?;
             let limit = self.limit(SHORT_SECONDS);
-            let tally = commit_all(&mut *store, &pairs, COMMIT_PUTS, limit, &mut Vec::new())?;
+            let tally = commit_all(
+                |commit| store.put(commit),
+                &pairs,
+                COMMIT_PUTS,
+                limit,
+                &mut Vec::new(),
+            )?;
             read_back(&*store, &pairs, tally)?;
             self.record(Metric::Ascending, engine, tally.rate());
             Ok(())

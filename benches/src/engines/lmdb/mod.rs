@@ -16,7 +16,7 @@ use lmdb_master_sys::{
 use self::binding::{Entry, Environment, Parked, Transaction};
 use super::queries::{Direction, Multimap, Ordered, Rows, Seek, follow_chain};
 use super::{Answers, Chunks, Digest, Engine, Settings};
-use crate::key::{Key, Pair};
+use crate::key::{Key, KeyType, Pair};
 
 pub struct Lmdb {
     environment: Arc<Environment>,
@@ -25,7 +25,7 @@ pub struct Lmdb {
 
 impl Lmdb {
     pub fn open<K: Key>(folder: &Path, settings: Settings) -> Result<Self> {
-        Self::open_table(folder, settings, if K::IS_INTEGER { MDB_INTEGERKEY } else { 0 })
+        Self::open_table(folder, settings, if K::TYPE == KeyType::U64 { MDB_INTEGERKEY } else { 0 })
     }
 
     pub fn open_multimap(folder: &Path, settings: Settings) -> Result<Self> {
@@ -35,7 +35,12 @@ impl Lmdb {
 
     fn open_table(folder: &Path, settings: Settings, table_flags: c_uint) -> Result<Self> {
         let flags = MDB_NOMEMINIT | if settings.is_uncached { MDB_NORDAHEAD } else { 0 };
-        Ok(Self { environment: Environment::open(folder, flags, table_flags)?, reader: None })
+        let is_new = !folder.join("data.mdb").exists();
+        let environment = Environment::open(folder, flags, table_flags)?;
+        if is_new {
+            start_free_list(&environment)?;
+        }
+        Ok(Self { environment, reader: None })
     }
 
     fn write<K: Key>(&self, chunks: Chunks<K>, flags: c_uint) -> Result<()> {
@@ -52,6 +57,19 @@ impl Lmdb {
         self.reader = Some(tx.park());
         Ok(())
     }
+}
+
+/// If the first commit to free any page frees hundreds, LMDB looks for room for their list in the
+/// free list's new, empty root, and reads a node that is not there. Under `MDB_NOMEMINIT` that is
+/// stale heap, and can crash it. A list that has had one record is safe from then on.
+fn start_free_list(environment: &Arc<Environment>) -> Result<()> {
+    let mut tx = environment.write()?;
+    tx.put(&[0; 8], &[0; 8], 0)?;
+    tx.commit()?;
+    let mut tx = environment.write()?;
+    tx.step(MDB_FIRST)?;
+    tx.remove()?;
+    tx.commit()
 }
 
 impl<K: Key> Engine<K> for Lmdb {
@@ -75,6 +93,27 @@ impl<K: Key> Engine<K> for Lmdb {
         Ok(())
     }
 
+    fn seek(&mut self, keys: &[K], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
+        self.read(|tx| {
+            for &key in keys {
+                let (first, step) = match seek.direction {
+                    Direction::Forward => (ceiling(tx, key)?, MDB_NEXT),
+                    Direction::Backward => (floor(tx, key)?, MDB_PREV),
+                };
+                let mut rows = Rows::NONE;
+                if let Some(first) = first {
+                    rows.add(first);
+                    for _ in 1..seek.rows {
+                        let Some(entry) = tx.step(step)? else { break };
+                        rows.add(pair::<K>(entry));
+                    }
+                }
+                answers.push(rows);
+            }
+            Ok(())
+        })
+    }
+
     fn scan(&self) -> Result<Digest> {
         let (mut tx, mut digest) = (self.environment.read()?, Digest::default());
         while let Some((key, value)) = tx.step(MDB_NEXT)? {
@@ -90,48 +129,28 @@ impl<K: Key> Engine<K> for Lmdb {
 }
 
 #[inline]
-fn pair((key, value): Entry) -> Pair<u64> {
-    (u64::word_of_native(key), u64::word_of_native(value))
+fn pair<K: Key>((key, value): Entry) -> Pair<u64> {
+    (K::word_of_native(key), u64::word_of_native(value))
 }
 
 #[inline]
-fn ceiling(tx: &mut Transaction, key: u64) -> Result<Option<Pair<u64>>> {
-    Ok(tx.seek(&key.native(), MDB_SET_RANGE)?.map(pair))
+fn ceiling<K: Key>(tx: &mut Transaction, key: K) -> Result<Option<Pair<u64>>> {
+    Ok(tx.seek(key.native().as_ref(), MDB_SET_RANGE)?.map(pair::<K>))
 }
 
 #[inline]
-fn floor(tx: &mut Transaction, key: u64) -> Result<Option<Pair<u64>>> {
-    Ok(match ceiling(tx, key)? {
-        Some(found) if found.0 == key => Some(found),
-        Some(_) => tx.step(MDB_PREV)?.map(pair),
-        None => tx.step(MDB_LAST)?.map(pair),
+fn floor<K: Key>(tx: &mut Transaction, key: K) -> Result<Option<Pair<u64>>> {
+    let key = key.native();
+    Ok(match tx.seek(key.as_ref(), MDB_SET_RANGE)? {
+        Some(found) if found.0 == key.as_ref() => Some(pair::<K>(found)),
+        Some(_) => tx.step(MDB_PREV)?.map(pair::<K>),
+        None => tx.step(MDB_LAST)?.map(pair::<K>),
     })
 }
 
 impl Ordered for Lmdb {
     fn set_synced(&mut self, is_synced: bool) -> Result<()> {
         self.environment.set_synced(is_synced)
-    }
-
-    fn seek(&mut self, keys: &[u64], seek: Seek, answers: &mut Vec<Rows>) -> Result<()> {
-        self.read(|tx| {
-            for &key in keys {
-                let (first, step) = match seek.direction {
-                    Direction::Forward => (ceiling(tx, key)?, MDB_NEXT),
-                    Direction::Backward => (floor(tx, key)?, MDB_PREV),
-                };
-                let mut rows = Rows::NONE;
-                if let Some(first) = first {
-                    rows.add(first);
-                    for _ in 1..seek.rows {
-                        let Some(entry) = tx.step(step)? else { break };
-                        rows.add(pair(entry));
-                    }
-                }
-                answers.push(rows);
-            }
-            Ok(())
-        })
     }
 
     fn get_chain(&mut self, links: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
@@ -146,7 +165,7 @@ impl Ordered for Lmdb {
 
     fn pop_and_push(&mut self, (key, value): Pair<u64>) -> Result<Pair<u64>> {
         let mut tx = self.environment.write()?;
-        let first = pair(tx.step(MDB_FIRST)?.context("the queue is empty")?);
+        let first = pair::<u64>(tx.step(MDB_FIRST)?.context("the queue is empty")?);
         tx.remove()?;
         tx.put(&key.native(), &value.native(), MDB_APPEND)?;
         tx.commit()?;
@@ -174,6 +193,14 @@ impl Multimap for Lmdb {
         tx.commit()
     }
 
+    fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
+        self.put(pairs)
+    }
+
+    fn seek_ten(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
+        self.seek(keys, Seek::TEN, answers)
+    }
+
     fn values(&mut self, keys: &[u64], answers: &mut Vec<Rows>) -> Result<()> {
         self.read(|tx| {
             for &key in keys {
@@ -188,5 +215,21 @@ impl Multimap for Lmdb {
             }
             Ok(())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_first_overwrite_survives_a_dirty_heap() -> Result<()> {
+        let (folder, settings) = (tempfile::tempdir()?, Settings::default());
+        let pairs: Vec<Pair<u64>> = (0..100_000).map(|key| (key, key)).collect();
+        Lmdb::open::<u64>(folder.path(), settings)?.load_sorted(&pairs)?;
+        // As a node, these bytes have `F_DUPDATA`. Those that stay keep the heap from shrinking.
+        let mut pages = vec![vec![4_u8; 4096]; 8000];
+        std::hint::black_box(&mut pages).iter_mut().step_by(2).for_each(|page| *page = Vec::new());
+        Lmdb::open::<u64>(folder.path(), settings)?.put(&pairs)
     }
 }

@@ -1,6 +1,5 @@
-//! The workloads of a database: short scans, appends and queues. They need integer keys.
+//! The workloads of a database: short scans, appends and queues. They need distinct `u64` keys.
 
-mod questions;
 mod read;
 mod write;
 
@@ -16,7 +15,7 @@ use super::{Bench, Plan};
 use crate::data::Data;
 use crate::engines::{Ordered, open_ordered};
 use crate::key::Pair;
-use crate::report::Report;
+use crate::report::{Metric, Report};
 
 /// In the order in which they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -58,7 +57,7 @@ pub fn run(plan: &Plan, data: Data<u64>, report: &mut Report) -> Result<()> {
             Query::SeekWritten => bench.seek_written().map(|stores| written = Some(stores)),
             Query::SeekReopened => bench.seek_reopened(earlier),
             Query::SeekMix => bench.seek_mix(),
-            Query::Values => bench.values(),
+            Query::Values => bench.values(&bench.data.grouped(), Metric::Values),
             Query::Append => bench.append(),
             Query::Queue => bench.queue(),
             Query::RemoveRange => bench.remove_range(),
@@ -79,14 +78,6 @@ impl Bench<'_, u64> {
     fn new_store(&self, engine: &str) -> Result<Store> {
         let folder = self.copy_of(&self.packed(engine)?)?;
         Ok(Store { engine: self.open_ordered(engine, folder.path())?, folder })
-    }
-
-    fn for_each_engine<T>(
-        &self,
-        mut make: impl FnMut(&'static str) -> Result<T>,
-    ) -> Result<HashMap<&'static str, T>> {
-        let made = |&engine| Ok((engine, make(engine).with_context(|| format!("on {engine}"))?));
-        self.plan.engines.iter().map(made).collect()
     }
 }
 

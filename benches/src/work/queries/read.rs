@@ -3,13 +3,14 @@
 use anyhow::Result;
 use fastrand::Rng;
 
-use super::questions::Questions;
 use super::{Store, Stores, warm};
-use crate::engines::{Direction, Ordered, Seek, open_multimap};
+use crate::data::overwrite;
+use crate::engines::{Direction, Ordered, Seek};
 use crate::key::Pair;
 use crate::report::Metric;
 use crate::system::flush_file_system;
 use crate::work::probes::{Probes, Tally};
+use crate::work::questions::Questions;
 use crate::work::read::LOOKUP_SECONDS;
 use crate::work::{Bench, COMMIT_PUTS};
 
@@ -32,18 +33,10 @@ const REOPENED: &SeekMetrics = &[(10, Metric::Reopened10, Metric::Reopened10Back
 /// first of which its tails are as full as they stay.
 const ENTRIES_AN_OVERWRITE: usize = 8;
 
-const MIX_SEEK: Seek = Seek { rows: 10, direction: Direction::Forward };
 const MIX_SEEKS_A_PUT: usize = 19;
 /// The puts between two looks at the clock.
 const MIX_PUTS: usize = 50;
 const MIX_SECONDS: f64 = 0.5;
-
-/// Gives a uniform key of `model` a new value.
-fn overwrite(model: &mut [Pair<u64>], rng: &mut Rng) -> Pair<u64> {
-    let pair = &mut model[rng.usize(..model.len())];
-    pair.1 = rng.u64(..);
-    *pair
-}
 
 impl Bench<'_, u64> {
     fn loaded(&self) -> Result<Stores> {
@@ -162,24 +155,6 @@ impl Bench<'_, u64> {
             Ok(tally)
         })
     }
-
-    pub(super) fn values(&self) -> Result<()> {
-        let (pairs, limit) = (self.data.grouped(), self.limit(LOOKUP_SECONDS));
-        let questions = Questions::values(&pairs);
-        let mut stores = self.for_each_engine(|engine| {
-            let folder = self.new_folder()?;
-            open_multimap(engine, folder.path(), self.settings)?.load(&pairs)?;
-            let mut store = open_multimap(engine, folder.path(), self.settings)?;
-            questions.ask_all(|keys, answers| store.values(keys, answers))?;
-            Ok((store, folder))
-        })?;
-        self.trials(|engine| {
-            let (store, _) = stores.get_mut(engine).expect("each engine has a store");
-            let tally = questions.ask(limit, |keys, answers| store.values(keys, answers))?;
-            self.record(Metric::Values, engine, tally.rate());
-            Ok(())
-        })
-    }
 }
 
 /// Times some rounds of scans and a put, and returns the puts.
@@ -192,7 +167,7 @@ fn mix(
     let (mut questions, mut puts) = (Questions::default(), Vec::new());
     for _ in 0..MIX_PUTS {
         for _ in 0..MIX_SEEKS_A_PUT {
-            questions.add_seek(model, MIX_SEEK, rng);
+            questions.add_seek(model, Seek::TEN, rng);
         }
         puts.push(overwrite(model, rng));
     }
@@ -200,7 +175,7 @@ fn mix(
     tally.time(questions.keys.len() + puts.len(), || {
         for (keys, &put) in questions.keys.chunks(MIX_SEEKS_A_PUT).zip(&puts) {
             for &key in keys {
-                store.seek(&[key], MIX_SEEK, &mut answers)?;
+                store.seek(&[key], Seek::TEN, &mut answers)?;
             }
             store.put_singly(&[put])?;
         }

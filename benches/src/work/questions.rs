@@ -5,44 +5,27 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use fastrand::Rng;
 
+use super::probes::Tally;
 use crate::engines::{Direction, Rows, Seek};
 use crate::key::{Key, Pair};
-use crate::work::probes::Tally;
 
 /// The questions of one read transaction.
 const RUN: usize = 1000;
 /// Enough that their rows do not stay in the processor's caches from one pass to the next.
 const MAX_QUESTIONS: usize = 1_000_000;
 
-#[derive(Default)]
-pub struct Questions {
-    pub keys: Vec<u64>,
+pub struct Questions<K> {
+    pub keys: Vec<K>,
     expected: Vec<Rows>,
 }
 
-impl Questions {
-    pub fn seeks(model: &[Pair<u64>], seek: Seek) -> Self {
-        let (mut this, mut rng) = (Self::default(), Rng::with_seed(8));
-        for _ in 0..model.len().min(MAX_QUESTIONS) {
-            this.add_seek(model, seek, &mut rng);
-        }
-        this
+impl<K> Default for Questions<K> {
+    fn default() -> Self {
+        Self { keys: Vec::new(), expected: Vec::new() }
     }
+}
 
-    /// A seek to a uniform key of `model` or, half of the time, into the gap that follows it.
-    pub fn add_seek(&mut self, model: &[Pair<u64>], seek: Seek, rng: &mut Rng) {
-        let at = rng.usize(..model.len());
-        let next = model.get(at + 1).filter(|_| rng.bool());
-        let in_gap = next.and_then(|next| model[at].0.between(next.0, rng));
-        self.keys.push(in_gap.unwrap_or(model[at].0));
-        self.expected.push(match seek.direction {
-            Direction::Forward => {
-                Rows::of(model[at + usize::from(in_gap.is_some())..].iter().take(seek.rows))
-            }
-            Direction::Backward => Rows::of(model[..=at].iter().rev().take(seek.rows)),
-        });
-    }
-
+impl Questions<u64> {
     /// The links of a chain of hits for each run.
     pub fn chains(model: &[Pair<u64>]) -> Self {
         let (mut this, mut rng, mut last_value) = (Self::default(), Rng::with_seed(9), 0);
@@ -63,6 +46,37 @@ impl Questions {
         let (keys, expected) = groups.into_iter().unzip();
         Self { keys, expected }
     }
+}
+
+impl<K: Key> Questions<K> {
+    pub fn seeks(model: &[Pair<K>], seek: Seek) -> Self {
+        let (mut this, mut rng) = (Self::default(), Rng::with_seed(8));
+        for _ in 0..model.len().min(MAX_QUESTIONS) {
+            this.add_seek(model, seek, &mut rng);
+        }
+        K::gather(&mut this.keys);
+        this
+    }
+
+    /// A seek to a uniform key of `model` or, half of the time, into the gap that follows it.
+    pub fn add_seek(&mut self, model: &[Pair<K>], seek: Seek, rng: &mut Rng) {
+        let at = rng.usize(..model.len());
+        let next = model.get(at + 1).filter(|_| rng.bool());
+        let in_gap = next.and_then(|next| model[at].0.between(next.0, rng));
+        self.keys.push(in_gap.unwrap_or(model[at].0));
+        self.expected.push(match seek.direction {
+            Direction::Forward => {
+                let first = match in_gap {
+                    Some(_) => at + 1,
+                    None if at == 0 || model[at - 1].0 < model[at].0 => at,
+                    // The key's earlier values come first.
+                    None => model.partition_point(|pair| pair.0 < model[at].0),
+                };
+                Rows::of(model[first..].iter().take(seek.rows))
+            }
+            Direction::Backward => Rows::of(model[..=at].iter().rev().take(seek.rows)),
+        });
+    }
 
     pub fn check(&self, answers: &[Rows]) -> Result<()> {
         check(&self.keys, &self.expected, answers)
@@ -72,15 +86,12 @@ impl Questions {
     pub fn ask(
         &self,
         limit: Duration,
-        answer: impl FnMut(&[u64], &mut Vec<Rows>) -> Result<()>,
+        answer: impl FnMut(&[K], &mut Vec<Rows>) -> Result<()>,
     ) -> Result<Tally> {
         self.ask_runs(usize::MAX, limit, answer)
     }
 
-    pub fn ask_all(
-        &self,
-        answer: impl FnMut(&[u64], &mut Vec<Rows>) -> Result<()>,
-    ) -> Result<Tally> {
+    pub fn ask_all(&self, answer: impl FnMut(&[K], &mut Vec<Rows>) -> Result<()>) -> Result<Tally> {
         self.ask_runs(self.keys.len().div_ceil(RUN), Duration::MAX, answer)
     }
 
@@ -88,7 +99,7 @@ impl Questions {
         &self,
         runs: usize,
         limit: Duration,
-        mut answer: impl FnMut(&[u64], &mut Vec<Rows>) -> Result<()>,
+        mut answer: impl FnMut(&[K], &mut Vec<Rows>) -> Result<()>,
     ) -> Result<Tally> {
         let (mut tally, mut answers) = (Tally::default(), Vec::with_capacity(RUN));
         for (keys, expected) in
@@ -105,10 +116,10 @@ impl Questions {
     }
 }
 
-fn check(keys: &[u64], expected: &[Rows], answers: &[Rows]) -> Result<()> {
+fn check<K: Key>(keys: &[K], expected: &[Rows], answers: &[Rows]) -> Result<()> {
     ensure!(answers.len() == keys.len(), "not every key was answered");
     if let Some(at) = (0..keys.len()).find(|&at| answers[at] != expected[at]) {
-        bail!("the key {} gave the wrong rows", keys[at]);
+        bail!("the key {} gave the wrong rows", keys[at].to_field());
     }
     Ok(())
 }
@@ -160,6 +171,8 @@ mod tests {
             let mut store = open_multimap(engine, folder.path(), Settings::default())?;
             store.load(&pairs)?;
             Questions::values(&pairs).ask_all(|keys, answers| store.values(keys, answers))?;
+            let tens = Questions::seeks(&pairs, Seek::TEN);
+            tens.ask_all(|keys, answers| store.seek_ten(keys, answers))?;
             let fewer = Questions::values(&pairs[2..]);
             assert!(fewer.ask_all(|keys, answers| store.values(keys, answers)).is_err());
         }
@@ -168,7 +181,7 @@ mod tests {
 
     #[test]
     fn the_order_of_rows_counts() {
-        assert_ne!(Rows::of(&[(1, 10), (2, 20)]), Rows::of(&[(2, 20), (1, 10)]));
-        assert_ne!(Rows::of(&[(0, 0)]), Rows::NONE);
+        assert_ne!(Rows::of(&[(1_u64, 10), (2, 20)]), Rows::of(&[(2_u64, 20), (1, 10)]));
+        assert_ne!(Rows::of(&[(0_u64, 0)]), Rows::NONE);
     }
 }
