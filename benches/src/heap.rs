@@ -55,6 +55,11 @@ pub fn start_counting() {
     IS_COUNTING.store(true, Relaxed);
 }
 
+/// What the heap has grown by since [`start_counting`], in all threads.
+pub fn live_bytes() -> f64 {
+    LIVE_BYTES.load(Relaxed) as f64
+}
+
 /// The most that the heap grew by since [`start_counting`], in all threads.
 pub fn stop_counting() -> f64 {
     IS_COUNTING.store(false, Relaxed);

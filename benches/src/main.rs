@@ -6,6 +6,8 @@ mod engines;
 mod heap;
 mod key;
 mod report;
+mod serial;
+mod syncs;
 mod system;
 mod tsv;
 mod work;
@@ -13,27 +15,30 @@ mod work;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::cpu::Cpu;
 use crate::data::Data;
-use crate::engines::{Direction, ENGINES};
+use crate::engines::{Direction, ENGINES, built_engines};
 use crate::report::Report;
 use crate::tsv::Set;
-use crate::work::{Plan, Query, Work};
+use crate::work::{Plan, Query, TableWork, Work};
 
 const DEFAULT_SIZE: usize = 10_000_000;
 const DEFAULT_QUERIES_SIZE: usize = 5_000_000;
-/// The name in `--work` for every [`Query`].
+const DEFAULT_TABLES_SIZE: usize = 1_000_000;
+/// The names in `--work` for whole groups.
 const QUERIES: &str = "queries";
+const TABLES: &str = "tables";
 /// What every kind of file can run.
 const FILE_WORK: [&str; 4] = ["size", "hit", "seek-ten", "refill"];
 
 /// Runs the same work on rotrie and its peers, and checks every answer.
 #[derive(Parser)]
 struct Arguments {
-    /// How many pairs to make, such as 50000, 100k or 10m [default: 10m, and 5m for `queries`]
+    /// How many pairs to make, such as 50000, 100k or 10m [default: 10m; 5m for `queries`; 1m for
+    /// `tables`]
     #[arg(long, value_parser = parse_count)]
     size: Option<usize>,
     /// Make the keys 0, 1, 2 and so on, not random ones
@@ -45,8 +50,8 @@ struct Arguments {
     /// From rotrie, lmdb, redb, fjall, sqlite and rocksdb [default: all that were built]
     #[arg(long, value_delimiter = ',', value_parser = parse_engine)]
     engines: Vec<&'static str>,
-    /// The workloads. `queries` stands for all that follow it [default: all, and with --pairs
-    /// size,hit,seek-ten,refill]
+    /// The workloads. `queries` and `tables` each stand for those that follow them
+    /// [default: all, and with --pairs size,hit,seek-ten,refill]
     #[arg(long, value_delimiter = ',', value_parser = work_names())]
     work: Vec<String>,
     /// Of `seek`, `seek-written` and `seek-reopened`, run only the seeks that read so many rows
@@ -109,9 +114,13 @@ fn row_counts() -> impl TypedValueParser<Value = usize> {
 }
 
 fn work_names() -> PossibleValuesParser {
-    let work = Work::value_variants().iter().filter_map(Work::to_possible_value);
-    let queries = Query::value_variants().iter().filter_map(Query::to_possible_value);
-    work.chain([QUERIES.into()]).chain(queries).into()
+    fn names<W: ValueEnum>(group: Option<&'static str>) -> Vec<PossibleValue> {
+        let members = W::value_variants().iter().filter_map(W::to_possible_value);
+        group.map(PossibleValue::new).into_iter().chain(members).collect()
+    }
+    let groups =
+        [names::<Work>(None), names::<Query>(Some(QUERIES)), names::<TableWork>(Some(TABLES))];
+    groups.concat().into()
 }
 
 /// The workloads of one kind that `names` has, or all of them, in the order in which they run.
@@ -129,11 +138,14 @@ fn plan(arguments: &Arguments) -> Result<Plan> {
     if work.is_empty() && !arguments.pairs.is_empty() {
         work = FILE_WORK.map(String::from).into();
     }
-    let built = ENGINES.iter().filter(|engine| engine.1).map(|engine| engine.0);
+    let wants_all = |group| work.is_empty() || work.iter().any(|name| name == group);
     Ok(Plan {
-        engines: built.filter(|one| engines.is_empty() || engines.contains(one)).collect(),
+        engines: built_engines()
+            .filter(|one| engines.is_empty() || engines.contains(one))
+            .collect(),
         work: chosen(&work, work.is_empty()),
-        queries: chosen(&work, work.is_empty() || work.iter().any(|name| name == QUERIES)),
+        queries: chosen(&work, wants_all(QUERIES)),
+        tables: chosen(&work, wants_all(TABLES)),
         rows: arguments.rows.clone(),
         directions: arguments.direction.clone(),
         repeats: arguments.repeats.into(),
@@ -162,6 +174,8 @@ fn measure_file(plan: &Plan, path: &Path, report: &mut Report) -> Result<()> {
 
 fn measure(arguments: &Arguments) -> Result<Report> {
     let (plan, mut report) = (plan(arguments)?, Report::start(arguments.out.clone())?);
+    let makes_its_pairs = !plan.tables.is_empty();
+    ensure!(arguments.pairs.is_empty() || !makes_its_pairs, "some of that work takes no --pairs");
     for path in &arguments.pairs {
         measure_file(&plan, path, &mut report).with_context(|| format!("on {}", path.display()))?;
     }
@@ -172,6 +186,9 @@ fn measure(arguments: &Arguments) -> Result<Report> {
         }
         if !plan.queries.is_empty() {
             work::run_queries(&plan, data(DEFAULT_QUERIES_SIZE)?, &mut report)?;
+        }
+        if !plan.tables.is_empty() {
+            work::run_tables(&plan, data(DEFAULT_TABLES_SIZE)?, &mut report)?;
         }
     }
     Ok(report)

@@ -31,6 +31,10 @@ pub fn flush_file_system(folder: &Path) -> Result<()> {
     Ok(syncfs(File::open(folder)?)?)
 }
 
+pub fn threads() -> Result<usize> {
+    Ok(fs::read_dir("/proc/self/task")?.count())
+}
+
 pub fn describe_machine() -> String {
     let field = |file: &str, name: &str| {
         let text = fs::read_to_string(file).unwrap_or_default();

@@ -22,17 +22,23 @@ pub struct Fjall {
     head: u64,
 }
 
+pub fn open_database(folder: &Path, settings: Settings) -> Result<Database> {
+    Ok(Database::builder(folder).cache_size(settings.cache_bytes as u64).open()?)
+}
+
+pub fn keyspace_options() -> KeyspaceCreateOptions {
+    KeyspaceCreateOptions::default()
+        .data_block_hash_ratio_policy(HashRatioPolicy::all(HASH_RATIO))
+        .filter_block_pinning_policy(PinningPolicy::all(true))
+        .index_block_pinning_policy(PinningPolicy::all(true))
+        .filter_block_partitioning_policy(PartitioningPolicy::all(false))
+        .index_block_partitioning_policy(PartitioningPolicy::all(false))
+}
+
 impl Fjall {
     pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
-        let database = Database::builder(folder).cache_size(settings.cache_bytes as u64).open()?;
-        let keyspace = database.keyspace("pairs", || {
-            KeyspaceCreateOptions::default()
-                .data_block_hash_ratio_policy(HashRatioPolicy::all(HASH_RATIO))
-                .filter_block_pinning_policy(PinningPolicy::all(true))
-                .index_block_pinning_policy(PinningPolicy::all(true))
-                .filter_block_partitioning_policy(PartitioningPolicy::all(false))
-                .index_block_partitioning_policy(PartitioningPolicy::all(false))
-        })?;
+        let database = open_database(folder, settings)?;
+        let keyspace = database.keyspace("pairs", keyspace_options)?;
         Ok(Self { keyspace, database, durability: PersistMode::SyncData, head: 0 })
     }
 
@@ -91,18 +97,26 @@ impl<K: Key> Engine<K> for Fjall {
     }
 
     fn scan(&self) -> Result<Digest> {
-        let mut digest = Digest::default();
-        for entry in self.keyspace.iter() {
-            let (key, value) = entry.into_inner()?;
-            digest.add(K::word_of_sortable(&key), u64::word_of_native(&value));
-        }
-        Ok(digest)
+        digest::<K>(&self.keyspace)
     }
 
     fn settle(&mut self) -> Result<()> {
-        self.keyspace.rotate_memtable_and_wait()?;
-        Ok(self.keyspace.major_compact()?)
+        settle(&self.keyspace)
     }
+}
+
+pub fn digest<K: Key>(keyspace: &Keyspace) -> Result<Digest> {
+    let mut digest = Digest::default();
+    for entry in keyspace.iter() {
+        let (key, value) = entry.into_inner()?;
+        digest.add(K::word_of_sortable(&key), u64::word_of_native(&value));
+    }
+    Ok(digest)
+}
+
+pub fn settle(keyspace: &Keyspace) -> Result<()> {
+    keyspace.rotate_memtable_and_wait()?;
+    Ok(keyspace.major_compact()?)
 }
 
 #[inline]

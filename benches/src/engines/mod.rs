@@ -16,6 +16,7 @@ mod rocksdb;
 mod rotrie;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+mod tables;
 
 use std::path::Path;
 
@@ -23,6 +24,7 @@ use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 pub use self::queries::{Direction, Multimap, Ordered, Rows, Seek};
+pub use self::tables::{Indexes, Put, Tables, names, open_tables};
 use crate::key::{Key, Pair, Text};
 
 pub const ROTRIE: &str = "rotrie";
@@ -36,6 +38,10 @@ pub const ENGINES: [(&str, bool); 6] = [
     ("sqlite", cfg!(feature = "sqlite")),
     ("rocksdb", cfg!(feature = "rocksdb")),
 ];
+
+pub fn built_engines() -> impl Iterator<Item = &'static str> {
+    ENGINES.iter().filter(|engine| engine.1).map(|engine| engine.0)
+}
 
 /// What a user who knew the work ahead would tune an engine by.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

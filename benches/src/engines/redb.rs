@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use redb::{
-    CompactionMode, Database, Durability, MultimapTableDefinition, ReadableDatabase,
+    CompactionMode, Database, Durability, MultimapTableDefinition, ReadOnlyTable, ReadableDatabase,
     ReadableMultimapTable, ReadableTable, Table, TableDefinition,
 };
 
@@ -58,12 +58,14 @@ pub struct Redb {
     durability: Durability,
 }
 
+pub fn open_database(folder: &Path, settings: Settings) -> Result<Database> {
+    Ok(Database::builder().set_cache_size(settings.cache_bytes).create(folder.join("data.redb"))?)
+}
+
 impl Redb {
     pub fn open(folder: &Path, settings: Settings) -> Result<Self> {
-        let path = folder.join("data.redb");
-        let database = Database::builder().set_cache_size(settings.cache_bytes).create(path)?;
         Ok(Self {
-            database,
+            database: open_database(folder, settings)?,
             quick_repair: settings.expects_kill,
             durability: Durability::Immediate,
         })
@@ -129,19 +131,22 @@ impl<K: RedbKey> Engine<K> for Redb {
     }
 
     fn scan(&self) -> Result<Digest> {
-        let table = self.database.begin_read()?.open_table(K::TABLE)?;
-        let mut digest = Digest::default();
-        for entry in table.iter()? {
-            let (key, value) = entry?;
-            digest.add(K::word_of(key.value()), value.value());
-        }
-        Ok(digest)
+        digest(&self.database.begin_read()?.open_table(K::TABLE)?)
     }
 
     fn settle(&mut self) -> Result<()> {
         self.database.compact(CompactionMode::Balanced)?;
         Ok(())
     }
+}
+
+pub fn digest<K: RedbKey>(table: &ReadOnlyTable<K, u64>) -> Result<Digest> {
+    let mut digest = Digest::default();
+    for entry in table.iter()? {
+        let (key, value) = entry?;
+        digest.add(K::word_of(key.value()), value.value());
+    }
+    Ok(digest)
 }
 
 impl Ordered for Redb {

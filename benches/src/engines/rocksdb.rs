@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use rocksdb::{
-    BlockBasedOptions, Cache, ColumnFamilyDescriptor, DB, DBCompressionType,
+    BlockBasedOptions, Cache, ColumnFamilyDescriptor, DB, DBCompressionType, DBRawIterator,
     DEFAULT_COLUMN_FAMILY_NAME, DataBlockIndexType, IngestExternalFileOptions, MemtableFactory,
     Options, ReadOptions, SstFileWriter, WriteBatch, WriteOptions,
 };
@@ -27,7 +27,7 @@ pub struct RocksDb {
     head: u64,
 }
 
-fn options(settings: Settings) -> Result<Options> {
+pub fn options(settings: Settings) -> Result<Options> {
     // `OptimizeForPointLookup`, spelt out so that the cache is in bytes.
     let mut table = BlockBasedOptions::default();
     table.set_block_cache(&Cache::new_lru_cache(settings.cache_bytes)?);
@@ -172,14 +172,7 @@ impl<K: Key> Engine<K> for RocksDb {
     }
 
     fn scan(&self) -> Result<Digest> {
-        let (mut cursor, mut digest) = (self.database.raw_iterator(), Digest::default());
-        cursor.seek_to_first();
-        while let Some((key, value)) = cursor.item() {
-            digest.add(K::word_of_sortable(key), u64::word_of_native(value));
-            cursor.next();
-        }
-        cursor.status()?;
-        Ok(digest)
+        digest::<K>(self.database.raw_iterator())
     }
 
     fn settle(&mut self) -> Result<()> {
@@ -187,6 +180,17 @@ impl<K: Key> Engine<K> for RocksDb {
         self.database.compact_range(None::<&[u8]>, None::<&[u8]>);
         Ok(())
     }
+}
+
+pub fn digest<K: Key>(mut cursor: DBRawIterator) -> Result<Digest> {
+    let mut digest = Digest::default();
+    cursor.seek_to_first();
+    while let Some((key, value)) = cursor.item() {
+        digest.add(K::word_of_sortable(key), u64::word_of_native(value));
+        cursor.next();
+    }
+    cursor.status()?;
+    Ok(digest)
 }
 
 #[inline]

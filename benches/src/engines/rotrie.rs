@@ -14,6 +14,7 @@ use crate::key::{Key, Pair, Text, word_of_bytes};
 
 /// The keys of one `get_many`.
 const BATCH: usize = 1024;
+pub const FILE_NAME: &str = "data.rotrie";
 
 pub trait RotrieKey: Key {
     type Stored: OrderedKey<Arg<'static> = Self> + ?Sized;
@@ -76,17 +77,18 @@ impl RotrieKey for Text {
     }
 }
 
+pub fn options(settings: Settings) -> Options {
+    settings.memory_cap.map_or_else(Options::new, |bytes| Options::new().memory_cap(bytes))
+}
+
 /// Opens the index in `folder`, or makes it.
 pub fn open_index<K: rotrie::Key + ?Sized, V: Value + ?Sized, M: Multiplicity>(
     folder: &Path,
     settings: Settings,
 ) -> Result<Index<K, V, M>> {
-    let (path, mut options) = (folder.join("data.rotrie"), Options::new());
-    if let Some(bytes) = settings.memory_cap {
-        options = options.memory_cap(bytes);
-    }
+    let path = folder.join(FILE_NAME);
     let open = if path.exists() { Index::open_with } else { Index::create_with };
-    Ok(open(path, &options)?)
+    Ok(open(path, &options(settings))?)
 }
 
 pub struct Rotrie<K: RotrieKey, M: Multiplicity = Unique> {
@@ -193,8 +195,7 @@ impl Ordered for Rotrie<u64> {
 
 impl Multimap for Rotrie<u64, Multi> {
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()> {
-        self.load_sorted(pairs)?;
-        self.settle()
+        self.load_sorted(pairs)
     }
 
     fn add(&mut self, pairs: &[Pair<u64>]) -> Result<()> {

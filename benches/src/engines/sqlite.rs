@@ -13,6 +13,7 @@ use crate::key::{Key, Pair, Text, word_of_bytes};
 
 /// The rows of one `INSERT` of a bulk load.
 const ROWS_A_STATEMENT: usize = 100;
+pub const FILE_NAME: &str = "data.db";
 
 /// SQLite's integers are signed. `bias` flips the top bit where that is needed to keep the order,
 /// and is otherwise zero, so that small keys stay short.
@@ -68,6 +69,17 @@ pub struct Sqlite {
     idle: Mutex<Vec<Connection>>,
 }
 
+pub fn connect(path: &Path, settings: Settings) -> Result<Connection> {
+    let connection = Connection::open(path)?;
+    let map_bytes = if settings.is_uncached { 0 } else { 1_u64 << 38 };
+    connection.execute_batch(&format!(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA mmap_size = {map_bytes};
+         PRAGMA cache_size = -{}; PRAGMA wal_autocheckpoint = 16384;",
+        settings.cache_bytes / 1024
+    ))?;
+    Ok(connection)
+}
+
 impl Sqlite {
     pub fn open<K: SqlKey>(folder: &Path, settings: Settings) -> Result<Self> {
         Self::open_table(folder, settings, K::TABLE)
@@ -80,26 +92,15 @@ impl Sqlite {
 
     fn open_table(folder: &Path, settings: Settings, table: &str) -> Result<Self> {
         let bias = u64::from(settings.has_wide_keys) << 63;
-        let this = Self { path: folder.join("data.db"), settings, bias, idle: Mutex::default() };
+        let this = Self { path: folder.join(FILE_NAME), settings, bias, idle: Mutex::default() };
         let create = format!("CREATE TABLE IF NOT EXISTS pairs {table}");
         this.with(|connection| Ok(connection.execute_batch(&create)?))?;
         Ok(this)
     }
 
-    fn connect(&self) -> Result<Connection> {
-        let connection = Connection::open(&self.path)?;
-        let map_bytes = if self.settings.is_uncached { 0 } else { 1_u64 << 38 };
-        connection.execute_batch(&format!(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA mmap_size = {map_bytes};
-             PRAGMA cache_size = -{}; PRAGMA wal_autocheckpoint = 16384;",
-            self.settings.cache_bytes / 1024
-        ))?;
-        Ok(connection)
-    }
-
     fn with<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let idle = self.idle.lock().unwrap().pop();
-        let connection = idle.map_or_else(|| self.connect(), Ok)?;
+        let connection = idle.map_or_else(|| connect(&self.path, self.settings), Ok)?;
         let result = work(&connection);
         self.idle.lock().unwrap().push(connection);
         result
@@ -180,20 +181,22 @@ impl<K: SqlKey> Engine<K> for Sqlite {
     }
 
     fn scan(&self) -> Result<Digest> {
-        self.with(|connection| {
-            let mut select = connection.prepare("SELECT key, value FROM pairs ORDER BY key")?;
-            let (mut rows, mut digest) = (select.raw_query(), Digest::default());
-            while let Some(row) = rows.next()? {
-                let value = row.get::<_, i64>(1)?.cast_unsigned();
-                digest.add(K::word_of(row.get_ref(0)?, self.bias)?, value);
-            }
-            Ok(digest)
-        })
+        self.with(|connection| digest::<K>(connection, "pairs", self.bias))
     }
 
     fn settle(&mut self) -> Result<()> {
         self.with(|connection| Ok(connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?))
     }
+}
+
+pub fn digest<K: SqlKey>(connection: &Connection, table: &str, bias: u64) -> Result<Digest> {
+    let mut select = connection.prepare(&format!("SELECT key, value FROM {table} ORDER BY key"))?;
+    let (mut rows, mut digest) = (select.raw_query(), Digest::default());
+    while let Some(row) = rows.next()? {
+        let value = row.get::<_, i64>(1)?.cast_unsigned();
+        digest.add(K::word_of(row.get_ref(0)?, bias)?, value);
+    }
+    Ok(digest)
 }
 
 #[inline]

@@ -28,6 +28,8 @@ const CHARTED: &[Metric] = &[
     Metric::Values,
     Metric::Append,
     Metric::Queue,
+    Metric::Rows,
+    Metric::Committers,
 ];
 
 const COLUMNS: usize = 3;

@@ -90,6 +90,16 @@ metrics! {
     Queue: PerSecond, "Pop and push, in an unsynced commit";
     RemoveRange: PerSecond, "Removals of the oldest 2% as a range";
     Insert: PerSecond, "Random `insert`s, 1,000 a commit";
+    Rows: PerSecond, "Rows into three indexes, 1,000 a commit";
+    RowsBlind: PerSecond, "The same by `put`, not `insert`";
+    Committers: PerSecond, "One-put commits on eight threads";
+    CommitterSyncs: Plain, "Syncs a commit on eight threads";
+    ManyThreads: Plain, "Threads of a file of many indexes";
+    ManyOpenBytes: Bytes, "File and log for each index";
+    ManyClosedBytes: Bytes, "Closed file for each index";
+    ManyHeap: Bytes, "Idle heap for each index";
+    ManyCommit: Plain, "A commit to one of many, over one alone";
+    ManyUnsynced: Plain, "The same, unsynced";
 }
 
 impl Unit {

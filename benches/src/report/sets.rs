@@ -16,10 +16,13 @@ pub(super) fn render(report: &Report, sets: &[&str], cell: impl Fn(&Series) -> S
             let mut row = vec![metric.title().into(), data.into()];
             let cells = engines.iter().map(|engine| report.find(data, metric, engine).map(&cell));
             row.extend(cells.map(Option::unwrap_or_default));
-            let mut verdicts =
+            let verdicts =
                 targets::GROUPS.iter().flat_map(|group| targets::verdicts(report, data, group));
-            let verdict = verdicts.find(|verdict| verdict[0] == metric.title());
-            row.extend(verdict.unwrap_or(vec![String::new(); 4]).into_iter().skip(1));
+            let verdicts: Vec<_> =
+                verdicts.filter(|verdict| verdict[0] == metric.title()).collect();
+            row.extend((1..4).map(|column| {
+                verdicts.iter().map(|verdict| &*verdict[column]).collect::<Vec<_>>().join("; ")
+            }));
             rows.push(row);
         }
     }

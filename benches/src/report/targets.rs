@@ -34,12 +34,23 @@ pub(super) struct Group {
     kinds: &'static [Kind],
     /// The only processor path that is held to them.
     cpu: Option<Cpu>,
+    /// The name of the only file that is held to them.
+    set: Option<&'static str>,
     targets: &'static [Target],
 }
 
 const fn group(title: &'static str, kinds: &'static [Kind], targets: &'static [Target]) -> Group {
-    Group { title, kinds, cpu: None, targets }
+    Group { title, kinds, cpu: None, set: None, targets }
 }
+
+/// The bytes an entry for a well-known set of keys, by its file's name.
+macro_rules! size {
+    ($set:literal, $bytes:literal) => {
+        Group { set: Some($set), ..group("", FILES, &[(Metric::Size, AtMost($bytes), Nothing)]) }
+    };
+}
+
+const FILES: &[Kind] = &[Kind::Integers, Kind::Hashes, Kind::Text];
 
 pub(super) const GROUPS: &[Group] = &[
     group("Target at ten million random pairs", &[Kind::Generated], GENERAL),
@@ -48,8 +59,20 @@ pub(super) const GROUPS: &[Group] = &[
         ..group("Target at ten million, with only AVX2", &[Kind::Generated], AVX2)
     },
     group("Target at five million random pairs", &[Kind::Generated], QUERIES),
+    group("Target at a million rows", &[Kind::Generated], TABLES),
     group("Target for integers and hashes", &[Kind::Integers, Kind::Hashes], INTEGERS),
     group("Target for text", &[Kind::Text], TEXT),
+    size!("ipv4", 3.3),
+    size!("kmers", 8.7),
+    size!("words", 6.0),
+    size!("offsets", 1.8),
+    size!("times", 2.2),
+    size!("sentinels", 9.0),
+    size!("states", 6.9),
+    size!("uuid7", 11.5),
+    size!("tenants", 2.6),
+    size!("foreign", 3.2),
+    size!("hashes", 33.5),
 ];
 
 const AVX2: &[Target] = &[(Metric::Hit, AtLeast(4.0), Engine("lmdb"))];
@@ -118,6 +141,19 @@ const QUERIES: &[Target] = &[
     (Metric::Insert, AtLeast(4.0), Engine("rocksdb")),
 ];
 
+const TABLES: &[Target] = &[
+    (Metric::Rows, AtLeast(3.0), Engine("rocksdb")),
+    (Metric::Rows, AtLeast(10.0), Engine("lmdb")),
+    (Metric::Committers, AtLeast(1.0), Engine("rocksdb")),
+    (Metric::CommitterSyncs, AtMost(0.333), Nothing),
+    (Metric::ManyThreads, AtMost(1.0), Nothing),
+    (Metric::ManyOpenBytes, AtMost(16384.0), Nothing),
+    (Metric::ManyClosedBytes, AtMost(16384.0), Nothing),
+    (Metric::ManyHeap, AtMost(16384.0), Nothing),
+    // One, but for noise.
+    (Metric::ManyCommit, AtMost(1.1), Nothing),
+];
+
 impl Limit {
     fn allows(self, ratio: f64) -> bool {
         match self {
@@ -155,6 +191,9 @@ pub(super) fn verdicts(report: &Report, data: &str, group: &Group) -> Vec<Vec<St
         let run = report.runs.iter().find(|run| run.id == own.run);
         if !group.kinds.contains(&report.kind(data)) || group.cpu.is_some() && group.cpu != run?.cpu
         {
+            return None;
+        }
+        if group.set.is_some_and(|set| data.split(',').next() != Some(set)) {
             return None;
         }
         let (other, name) = match against {

@@ -8,14 +8,16 @@ mod questions;
 mod read;
 mod reopen;
 mod repeated;
+mod tables;
 mod uncached;
 mod write;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::fs;
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use std::{fs, thread};
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
@@ -24,14 +26,17 @@ use tempfile::TempDir;
 pub use self::child::run as run_child;
 pub use self::queries::{Query, run as run_queries};
 pub use self::repeated::run as run_repeated;
+pub use self::tables::{TableWork, run as run_tables};
 use crate::data::Data;
-use crate::engines::{Direction, Engine, Settings, StoredKey};
+use crate::engines::{Direction, Engine, ROTRIE, Settings, StoredKey};
 use crate::key::{KeyType, Pair};
 use crate::report::{Metric, Report};
-use crate::system;
+use crate::{heap, system};
 
 /// The puts of one commit.
 const COMMIT_PUTS: usize = 1000;
+/// Long enough for background work to end.
+const IDLE_SECONDS: f64 = 2.0;
 
 /// In the order in which they run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
@@ -61,6 +66,7 @@ pub struct Plan {
     pub engines: Vec<&'static str>,
     pub work: Vec<Work>,
     pub queries: Vec<Query>,
+    pub tables: Vec<TableWork>,
     /// The lengths of the seeks to run.
     pub rows: Vec<usize>,
     pub directions: Vec<Direction>,
@@ -83,7 +89,7 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
     let bench = Bench::new(plan, data, report)?;
     // Warm for one workload, the stores stay open for the next.
     let mut warm = read::WarmStores::new();
-    for &work in &plan.work {
+    bench.each(&plan.work, |work| {
         if work > Work::Threads {
             warm.clear();
         }
@@ -107,10 +113,7 @@ pub fn run<K: StoredKey>(plan: &Plan, data: Data<K>, report: &mut Report) -> Res
             Work::Mix => bench.mix(),
             Work::Reopen => bench.reopen(),
         }
-        .with_context(|| format!("in the workload {work:?}"))?;
-        bench.report.borrow().save()?;
-    }
-    Ok(())
+    })
 }
 
 impl<'a, K: StoredKey> Bench<'a, K> {
@@ -124,6 +127,15 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         report.describe(&data.name, data.kind);
         let scratch = TempDir::with_prefix_in("rotrie-bench-", &plan.dir)?;
         Ok(Self { plan, data, settings, scratch, report: RefCell::new(report) })
+    }
+
+    /// Saves the report after each workload.
+    fn each<W: Copy + Debug>(&self, all: &[W], mut run: impl FnMut(W) -> Result<()>) -> Result<()> {
+        for &work in all {
+            run(work).with_context(|| format!("in the workload {work:?}"))?;
+            self.report.borrow().save()?;
+        }
+        Ok(())
     }
 
     /// Runs the repeats of a trial on each of `engines`. Each round starts with a different one.
@@ -144,6 +156,17 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         self.interleave(&self.plan.engines, trial)
     }
 
+    /// The trials of work that no peer has.
+    fn rotrie_trials(&self, mut trial: impl FnMut() -> Result<()>) -> Result<()> {
+        self.trials(|engine| if engine == ROTRIE { trial() } else { Ok(()) })
+    }
+
+    /// The plan's engines and, if rotrie is one, a name for its turn with other calls.
+    fn engines_and_rotrie_as(&self, name: &'static str) -> Vec<&'static str> {
+        let again = self.plan.engines.contains(&ROTRIE).then_some(name);
+        self.plan.engines.iter().copied().chain(again).collect()
+    }
+
     fn for_each_engine<T>(
         &self,
         mut make: impl FnMut(&'static str) -> Result<T>,
@@ -154,6 +177,18 @@ impl<'a, K: StoredKey> Bench<'a, K> {
 
     fn limit(&self, seconds: f64) -> Duration {
         Duration::from_secs_f64(seconds * self.plan.time_scale)
+    }
+
+    /// Stopping early spares an engine its merging, so only the peers may.
+    fn peer_limit(&self, engine: &str, seconds: f64) -> Duration {
+        if engine == ROTRIE { Duration::MAX } else { self.limit(seconds) }
+    }
+
+    /// Waits, and ends the counting of the heap with what is left on it.
+    fn idle_heap_bytes(&self) -> f64 {
+        thread::sleep(self.limit(IDLE_SECONDS));
+        heap::stop_counting();
+        heap::live_bytes()
     }
 
     fn record(&self, metric: Metric, engine: &str, value: f64) {
@@ -187,7 +222,7 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         Ok(folder)
     }
 
-    /// The data as tightly as the engine can pack it, for reading.
+    /// The data for reading: as tightly as a peer can pack it, and as rotrie's load leaves it.
     fn packed(&self, engine: &str) -> Result<PathBuf> {
         self.packed_with(engine, self.settings)
     }
@@ -196,7 +231,7 @@ impl<'a, K: StoredKey> Bench<'a, K> {
         self.filled(&format!("{engine}-packed-{}", settings.is_archive), |folder| {
             let mut store = K::open(engine, folder, settings)?;
             store.load_sorted(&self.data.sorted)?;
-            store.settle()
+            if engine == ROTRIE { Ok(()) } else { store.settle() }
         })
     }
 

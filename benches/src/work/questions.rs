@@ -127,18 +127,14 @@ fn check<K: Key>(keys: &[K], expected: &[Rows], answers: &[Rows]) -> Result<()> 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engines::{ENGINES, Settings, open_multimap, open_ordered};
-
-    fn engines() -> impl Iterator<Item = &'static str> {
-        ENGINES.iter().filter(|engine| engine.1).map(|engine| engine.0)
-    }
+    use crate::engines::{Settings, built_engines, open_multimap, open_ordered};
 
     #[test]
     fn wrong_rows_are_caught() -> Result<()> {
         let model: Vec<_> = (0..40).map(|serial| (3 * serial, serial)).collect();
         let mut other = model.clone();
         other.iter_mut().step_by(2).for_each(|pair| pair.1 += 1);
-        for engine in engines() {
+        for engine in built_engines() {
             let folder = tempfile::tempdir()?;
             let mut store = open_ordered(engine, folder.path(), Settings::default())?;
             store.load_sorted(&model)?;
@@ -166,7 +162,7 @@ mod tests {
         // The last key's values fill several pages.
         let pairs: Vec<_> =
             [(1, 5), (2, 0), (2, 7)].into_iter().chain((0..2000).map(|value| (4, value))).collect();
-        for engine in engines() {
+        for engine in built_engines() {
             let folder = tempfile::tempdir()?;
             let mut store = open_multimap(engine, folder.path(), Settings::default())?;
             store.load(&pairs)?;

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::questions::Questions;
 use super::read::LOOKUP_SECONDS;
-use super::write::commit_all;
+use super::write::{SHORT_SECONDS, commit_all};
 use super::{Bench, COMMIT_PUTS, Plan, Work, split_roomy};
 use crate::data::Data;
 use crate::engines::{Multimap, Rows, Seek, Settings, open_multimap};
@@ -17,26 +17,21 @@ pub fn run(plan: &Plan, data: Data<u64>, report: &mut Report) -> Result<()> {
     ensure!(data.sorted.iter().all(|pair| pair.1 >> 63 == 0), "a key's values must be below 2^63");
     let bench = Bench::new(plan, data, report)?;
     let pairs = &bench.data.sorted;
-    for &work in &plan.work {
-        match work {
-            Work::Size => bench.sizes(|engine, settings| bench.multimap(engine, settings, pairs)),
-            Work::Hit => bench.values(pairs, Metric::Hit),
-            Work::SeekTen => {
-                let questions = Questions::seeks(pairs, Seek::TEN);
-                bench.ask_multimaps(pairs, Metric::SeekTen, &questions, |store, keys, answers| {
-                    store.seek_ten(keys, answers)
-                })
-            }
-            Work::Refill => bench.refill_multimaps(),
-            _ => {
-                bench.note(&format!("{work:?} was skipped, as it needs distinct keys"));
-                Ok(())
-            }
+    bench.each(&plan.work, |work| match work {
+        Work::Size => bench.sizes(|engine, settings| bench.multimap(engine, settings, pairs)),
+        Work::Hit => bench.values(pairs, Metric::Hit),
+        Work::SeekTen => {
+            let questions = Questions::seeks(pairs, Seek::TEN);
+            bench.ask_multimaps(pairs, Metric::SeekTen, &questions, |store, keys, answers| {
+                store.seek_ten(keys, answers)
+            })
         }
-        .with_context(|| format!("in the workload {work:?}"))?;
-        bench.report.borrow().save()?;
-    }
-    Ok(())
+        Work::Refill => bench.refill_multimaps(),
+        _ => {
+            bench.note(&format!("{work:?} was skipped, as it needs distinct keys"));
+            Ok(())
+        }
+    })
 }
 
 impl Bench<'_, u64> {
@@ -89,7 +84,8 @@ impl Bench<'_, u64> {
             })?)?;
             let mut store = open_multimap(engine, folder.path(), self.settings)?;
             every_key.ask_all(|keys, answers| store.values(keys, answers))?;
-            let (limit, add) = (self.refill_limit(engine), |commit: &[_]| store.add(commit));
+            let (limit, add) =
+                (self.peer_limit(engine, SHORT_SECONDS), |commit: &[_]| store.add(commit));
             let tally = commit_all(add, &rest, COMMIT_PUTS, limit, &mut Vec::new())?;
 
             let mut model = [&kept, &rest[..tally.operations]].concat();

@@ -59,9 +59,7 @@ impl<K: StoredKey> Bench<'_, K> {
     pub(super) fn put(&self) -> Result<()> {
         let pairs = self.data.absent(self.data.len() / 2)?;
         let every_page = self.every_page();
-        let has_rotrie = self.plan.engines.contains(&ROTRIE);
-        let engines = [&self.plan.engines[..], &[SINGLY][..has_rotrie.into()]].concat();
-        self.interleave(&engines, |engine| {
+        self.interleave(&self.engines_and_rotrie_as(SINGLY), |engine| {
             if engine == SINGLY {
                 return self.put_singly(Metric::PutSingly, ROTRIE, &pairs, &every_page);
             }
@@ -120,17 +118,13 @@ impl<K: StoredKey> Bench<'_, K> {
             let folder = self.writable_part(engine, "kept", &kept)?;
             let mut store = self.open(engine, folder.path())?;
             every_page.ask_all(&*store)?;
-            let (limit, put) = (self.refill_limit(engine), |commit: &[_]| store.put(commit));
+            let (limit, put) =
+                (self.peer_limit(engine, SHORT_SECONDS), |commit: &[_]| store.put(commit));
             let tally = commit_all(put, &rest, COMMIT_PUTS, limit, &mut Vec::new())?;
             read_back(&*store, &rest, tally)?;
             self.record_part(Metric::Refill, engine, tally.rate(), tally.operations < rest.len());
             Ok(())
         })
-    }
-
-    /// Stopping early spares an engine its merging, so only the peers may.
-    pub(super) fn refill_limit(&self, engine: &str) -> Duration {
-        if engine == ROTRIE { Duration::MAX } else { self.limit(SHORT_SECONDS) }
     }
 
     /// The keys of `put`, and only their rate.

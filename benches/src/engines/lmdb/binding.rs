@@ -13,6 +13,11 @@ use lmdb_master_sys::*;
 const MAP_BYTES: usize = 1 << 38;
 /// LMDB's fixed number for the table that has no name.
 const MAIN_TABLE: MDB_dbi = 1;
+const MAX_NAMED_TABLES: MDB_dbi = 3;
+
+/// A named table. LMDB refuses a number that it has not given out.
+#[derive(Clone, Copy)]
+pub struct Table(MDB_dbi);
 
 /// A key and its value, in the map.
 pub type Entry<'a> = (&'a [u8], &'a [u8]);
@@ -47,7 +52,7 @@ unsafe fn borrow<'a>(value: MDB_val) -> &'a [u8] {
     unsafe { slice::from_raw_parts(value.mv_data.cast(), value.mv_size) }
 }
 
-/// An open store with one table.
+/// An open store.
 pub struct Environment(*mut MDB_env);
 
 // SAFETY: LMDB lets threads share an environment.
@@ -65,6 +70,7 @@ impl Environment {
             check(mdb_env_create(&mut raw))?;
             let this = Self(raw);
             check(mdb_env_set_mapsize(raw, MAP_BYTES))?;
+            check(mdb_env_set_maxdbs(raw, MAX_NAMED_TABLES))?;
             check(mdb_env_open(raw, folder.as_ptr(), flags, 0o600))?;
             check(mdb_txn_begin(raw, ptr::null_mut(), 0, &mut tx))?;
             let opened = mdb_dbi_open(tx, ptr::null(), table_flags, &mut table);
@@ -75,26 +81,45 @@ impl Environment {
         }
     }
 
+    /// Opens or makes tables, whose names the main table then holds.
+    pub fn open_tables(self: &Arc<Self>, names: &[String], flags: c_uint) -> Result<Vec<Table>> {
+        let (tx, mut tables) = (self.write()?, vec![Table(0); names.len()]);
+        for (name, table) in names.iter().zip(&mut tables) {
+            let name = CString::new(name.as_str())?;
+            // SAFETY: the transaction is live, and as the one writer it alone opens tables.
+            check(unsafe {
+                mdb_dbi_open(tx.raw, name.as_ptr(), flags | MDB_CREATE, &mut table.0)
+            })?;
+        }
+        tx.commit()?;
+        Ok(tables)
+    }
+
     pub fn set_synced(&self, is_synced: bool) -> Result<()> {
         // SAFETY: the environment is open, and LMDB lets this flag change at any time.
         check(unsafe { mdb_env_set_flags(self.0, MDB_NOSYNC, (!is_synced).into()) })
     }
 
     pub fn read(self: &Arc<Self>) -> Result<Transaction> {
-        self.begin(MDB_RDONLY)
+        self.begin(MDB_RDONLY, MAIN_TABLE)
+    }
+
+    /// A reading transaction whose cursor is on `table`.
+    pub fn read_table(self: &Arc<Self>, table: Table) -> Result<Transaction> {
+        self.begin(MDB_RDONLY, table.0)
     }
 
     pub fn write(self: &Arc<Self>) -> Result<Transaction> {
-        self.begin(0)
+        self.begin(0, MAIN_TABLE)
     }
 
-    fn begin(self: &Arc<Self>, flags: c_uint) -> Result<Transaction> {
+    fn begin(self: &Arc<Self>, flags: c_uint, table: MDB_dbi) -> Result<Transaction> {
         let mut tx =
             Transaction { raw: ptr::null_mut(), cursor: ptr::null_mut(), _open: self.clone() };
         // SAFETY: the environment is open, and the cursor is made in a transaction that has begun.
         unsafe {
             check(mdb_txn_begin(self.0, ptr::null_mut(), flags, &mut tx.raw))?;
-            check(mdb_cursor_open(tx.raw, MAIN_TABLE, &mut tx.cursor))?;
+            check(mdb_cursor_open(tx.raw, table, &mut tx.cursor))?;
         }
         Ok(tx)
     }
@@ -163,6 +188,12 @@ impl Transaction {
         assert!(flags & (MDB_MULTIPLE | MDB_RESERVE) == 0);
         // SAFETY: the cursor is live, and without those flags LMDB only reads the two slices.
         check(unsafe { mdb_cursor_put(self.cursor, &mut lend(key), &mut lend(value), flags) })
+    }
+
+    #[inline]
+    pub fn put_in(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        // SAFETY: the transaction is live, and LMDB only reads the two slices.
+        check(unsafe { mdb_put(self.raw, table.0, &mut lend(key), &mut lend(value), 0) })
     }
 
     /// Removes the entry under the cursor. `MDB_NEXT` then gives the one that followed it.

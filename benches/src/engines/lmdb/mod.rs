@@ -1,6 +1,6 @@
 //! LMDB, with integer keys and one cursor a transaction.
 
-mod binding;
+pub mod binding;
 
 use std::ffi::c_uint;
 use std::path::Path;
@@ -34,13 +34,7 @@ impl Lmdb {
     }
 
     fn open_table(folder: &Path, settings: Settings, table_flags: c_uint) -> Result<Self> {
-        let flags = MDB_NOMEMINIT | if settings.is_uncached { MDB_NORDAHEAD } else { 0 };
-        let is_new = !folder.join("data.mdb").exists();
-        let environment = Environment::open(folder, flags, table_flags)?;
-        if is_new {
-            start_free_list(&environment)?;
-        }
-        Ok(Self { environment, reader: None })
+        Ok(Self { environment: open_environment(folder, settings, table_flags)?, reader: None })
     }
 
     fn write<K: Key>(&self, chunks: Chunks<K>, flags: c_uint) -> Result<()> {
@@ -57,6 +51,20 @@ impl Lmdb {
         self.reader = Some(tx.park());
         Ok(())
     }
+}
+
+pub fn open_environment(
+    folder: &Path,
+    settings: Settings,
+    table_flags: c_uint,
+) -> Result<Arc<Environment>> {
+    let flags = MDB_NOMEMINIT | if settings.is_uncached { MDB_NORDAHEAD } else { 0 };
+    let is_new = !folder.join("data.mdb").exists();
+    let environment = Environment::open(folder, flags, table_flags)?;
+    if is_new {
+        start_free_list(&environment)?;
+    }
+    Ok(environment)
 }
 
 /// If the first commit to free any page frees hundreds, LMDB looks for room for their list in the
@@ -115,17 +123,21 @@ impl<K: Key> Engine<K> for Lmdb {
     }
 
     fn scan(&self) -> Result<Digest> {
-        let (mut tx, mut digest) = (self.environment.read()?, Digest::default());
-        while let Some((key, value)) = tx.step(MDB_NEXT)? {
-            digest.add(K::word_of_native(key), u64::word_of_native(value));
-        }
-        Ok(digest)
+        digest::<K>(self.environment.read()?)
     }
 
     /// LMDB defers nothing.
     fn settle(&mut self) -> Result<()> {
         Ok(())
     }
+}
+
+pub fn digest<K: Key>(mut tx: Transaction) -> Result<Digest> {
+    let mut digest = Digest::default();
+    while let Some((key, value)) = tx.step(MDB_NEXT)? {
+        digest.add(K::word_of_native(key), u64::word_of_native(value));
+    }
+    Ok(digest)
 }
 
 #[inline]

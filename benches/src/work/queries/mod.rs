@@ -6,7 +6,7 @@ mod write;
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::ValueEnum;
 use tempfile::TempDir;
 
@@ -49,7 +49,7 @@ pub fn run(plan: &Plan, data: Data<u64>, report: &mut Report) -> Result<()> {
     let bench = Bench::new(plan, data, report)?;
     // Overwriting takes long, so `seek-written` leaves its stores for `seek-reopened`.
     let mut written = None;
-    for &query in &plan.queries {
+    bench.each(&plan.queries, |query| {
         let earlier = written.take().filter(|_| query == Query::SeekReopened);
         match query {
             Query::Dependent => bench.dependent(),
@@ -63,10 +63,7 @@ pub fn run(plan: &Plan, data: Data<u64>, report: &mut Report) -> Result<()> {
             Query::RemoveRange => bench.remove_range(),
             Query::Insert => bench.insert(),
         }
-        .with_context(|| format!("in the workload {query:?}"))?;
-        bench.report.borrow().save()?;
-    }
-    Ok(())
+    })
 }
 
 impl Bench<'_, u64> {
