@@ -60,6 +60,11 @@ pub fn live_bytes() -> f64 {
     LIVE_BYTES.load(Relaxed) as f64
 }
 
+/// The peak so far. The next one starts from what is on the heap now.
+pub fn restart_peak() -> f64 {
+    PEAK_BYTES.swap(LIVE_BYTES.load(Relaxed), Relaxed) as f64
+}
+
 /// The most that the heap grew by since [`start_counting`], in all threads.
 pub fn stop_counting() -> f64 {
     IS_COUNTING.store(false, Relaxed);

@@ -23,7 +23,7 @@ use crate::data::Data;
 use crate::engines::{Direction, ENGINES, built_engines};
 use crate::report::Report;
 use crate::tsv::Set;
-use crate::work::{Plan, Query, TableWork, Work};
+use crate::work::{MemoryWork, Plan, Query, TableWork, Work};
 
 const DEFAULT_SIZE: usize = 10_000_000;
 const DEFAULT_QUERIES_SIZE: usize = 5_000_000;
@@ -31,6 +31,7 @@ const DEFAULT_TABLES_SIZE: usize = 1_000_000;
 /// The names in `--work` for whole groups.
 const QUERIES: &str = "queries";
 const TABLES: &str = "tables";
+const MEMORY: &str = "memory";
 /// What every kind of file can run.
 const FILE_WORK: [&str; 4] = ["size", "hit", "seek-ten", "refill"];
 
@@ -48,9 +49,9 @@ struct Arguments {
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["size", "ascending_keys"])]
     pairs: Vec<PathBuf>,
     /// From rotrie, lmdb, redb, fjall, sqlite and rocksdb [default: all that were built]
-    #[arg(long, value_delimiter = ',', value_parser = parse_engine)]
+    #[arg(long, value_delimiter = ',', value_parser = parse_engine, global = true)]
     engines: Vec<&'static str>,
-    /// The workloads. `queries` and `tables` each stand for those that follow them
+    /// The workloads. `queries`, `tables` and `memory` each stand for those that follow them
     /// [default: all, and with --pairs size,hit,seek-ten,refill]
     #[arg(long, value_delimiter = ',', value_parser = work_names())]
     work: Vec<String>,
@@ -67,16 +68,16 @@ struct Arguments {
     #[arg(long, global = true)]
     brief: bool,
     /// The trials of each engine at each workload
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..), global = true)]
     repeats: u16,
     /// Multiplies every trial's time limit
-    #[arg(long, default_value_t = 1.0)]
+    #[arg(long, default_value_t = 1.0, global = true)]
     time_scale: f64,
     /// A memory cgroup in which the benchmark may make one of its own, for `capped`
     #[arg(long, value_name = "FOLDER")]
     cgroup: Option<PathBuf>,
     /// Where the stores go: a folder on the disk to be measured [default: the temporary folder]
-    #[arg(long, value_name = "FOLDER")]
+    #[arg(long, value_name = "FOLDER", global = true)]
     dir: Option<PathBuf>,
     /// Writes STEM.json, STEM.md and STEM.svg
     #[arg(long, value_name = "STEM", default_value = "target/results", global = true)]
@@ -92,8 +93,20 @@ enum Command {
         #[arg(required = true)]
         files: Vec<PathBuf>,
     },
+    /// Loads, reads, writes, kills and reopens one large rotrie index, and a tenth of it first
+    Scale {
+        /// How many random pairs, such as 1000m
+        #[arg(value_parser = parse_count)]
+        size: usize,
+        /// rotrie's memory cap [default: its own]
+        #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(8..))]
+        cap: Option<u32>,
+        /// How many sizes to run, each a tenth of the next
+        #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u32).range(1..10))]
+        sizes: u32,
+    },
     #[command(hide = true)]
-    Child { job: String },
+    Child { order: String },
 }
 
 fn parse_count(text: &str) -> Result<usize> {
@@ -118,8 +131,12 @@ fn work_names() -> PossibleValuesParser {
         let members = W::value_variants().iter().filter_map(W::to_possible_value);
         group.map(PossibleValue::new).into_iter().chain(members).collect()
     }
-    let groups =
-        [names::<Work>(None), names::<Query>(Some(QUERIES)), names::<TableWork>(Some(TABLES))];
+    let groups = [
+        names::<Work>(None),
+        names::<Query>(Some(QUERIES)),
+        names::<TableWork>(Some(TABLES)),
+        names::<MemoryWork>(Some(MEMORY)),
+    ];
     groups.concat().into()
 }
 
@@ -146,6 +163,7 @@ fn plan(arguments: &Arguments) -> Result<Plan> {
         work: chosen(&work, work.is_empty()),
         queries: chosen(&work, wants_all(QUERIES)),
         tables: chosen(&work, wants_all(TABLES)),
+        memory: chosen(&work, wants_all(MEMORY)),
         rows: arguments.rows.clone(),
         directions: arguments.direction.clone(),
         repeats: arguments.repeats.into(),
@@ -174,7 +192,7 @@ fn measure_file(plan: &Plan, path: &Path, report: &mut Report) -> Result<()> {
 
 fn measure(arguments: &Arguments) -> Result<Report> {
     let (plan, mut report) = (plan(arguments)?, Report::start(arguments.out.clone())?);
-    let makes_its_pairs = !plan.tables.is_empty();
+    let makes_its_pairs = !plan.tables.is_empty() || !plan.memory.is_empty();
     ensure!(arguments.pairs.is_empty() || !makes_its_pairs, "some of that work takes no --pairs");
     for path in &arguments.pairs {
         measure_file(&plan, path, &mut report).with_context(|| format!("on {}", path.display()))?;
@@ -190,6 +208,9 @@ fn measure(arguments: &Arguments) -> Result<Report> {
         if !plan.tables.is_empty() {
             work::run_tables(&plan, data(DEFAULT_TABLES_SIZE)?, &mut report)?;
         }
+        if !plan.memory.is_empty() {
+            work::run_memory(&plan, data(DEFAULT_SIZE)?, &mut report)?;
+        }
     }
     Ok(report)
 }
@@ -201,8 +222,14 @@ fn main() -> Result<()> {
         unsafe { cpu.force()? };
     }
     let report = match &arguments.command {
-        Some(Command::Child { job }) => return work::run_child(job),
+        Some(Command::Child { order }) => return work::run_child(order),
         Some(Command::Merge { files }) => Report::merge(files, arguments.out.clone())?,
+        &Some(Command::Scale { size, cap, sizes }) => {
+            let mut report = Report::start(arguments.out.clone())?;
+            let cap_bytes = cap.map(|mebibytes| (mebibytes as usize) << 20);
+            work::run_scale(&plan(&arguments)?, size, sizes, cap_bytes, &mut report)?;
+            report
+        }
         None => measure(&arguments)?,
     };
     report.save()?;

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use rustix::fs::{Advice, fadvise, major, minor, statfs, syncfs};
+use rustix::fs::{Advice, fadvise, major, minor, statfs, statvfs, syncfs};
 
 pub const PAGE_BYTES: f64 = 4096.0;
 
@@ -31,16 +31,28 @@ pub fn flush_file_system(folder: &Path) -> Result<()> {
     Ok(syncfs(File::open(folder)?)?)
 }
 
+pub fn free_disk_bytes(folder: &Path) -> Result<usize> {
+    let disk = statvfs(folder).with_context(|| format!("cannot reach {}", folder.display()))?;
+    Ok((disk.f_bavail * disk.f_frsize) as usize)
+}
+
+/// What is free, and what the kernel can take back from its caches.
+pub fn available_memory_bytes() -> Result<usize> {
+    let kibibytes = field("/proc/meminfo", "MemAvailable");
+    Ok(1024 * kibibytes.trim_end_matches(" kB").parse::<usize>().context("no MemAvailable")?)
+}
+
 pub fn threads() -> Result<usize> {
     Ok(fs::read_dir("/proc/self/task")?.count())
 }
 
+fn field(file: &str, name: &str) -> String {
+    let text = fs::read_to_string(file).unwrap_or_default();
+    let line = text.lines().find(|line| line.starts_with(name));
+    line.and_then(|line| line.rsplit(':').next()).unwrap_or("unknown").trim().to_owned()
+}
+
 pub fn describe_machine() -> String {
-    let field = |file: &str, name: &str| {
-        let text = fs::read_to_string(file).unwrap_or_default();
-        let line = text.lines().find(|line| line.starts_with(name));
-        line.and_then(|line| line.rsplit(':').next()).unwrap_or("unknown").trim().to_owned()
-    };
     format!(
         "{}, {} threads, {} of memory, Linux {}",
         field("/proc/cpuinfo", "model name"),

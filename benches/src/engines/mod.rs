@@ -24,6 +24,7 @@ use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 pub use self::queries::{Direction, Multimap, Ordered, Rows, Seek};
+pub use self::rotrie::{FILE_NAME, open_index};
 pub use self::tables::{Indexes, Put, Tables, names, open_tables};
 use crate::key::{Key, Pair, Text};
 

@@ -1,7 +1,9 @@
 //! The report as an SVG: a panel of bars for each main figure, each on a linear scale from zero.
 
+use std::collections::BTreeMap;
+
 use super::metric::Unit;
-use super::{Metric, Report, Series};
+use super::{Kind, Metric, Report, Series};
 use crate::engines::ROTRIE;
 
 const CHARTED: &[Metric] = &[
@@ -32,6 +34,18 @@ const CHARTED: &[Metric] = &[
     Metric::Committers,
 ];
 
+/// What `scale` plots against size.
+const BY_SIZE: &[Metric] = &[
+    Metric::LoadUnsorted,
+    Metric::Put,
+    Metric::Hit,
+    Metric::CommitP999,
+    Metric::Reopen,
+    Metric::PutDiskBytes,
+    Metric::WriterHeap,
+    Metric::Size,
+];
+
 const COLUMNS: usize = 3;
 const MARGIN: usize = 16;
 const PANEL_WIDTH: usize = 334;
@@ -39,17 +53,47 @@ const NAME_WIDTH: f64 = 80.0;
 const BAR_WIDTH: f64 = 160.0;
 const LINE: usize = 18;
 
+/// A bar for each series, with its label.
+type Panel<'a> = Vec<(String, &'a Series)>;
+
+/// Each data's engines side by side, and then the sizes of `scale` side by side.
+fn sections(report: &Report) -> Vec<(&str, Vec<Panel<'_>>)> {
+    let (names, mut sections) = (report.data_names(), Vec::new());
+    let is_a_size = |data| matches!(report.kind(data), Kind::Capped | Kind::Uncapped);
+    for &data in names.iter().filter(|data| !is_a_size(data)) {
+        let panel = |&metric| {
+            report.row(data, metric).into_iter().map(|one| (one.engine.clone(), one)).collect()
+        };
+        sections.push((data, CHARTED.iter().map(panel).collect()));
+    }
+    // Their names are "N entries, under CAP".
+    let mut by_cap = BTreeMap::<_, BTreeMap<u64, _>>::new();
+    for &data in names.iter().filter(|data| is_a_size(data)) {
+        let Some((entries, cap)) = data.split_once(" entries, ") else { continue };
+        by_cap.entry(cap).or_default().insert(entries.parse().unwrap_or(0), data);
+    }
+    for (cap, sizes) in by_cap {
+        let panel = |&metric| {
+            let bar = |(&entries, data): (&u64, &&str)| {
+                Some((Unit::Plain.format(entries as f64), report.find(data, metric, ROTRIE)?))
+            };
+            sizes.iter().filter_map(bar).collect()
+        };
+        sections.push((cap, BY_SIZE.iter().map(panel).collect()));
+    }
+    sections
+}
+
 pub(super) fn render(report: &Report) -> String {
     let (mut body, mut y) = (String::new(), MARGIN);
-    for data in report.data_names() {
+    for (data, mut panels) in sections(report) {
         let title = data.replace('&', "&amp;").replace('<', "&lt;");
         body += &format!(
             "<text x='{MARGIN}' y='{}' font-size='16' font-weight='bold'>{title}</text>\n",
             y + 14
         );
         y += 2 * LINE;
-        let rows = CHARTED.iter().map(|&metric| report.row(data, metric));
-        let panels: Vec<_> = rows.filter(|row| !row.is_empty()).collect();
+        panels.retain(|panel| !panel.is_empty());
         for across in panels.chunks(COLUMNS) {
             for (column, row) in across.iter().enumerate() {
                 let x = MARGIN + column * PANEL_WIDTH;
@@ -68,16 +112,16 @@ pub(super) fn render(report: &Report) -> String {
     )
 }
 
-fn panel(row: &[&Series]) -> String {
-    let metric = row[0].metric;
+fn panel(row: &Panel) -> String {
+    let metric = row[0].1.metric;
     let better = if metric.unit() == Unit::PerSecond { "more" } else { "less" };
     let mut svg = format!(
         "<text y='10' font-size='13' font-weight='bold'>{}</text>\n\
          <text y='25' font-size='11' fill='#59636e'>{better} is better</text>\n",
         metric.title()
     );
-    let full = row.iter().map(|series| series.summary()[2]).fold(f64::MIN_POSITIVE, f64::max);
-    for (line, series) in row.iter().enumerate() {
+    let full = row.iter().map(|bar| bar.1.summary()[2]).fold(f64::MIN_POSITIVE, f64::max);
+    for (line, (label, series)) in row.iter().enumerate() {
         let [least, median, greatest] = series.summary().map(|value| value / full * BAR_WIDTH);
         let colour = if series.engine == ROTRIE { "#0969da" } else { "#b6bec8" };
         let mark = if series.is_cut_short { " †" } else { "" };
@@ -88,7 +132,7 @@ fn panel(row: &[&Series]) -> String {
              <path d='M{least:.1} 7H{greatest:.1}' stroke='#1f2328'/>\
              <text x='{:.1}' y='11'>{}{mark}</text></g>\n",
             32 + line * LINE,
-            series.engine,
+            label,
             greatest + 5.0,
             metric.unit().format(series.median()),
         );

@@ -35,6 +35,7 @@ macro_rules! metrics {
 metrics! {
     Size: Bytes, "Size of an entry at rest";
     SizeOverBound: Plain, "Size over the bound";
+    WorstSizeOverBound: Plain, "The same at worst under puts, with log";
     Hit: PerSecond, "Warm hits";
     HitAfterWrites: PerSecond, "Hits straight after heavy writes";
     Miss: PerSecond, "Warm misses";
@@ -47,10 +48,14 @@ metrics! {
     ColdPages: Plain, "Pages read a cold hit";
     Capped: PerSecond, "Hits with memory capped";
     CappedPages: Plain, "Pages read a capped hit";
+    Evicted: PerSecond, "Hits with the storage evicted";
+    EvictedPages: Plain, "Pages read an evicted hit";
     LoadSorted: PerSecond, "Bulk load, sorted";
     LoadUnsorted: PerSecond, "Bulk load, unsorted";
+    LoadHeap: Plain, "Load's peak heap over the cap";
     LoadPresorted: PerSecond, "Sort in memory, then bulk load";
     Put: PerSecond, "Random puts, 1,000 a commit";
+    PutOverTenth: Plain, "Their rate, over that at a tenth";
     PutSingly: PerSecond, "The same by `insert`, not `insert_many`";
     PutCount: Plain, "Puts made";
     Sweeps: Plain, "Sweeps made";
@@ -59,6 +64,7 @@ metrics! {
     CommitMedian: Seconds, "Median commit";
     CommitP999: Seconds, "99.9th percentile commit";
     CommitSlowest: Seconds, "Slowest commit";
+    P999OverMedian: Plain, "99.9th percentile over the median";
     WriterHeap: Bytes, "Writer's peak heap";
     HeapOverCap: Plain, "Peak heap over the memory cap";
     Refill: PerSecond, "Puts of its own pairs, shuffled";
@@ -68,6 +74,8 @@ metrics! {
     Skewed: PerSecond, "Skewed updates";
     Mix: PerSecond, "Nine hits to one update";
     Reopen: Seconds, "Reopening after a kill";
+    ReopenOverTenth: Plain, "Reopening, over that at a tenth";
+    ReopenLog: Bytes, "The log then";
     Dependent: PerSecond, "Hits that each need the last answer";
     Seek1: PerSecond, "Seek and 1 forward";
     Seek1Back: PerSecond, "Seek and 1 backward";
@@ -100,6 +108,21 @@ metrics! {
     ManyHeap: Bytes, "Idle heap for each index";
     ManyCommit: Plain, "A commit to one of many, over one alone";
     ManyUnsynced: Plain, "The same, unsynced";
+    CappedDiskBytes: Bytes, "Written to disk a put, under 16 MiB";
+    CappedCallBytes: Bytes, "Passed to write calls, under 16 MiB";
+    FewLargeDiskBytes: Bytes, "Written a 1 kB put, 1/200 of the keys";
+    FewLargeCallBytes: Bytes, "Passed to write calls, 1/200";
+    ManyLargeDiskBytes: Bytes, "Written a 1 kB put, 1/20 of the keys";
+    ManyLargeCallBytes: Bytes, "Passed to write calls, 1/20";
+    ClosedPendingPercent: Plain, "Pending after a close, in % of entries";
+    HitPending: PerSecond, "Hits in that file";
+    HitPendingOverMerged: Plain, "Time of a hit there, over a merged copy";
+    IdleHeap: Bytes, "Idle heap of 1,000 entries";
+    RecoveryHeap: Plain, "Recovery's peak heap over the cap";
+    LoweredRecoveryHeap: Plain, "The same, if the writer's was higher";
+    BackupHeap: Plain, "Peak heap in a backup, over the cap";
+    MemoryLoad: PerSecond, "Unsorted load in memory, under 8 MiB";
+    MemoryLoadGrowth: Plain, "Its time a pair, over that of a quarter";
 }
 
 impl Unit {

@@ -35,6 +35,9 @@ pub enum Kind {
     Integers,
     Hashes,
     Text,
+    /// One size of `scale`, under a cap that was given or under the default.
+    Capped,
+    Uncapped,
 }
 
 impl Kind {

@@ -60,6 +60,9 @@ pub(super) const GROUPS: &[Group] = &[
     },
     group("Target at five million random pairs", &[Kind::Generated], QUERIES),
     group("Target at a million rows", &[Kind::Generated], TABLES),
+    group("Target for memory, at ten million", &[Kind::Generated], MEMORY),
+    group("Target at a billion, under 512 MiB", &[Kind::Capped], BILLION),
+    group("Target at a hundred million", &[Kind::Uncapped], HUNDRED_MILLION),
     group("Target for integers and hashes", &[Kind::Integers, Kind::Hashes], INTEGERS),
     group("Target for text", &[Kind::Text], TEXT),
     size!("ipv4", 3.3),
@@ -152,6 +155,35 @@ const TABLES: &[Target] = &[
     (Metric::ManyHeap, AtMost(16384.0), Nothing),
     // One, but for noise.
     (Metric::ManyCommit, AtMost(1.1), Nothing),
+];
+
+const MEMORY: &[Target] = &[
+    (Metric::CappedDiskBytes, AtMost(400.0), Nothing),
+    (Metric::FewLargeDiskBytes, AtMost(25_000.0), Nothing),
+    (Metric::ManyLargeDiskBytes, AtMost(25_000.0), Nothing),
+    (Metric::HitPendingOverMerged, AtMost(1.25), Nothing),
+    (Metric::IdleHeap, Below(100_000.0), Nothing),
+    (Metric::RecoveryHeap, AtMost(1.0), Nothing),
+    (Metric::LoweredRecoveryHeap, AtMost(1.0), Nothing),
+    (Metric::BackupHeap, AtMost(1.0), Nothing),
+    // Room for n log n and one more level of merging, but not for n².
+    (Metric::MemoryLoadGrowth, AtMost(1.5), Nothing),
+];
+
+const HUNDRED_MILLION: &[Target] = &[(Metric::PutDiskBytes, AtMost(260.0), Nothing)];
+
+const BILLION: &[Target] = &[
+    (Metric::SizeOverBound, AtMost(1.1), Nothing),
+    (Metric::WorstSizeOverBound, AtMost(1.25), Nothing),
+    (Metric::PutDiskBytes, AtMost(500.0), Nothing),
+    (Metric::PutOverTenth, AtLeast(0.5), Nothing),
+    (Metric::P999OverMedian, AtMost(10.0), Nothing),
+    (Metric::ReopenOverTenth, AtMost(2.0), Nothing),
+    (Metric::Hit, AtLeast(3.0), Engine("lmdb")),
+    (Metric::EvictedPages, AtMost(1.1), Nothing),
+    (Metric::LoadHeap, AtMost(1.0), Nothing),
+    (Metric::HeapOverCap, AtMost(1.0), Nothing),
+    (Metric::RecoveryHeap, AtMost(1.0), Nothing),
 ];
 
 impl Limit {

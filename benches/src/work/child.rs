@@ -11,10 +11,18 @@ use serde::{Deserialize, Serialize};
 
 use super::COMMIT_PUTS;
 use super::probes::Probes;
+use super::scale::Writer;
 use crate::engines::{Settings, StoredKey};
 use crate::key::{KeyType, Text};
 use crate::system::{PAGE_BYTES, io_counter};
 use crate::tsv::read_pairs;
+
+/// What a child is started with.
+#[derive(Serialize, Deserialize)]
+pub enum Order {
+    Job(Job),
+    Scale(Writer),
+}
 
 #[derive(Serialize, Deserialize)]
 pub struct Job {
@@ -35,13 +43,15 @@ pub enum Task {
     Read { cgroup_members: Option<PathBuf>, warm_bytes: u64, limit: Duration },
 }
 
-impl Job {
+impl Order {
     pub fn spawn(&self) -> Result<Child> {
         let mut command = Command::new(env::current_exe()?);
         command.arg("child").arg(serde_json::to_string(self)?);
         Ok(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?)
     }
+}
 
+impl Job {
     fn run<K: StoredKey>(&self) -> Result<()> {
         let pairs = read_pairs::<K>(&self.pairs)?;
         match &self.task {
@@ -79,8 +89,11 @@ impl Job {
     }
 }
 
-pub fn run(job: &str) -> Result<()> {
-    let job: Job = serde_json::from_str(job)?;
+pub fn run(order: &str) -> Result<()> {
+    let job = match serde_json::from_str(order)? {
+        Order::Job(job) => job,
+        Order::Scale(writer) => return writer.run(),
+    };
     match job.key_type {
         KeyType::U64 => job.run::<u64>(),
         KeyType::U128 => job.run::<u128>(),

@@ -2,15 +2,18 @@
 
 mod child;
 mod load;
+mod memory;
 mod probes;
 mod queries;
 mod questions;
 mod read;
 mod reopen;
 mod repeated;
+mod scale;
 mod tables;
 mod uncached;
 mod write;
+mod written;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -24,8 +27,10 @@ use clap::ValueEnum;
 use tempfile::TempDir;
 
 pub use self::child::run as run_child;
+pub use self::memory::{MemoryWork, run as run_memory};
 pub use self::queries::{Query, run as run_queries};
 pub use self::repeated::run as run_repeated;
+pub use self::scale::run as run_scale;
 pub use self::tables::{TableWork, run as run_tables};
 use crate::data::Data;
 use crate::engines::{Direction, Engine, ROTRIE, Settings, StoredKey};
@@ -67,6 +72,7 @@ pub struct Plan {
     pub work: Vec<Work>,
     pub queries: Vec<Query>,
     pub tables: Vec<TableWork>,
+    pub memory: Vec<MemoryWork>,
     /// The lengths of the seeks to run.
     pub rows: Vec<usize>,
     pub directions: Vec<Direction>,
@@ -75,6 +81,12 @@ pub struct Plan {
     pub cgroup: Option<PathBuf>,
     /// Where the stores go.
     pub dir: PathBuf,
+}
+
+impl Plan {
+    fn limit(&self, seconds: f64) -> Duration {
+        Duration::from_secs_f64(seconds * self.time_scale)
+    }
 }
 
 pub struct Bench<'a, K> {
@@ -176,7 +188,7 @@ impl<'a, K: StoredKey> Bench<'a, K> {
     }
 
     fn limit(&self, seconds: f64) -> Duration {
-        Duration::from_secs_f64(seconds * self.plan.time_scale)
+        self.plan.limit(seconds)
     }
 
     /// Stopping early spares an engine its merging, so only the peers may.

@@ -13,7 +13,7 @@ use crate::engines::{Engine, Seek, StoredKey};
 use crate::report::Metric;
 
 /// Enough that the keys' pages do not stay in the processor's caches from one pass to the next.
-const PROBES: usize = 4_000_000;
+pub const PROBES: usize = 4_000_000;
 pub const LOOKUP_SECONDS: f64 = 0.3;
 
 pub type WarmStores<K> = HashMap<&'static str, Box<dyn Engine<K>>>;

@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use anyhow::{Result, ensure};
 
 use super::Bench;
-use super::child::{Job, Task};
+use super::child::{Job, Order, Task};
 use crate::engines::{Settings, StoredKey};
 use crate::report::Metric;
 use crate::system::{self, Cgroup, PAGE_BYTES};
@@ -74,7 +74,7 @@ impl<K: StoredKey> Bench<'_, K> {
                 task: task(),
             };
             system::evict_folder(&job.folder)?;
-            let output = job.spawn()?.wait_with_output()?;
+            let output = Order::Job(job).spawn()?.wait_with_output()?;
             if output.status.signal() == Some(SIGKILL) {
                 self.note(&format!("{engine} was killed, as happens when memory runs out"));
                 return Ok(());

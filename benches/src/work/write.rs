@@ -9,12 +9,12 @@ use fastrand::Rng;
 
 use super::probes::{Probes, RUN, Tally};
 use super::read::LOOKUP_SECONDS;
+use super::written::Written;
 use super::{Bench, COMMIT_PUTS};
 use crate::engines::{Engine, ROTRIE, StoredKey};
 use crate::heap;
 use crate::key::{Key, Pair};
 use crate::report::{BARE, Metric};
-use crate::system::{device_bytes_written, flush_file_system, io_counter};
 
 /// Takes its turn among the engines.
 const SINGLY: &str = "rotrie, singly";
@@ -70,8 +70,7 @@ impl<K: StoredKey> Bench<'_, K> {
             }
             let mut store = self.open(engine, folder.path())?;
             every_page.ask_all(&*store)?;
-            flush_file_system(folder.path())?;
-            let (on_device, in_calls) = (device_bytes_written(folder.path()), io_counter("wchar")?);
+            let counts = Written::now(folder.path())?;
             let limit = self.limit(SUSTAINED_SECONDS);
             let tally =
                 commit_all(|commit| store.put(commit), &pairs, COMMIT_PUTS, limit, &mut times)?;
@@ -81,18 +80,14 @@ impl<K: StoredKey> Bench<'_, K> {
             let probes = self.old_and_new(written);
             let hit_rate = probes.ask(&*store, 0.., self.limit(LOOKUP_SECONDS))?.rate();
             read_back(&*store, &pairs, tally)?;
-            flush_file_system(folder.path())?;
-            let on_device = on_device.zip(device_bytes_written(folder.path()));
-            let in_calls = io_counter("wchar")? - in_calls;
+            let bytes =
+                counts.per_put(written.len(), [Metric::PutDiskBytes, Metric::PutCallBytes])?;
 
             let is_cut_short = written.len() < pairs.len();
             let record = |metric, value| self.record_part(metric, engine, value, is_cut_short);
             record(Metric::Put, tally.rate());
             record(Metric::PutCount, written.len() as f64);
-            if let Some((before, after)) = on_device {
-                record(Metric::PutDiskBytes, (after - before) / written.len() as f64);
-            }
-            record(Metric::PutCallBytes, in_calls / written.len() as f64);
+            bytes.into_iter().for_each(|(metric, bytes)| record(metric, bytes));
             record(Metric::CommitMedian, percentile(&mut times, 50.0));
             record(Metric::CommitP999, percentile(&mut times, 99.9));
             record(Metric::CommitSlowest, percentile(&mut times, 100.0));
