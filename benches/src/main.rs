@@ -175,6 +175,7 @@ fn plan(arguments: &Arguments) -> Result<Plan> {
 
 fn measure_file(plan: &Plan, path: &Path, report: &mut Report) -> Result<()> {
     match Set::read(path)? {
+        Set::Narrow(data) if plan.queries.is_empty() => work::run(plan, data, report)?,
         Set::Narrow(data) => {
             work::run(plan, data.clone(), report)?;
             return work::run_queries(plan, data, report);
