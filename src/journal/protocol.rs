@@ -131,6 +131,10 @@ impl Journal {
         }
         let Self { pager, file, .. } = self;
         let slots = &mut self.checkpoints.lock().slots;
+        // Another thread may have done it meanwhile, and be syncing a commit by now.
+        if self.is_settled() {
+            return Ok(());
+        }
         self.log.get().map_or(Ok(()), LogWriter::settle)?;
         self.write_slots(slots, slots.header)?;
         // Until now the durable slot may have been one that needs this log.
