@@ -3,13 +3,13 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use rotrie_format::{KeyType, MAX_KEY_BYTES, Row};
+use rotrie_format::key::{Part, join};
+use rotrie_format::{KeyType, MAX_KEY_BYTES, Row, Schema};
 
 use super::codec::view_key;
 use super::datum::Datum;
 use crate::audit::{check_file, salvage_file};
 use crate::base::error::{Damage, Error, Result};
-use crate::base::rows::{OwnedRow, greatest_word};
 use crate::file::Environment;
 
 /// How to [`salvage`](crate::salvage).
@@ -138,18 +138,30 @@ pub(super) fn salvage_in(
     let lost = done.lost.into_iter().map(|(index, shape, lost)| {
         let schema = shape.schema;
         let key = |row: Row<'_>| view_key(schema.key(), row, schema).into_owned();
-        let highest = match schema.key() {
-            KeyType::Str => char::MAX.to_string().repeat(MAX_KEY_BYTES / 4).into_bytes(),
-            _ => vec![u8::MAX; MAX_KEY_BYTES],
-        };
-        let last =
-            Row { word: greatest_word(schema), value: MAX_KEY_BYTES as u64, bytes: &highest };
-        let keys = key(lost.least.row())..=key(lost.greatest.as_ref().map_or(last, OwnedRow::row));
+        let greatest = lost.greatest.map_or_else(|| greatest_key(schema), |row| key(row.row()));
+        let keys = key(lost.least.row())..=greatest;
         let keys = (!shape.has_hashed_keys()).then_some(keys);
         LostRange { index, keys, rows: lost.rows, damage: lost.damage }
     });
     let (entries, expected_entries) = (done.entries, done.expected_entries);
     Ok(Salvaged { entries, expected_entries, lost: lost.collect(), stale: done.stale })
+}
+
+/// No key of `schema` is above it.
+fn greatest_key(schema: Schema) -> Datum<'static> {
+    let greatest = |key: KeyType| match key.bits() {
+        Some(bits) => Part::Word(u128::MAX >> (128 - bits)),
+        None if key == KeyType::Str => {
+            Part::Bytes(char::MAX.to_string().repeat(MAX_KEY_BYTES / 4).into_bytes().into())
+        }
+        None => Part::Bytes(vec![u8::MAX; MAX_KEY_BYTES].into()),
+    };
+    let types = schema.field_types();
+    let stored = match schema.key() {
+        KeyType::Tuple => join(types, types.iter().map(greatest)),
+        key => greatest(key),
+    };
+    Datum::of_key(schema.key(), types, stored)
 }
 
 /// Rewrites an index of format 1 in the newest format, which puts hashed byte keys in order and

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use rotrie_format::bits::Word;
-use rotrie_format::{Row, Shape};
+use rotrie_format::{KeyType, MAX_KEY_BYTES, Row, Shape};
 
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Batch, OwnedRow, Source};
@@ -170,9 +170,14 @@ impl<W: Word> Rewrite<W> {
             staged.clear();
             self.stage = Stage::Gathering;
         } else {
-            let are_ordered = staged.schema.has_byte_keys() && !self.shape.has_hashed_keys();
-            self.fence =
-                staged.row(cut).fence_after(staged.row(cut - 1), staged.schema, are_ordered).into();
+            let (first, before, schema) = (staged.row(cut), staged.row(cut - 1), staged.schema);
+            self.fence = match schema.key() {
+                // A fence is shown as a key, which text that ends within a character is not.
+                KeyType::Str | KeyType::Tuple if first.compare_keys(before, schema).is_ne() => {
+                    OwnedRow::of_key(first, schema)
+                }
+                _ => first.fence_after(before, schema, has_ordered_bytes(self.shape)).into(),
+            };
             self.stage = Stage::Shifting { cut, heap_cut: staged.heap_start(cut), next: cut };
         }
         0
@@ -184,6 +189,12 @@ impl<W: Word> Rewrite<W> {
         if from == 0 && !staged.is_empty() {
             self.require(self.fence.row().compare(staged.row(0), schema).is_le())?;
         }
+        // Blocks store no words, so the keys alone must give the same order.
+        let has_own_word = |at: usize| {
+            let key = staged.row(at).split(schema).0;
+            key.len() <= MAX_KEY_BYTES && staged.words[at] == Row::word_of_ordered(key).into()
+        };
+        self.require(!has_ordered_bytes(self.shape) || (from..staged.len()).all(has_own_word))?;
         self.require(staged.ascends_from(from))
     }
 
@@ -195,6 +206,10 @@ impl<W: Word> Rewrite<W> {
             Err(self.pager.damage(Region::Storage, self.origin, problem))
         }
     }
+}
+
+fn has_ordered_bytes(shape: Shape) -> bool {
+    shape.schema.has_byte_keys() && !shape.has_hashed_keys()
 }
 
 /// The integer entries whose rewrite `credit` pays for.

@@ -135,7 +135,7 @@ impl<W: Word> Set<W> {
         self.tail().map_or(0, |tail| tail.visible_at(seq))
     }
 
-    /// Whether every page has passed, so that no lookup of a word can fail.
+    /// Whether every page has passed, so that only a forged block can fail a lookup of a word.
     #[inline]
     pub fn is_verified(&self) -> bool {
         self.frozen().all(Checked::is_verified)

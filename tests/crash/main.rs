@@ -22,4 +22,5 @@ mod sim;
 mod support;
 #[cfg(target_os = "linux")]
 mod system_calls;
+mod unreadable;
 mod wrong_log;

@@ -22,7 +22,7 @@ pub(super) struct Draft<W> {
     pub buffer: Buffer<W>,
     /// How many entries it has, if the base has none of the `uncounted`.
     pub entries: u64,
-    /// The words of puts whose lookups wait to be made together. Those cannot fail.
+    /// The words of puts whose lookups wait to be made together. Their pages have passed.
     pub uncounted: Vec<u128>,
     /// No row has a greater word, so an append needs no lookup.
     word_bound: W,
@@ -60,7 +60,7 @@ impl<W: Word> Draft<W> {
         self.buffer.changes.is_empty() && self.cleared.is_empty()
     }
 
-    /// Whether only the base can tell if it has `word`, and will tell without fail.
+    /// Whether only the base can tell if it has `word`, and has verified the pages that do.
     #[inline]
     pub fn may_count_later(&self, word: u128) -> bool {
         let own = W::truncate(word);
@@ -223,8 +223,11 @@ impl<W: Word> Draft<W> {
 impl<W: Word> Reader for Draft<W> {
     fn entries(&self) -> u64 {
         let mut values = Vec::with_capacity(self.uncounted.len());
-        if !self.uncounted.is_empty() {
-            self.base.get_words(&self.uncounted, &mut values).expect("their pages have passed");
+        if !self.uncounted.is_empty() && self.base.get_words(&self.uncounted, &mut values).is_err()
+        {
+            // Their pages have passed, so a block is forged. The sweep will report it.
+            let value = |&word: &u128| self.base.get_word(word).ok().flatten();
+            values = self.uncounted.iter().map(value).collect();
         }
         let replaced = values.iter().flatten().count() as u64;
         self.entries.saturating_sub(replaced)
