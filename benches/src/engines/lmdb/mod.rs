@@ -230,7 +230,7 @@ impl Multimap for Lmdb {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_env = "gnu"))]
 mod tests {
     use super::*;
 
@@ -239,9 +239,9 @@ mod tests {
         let (folder, settings) = (tempfile::tempdir()?, Settings::default());
         let pairs: Vec<Pair<u64>> = (0..100_000).map(|key| (key, key)).collect();
         Lmdb::open::<u64>(folder.path(), settings)?.load_sorted(&pairs)?;
-        // As a node, these bytes have `F_DUPDATA`. Those that stay keep the heap from shrinking.
-        let mut pages = vec![vec![4_u8; 4096]; 8000];
-        std::hint::black_box(&mut pages).iter_mut().step_by(2).for_each(|page| *page = Vec::new());
+        // From here `malloc` fills its blocks with fours, which as a node's flags say `F_DUPDATA`.
+        // SAFETY: it changes only memory that is not initialised.
+        unsafe { libc::mallopt(libc::M_PERTURB, 0xff ^ 4) };
         Lmdb::open::<u64>(folder.path(), settings)?.put(&pairs)
     }
 }
