@@ -15,6 +15,8 @@ pub struct Data<K> {
     pub kind: Kind,
     /// Ascending. Keys are distinct, unless [`Data::with_all_values`] made it.
     pub sorted: Vec<Pair<K>>,
+    /// The same pairs in their file's order, if they have one.
+    arrivals: Option<Vec<Pair<K>>>,
 }
 
 impl Data<u64> {
@@ -60,7 +62,20 @@ impl<K: Key> Data<K> {
 
     fn of_sorted(name: &str, kind: Kind, sorted: Vec<Pair<K>>) -> Result<Self> {
         ensure!(sorted.len() >= MIN_ENTRIES, "a run needs at least {MIN_ENTRIES} distinct entries");
-        Ok(Self { name: format!("{name}, {} entries", sorted.len()), kind, sorted })
+        Ok(Self { name: format!("{name}, {} entries", sorted.len()), kind, sorted, arrivals: None })
+    }
+
+    /// Remembers the order of `lines`, which it was made from.
+    pub fn arriving_as(self, mut lines: Vec<Pair<K>>) -> Self {
+        if lines.len() > self.len() {
+            lines.retain(|pair| self.sorted.binary_search(pair).is_ok());
+        }
+        Self { arrivals: Some(lines), ..self }
+    }
+
+    /// In their file's order, or else ascending.
+    pub fn as_given(&self) -> &[Pair<K>] {
+        self.arrivals.as_ref().unwrap_or(&self.sorted)
     }
 
     pub fn len(&self) -> usize {

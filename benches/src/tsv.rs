@@ -30,16 +30,20 @@ impl Set {
     fn parse(name: &str, text: Text) -> Result<Self> {
         let hash = |field: Text| (field.len() >= MIN_HEX_DIGITS).then(|| Text::parse(field))?;
         Ok(if let Ok(pairs) = parse(text, u64::parse) {
-            let data = Data::with_all_values(name, pairs)?;
+            let data = Data::with_all_values(name, pairs.clone())?.arriving_as(pairs);
             if data.has_repeats() { Self::Repeated(data) } else { Self::Narrow(data) }
         } else if let Ok(pairs) = parse(text, u128::parse) {
-            Self::Wide(Data::new(name, Kind::Integers, pairs)?)
+            Self::Wide(distinct(name, Kind::Integers, pairs)?)
         } else if let Ok(pairs) = parse(text, hash) {
-            Self::Bytes(Data::new(name, Kind::Hashes, pairs)?)
+            Self::Bytes(distinct(name, Kind::Hashes, pairs)?)
         } else {
-            Self::Bytes(Data::new(name, Kind::Text, parse(text, Some)?)?)
+            Self::Bytes(distinct(name, Kind::Text, parse(text, Some)?)?)
         })
     }
+}
+
+fn distinct<K: Key>(name: &str, kind: Kind, lines: Vec<Pair<K>>) -> Result<Data<K>> {
+    Ok(Data::new(name, kind, lines.clone())?.arriving_as(lines))
 }
 
 fn read_file(path: &Path) -> Result<Text> {

@@ -47,8 +47,8 @@ pub trait Ordered: Engine<u64> {
 
 /// A store in which a key has many values.
 pub trait Multimap {
-    /// Fills an empty store from distinct, ascending pairs; a peer then settles. Values are below
-    /// 2^63.
+    /// Fills an empty store from distinct pairs, whose values are below 2^63. A peer needs them
+    /// ascending, and then settles.
     fn load(&mut self, pairs: &[Pair<u64>]) -> Result<()>;
 
     /// One atomic, durable commit.

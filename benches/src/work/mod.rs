@@ -242,8 +242,11 @@ impl<'a, K: StoredKey> Bench<'a, K> {
     fn packed_with(&self, engine: &str, settings: Settings) -> Result<PathBuf> {
         self.filled(&format!("{engine}-packed-{}", settings.is_archive), |folder| {
             let mut store = K::open(engine, folder, settings)?;
+            if engine == ROTRIE {
+                return store.load_unsorted(&mut [self.data.as_given()].into_iter());
+            }
             store.load_sorted(&self.data.sorted)?;
-            if engine == ROTRIE { Ok(()) } else { store.settle() }
+            store.settle()
         })
     }
 

@@ -9,7 +9,7 @@ use super::read::LOOKUP_SECONDS;
 use super::write::{SHORT_SECONDS, commit_all};
 use super::{Bench, COMMIT_PUTS, Plan, Work, split_roomy};
 use crate::data::Data;
-use crate::engines::{Multimap, Rows, Seek, Settings, open_multimap};
+use crate::engines::{Multimap, ROTRIE, Rows, Seek, Settings, open_multimap};
 use crate::key::Pair;
 use crate::report::{Metric, Report};
 
@@ -38,6 +38,8 @@ impl Bench<'_, u64> {
     /// The folder of a closed store of `pairs`, filled on first use.
     fn multimap(&self, engine: &str, settings: Settings, pairs: &[Pair<u64>]) -> Result<PathBuf> {
         self.filled(&format!("{engine}-multimap-{}", settings.is_archive), |folder| {
+            let is_as_given = engine == ROTRIE && self.data.has_repeats();
+            let pairs = if is_as_given { self.data.as_given() } else { pairs };
             open_multimap(engine, folder, settings)?.load(pairs)
         })
     }
