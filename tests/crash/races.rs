@@ -139,7 +139,7 @@ fn race(seed: usize) -> usize {
 #[test]
 fn every_race_of_writers_keeps_every_promise() {
     let (mut seed, mut points) = (setting("ROTRIE_CRASH_SEED", 0), 0);
-    while points <= setting("ROTRIE_CRASH_POINTS", 10_000) / 10 {
+    while points <= setting("ROTRIE_CRASH_POINTS", 10_000) / 4 {
         let raced = catch_unwind(AssertUnwindSafe(|| race(seed)));
         points += 1 + raced.unwrap_or_else(|_| panic!("repeat this with ROTRIE_CRASH_SEED={seed}"));
         seed += 1;

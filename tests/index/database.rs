@@ -153,6 +153,42 @@ fn a_failed_load_leaves_the_rest_of_its_transaction() {
 }
 
 #[test]
+fn what_the_sweep_has_merged_beside_an_open_transaction_stays_merged() {
+    let (_folder, path) = scratch();
+    let db = Database::create_with(path, &real_sets()).unwrap();
+    let [read, untouched] = ["read", "untouched"].map(|name| db.index::<u64, u64>(name).unwrap());
+    let mut tx = db.write().unwrap();
+    [&read, &untouched].into_iter().for_each(|index| tx.on(index).put(1, 10).unwrap());
+    tx.commit().unwrap();
+    let mut tx = db.write().unwrap();
+    assert_eq!((tx.on(&read).get(1).unwrap(), db.stats().pending), (Some(10), 2));
+    let before = tx.savepoint();
+    db.compact().unwrap();
+    tx.drop_index("untouched").unwrap();
+    tx.rollback_to(&before).unwrap();
+    tx.commit().unwrap();
+    assert_eq!((db.stats().entries, db.stats().pending, db.check().unwrap()), (2, 0, vec![]));
+}
+
+#[test]
+fn a_savepoint_over_many_indexes_leaves_room_for_more_updates() {
+    let db = Database::in_memory_with(&small(64)).unwrap();
+    let indexes: Vec<_> =
+        (0..16).map(|it| db.index::<u64, u64>(&it.to_string()).unwrap()).collect();
+    // At some of these counts the transaction is about to spill.
+    for count in (0..800).step_by(20) {
+        let mut tx = db.write().unwrap();
+        let mut before = None;
+        for key in 0..count + 400 {
+            before = before.or_else(|| (key == count).then(|| tx.savepoint()));
+            tx.on(&indexes[key as usize % 16]).put(key, key).unwrap();
+        }
+        tx.rollback_to(&before.unwrap()).unwrap();
+        assert_eq!(indexes.iter().map(|index| tx.on(index).len()).sum::<u64>(), count);
+    }
+}
+
+#[test]
 fn an_index_and_a_database_open_the_same_file() {
     let (_folder, path) = scratch();
     Database::create(&path).unwrap().index::<str, u64>("names").unwrap();

@@ -20,7 +20,7 @@ const UNCOUNTED_PUTS: usize = 256;
 #[derive(Clone, Copy)]
 pub(super) struct Private<'a> {
     pub writer: &'a Writer,
-    /// The memory that savepoints may keep.
+    /// The memory that the savepoints of this part may keep.
     pub allowance: usize,
 }
 
@@ -33,6 +33,8 @@ pub(super) trait UntypedPart: Send + Sync {
     fn rough_entries(&self) -> u64;
     /// The heap of its buffer and its savepoints.
     fn bytes(&self) -> usize;
+    /// That of its savepoints alone.
+    fn saved_bytes(&self) -> usize;
     /// Whether its base is all that it shows.
     fn is_unchanged(&self) -> bool;
 
@@ -135,6 +137,10 @@ impl<W: Word> UntypedPart for Part<W> {
 
     fn bytes(&self) -> usize {
         self.draft.bytes() + self.undo.bytes()
+    }
+
+    fn saved_bytes(&self) -> usize {
+        self.undo.bytes()
     }
 
     fn is_unchanged(&self) -> bool {

@@ -40,9 +40,12 @@ impl Transaction {
         work: impl FnOnce(&mut dyn UntypedPart, Private<'_>) -> Result<()>,
     ) -> Result<()> {
         self.go_private()?;
+        let saved: usize = self.parts.iter().map(|(_, part)| part.saved_bytes()).sum();
         let (writer, part) = (&*self.turn.writer, &mut *self.parts[at].1);
+        // The savepoints of all the parts share a quarter of the limit.
+        let allowance = (self.limit / 4).saturating_sub(saved - part.saved_bytes());
         let before = part.bytes();
-        let done = work(part, Private { writer, allowance: self.limit / 4 });
+        let done = work(part, Private { writer, allowance });
         if !matches!(self.selected, Ok(selected) if selected == at) {
             self.other_bytes = self.other_bytes + part.bytes() - before;
         }

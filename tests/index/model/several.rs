@@ -117,6 +117,8 @@ impl Life {
                     tx.release(savepoints.split_off(depth).remove(0).0).unwrap()
                 }
                 9 => tx.set_position(*models.position.insert(self.random.word())),
+                // The sweep goes on beside a transaction, unless that has paused it.
+                10 if self.random.below(4) == 0 => _ = db.compact_step(),
                 _ => self.update(&mut tx, &mut models),
             }
             assert!(tx.names().iter().eq(models.indexes.keys()));
