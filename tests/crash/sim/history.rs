@@ -400,6 +400,8 @@ impl<'a> History<'a> {
 fn require_excused(error: &Error, has_disk_failed: bool) {
     let is_excused = match error.kind() {
         ErrorKind::Io | ErrorKind::DiskFull | ErrorKind::Poisoned => has_disk_failed,
+        // A savepoint that could not be spilled stays in memory.
+        ErrorKind::TooLarge => has_disk_failed,
         ErrorKind::Pinned => true,
         _ => false,
     };
