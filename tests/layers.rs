@@ -17,7 +17,7 @@ const LAYERS: [(&str, &[&str]); 8] = [
 ];
 
 /// From the lowest, each with what the crate's root exports of it.
-const FORMAT_MODULES: [(&str, &[&str]); 12] = [
+const FORMAT_MODULES: [(&str, &[&str]); 13] = [
     ("psi", &[]),
     ("bits", &[]),
     ("units", &["Extent", "Generation", "IndexId", "PAGE_BYTES", "PageNo", "Seq", "pages_for"]),
@@ -32,9 +32,12 @@ const FORMAT_MODULES: [(&str, &[&str]); 12] = [
             "MAX_VALUE_BYTES",
             "Schema",
             "Shape",
+            "Spelling",
+            "UnknownType",
             "ValueType",
         ],
     ),
+    ("names", &[]),
     ("key", &[]),
     ("row", &["Row"]),
     ("block", &[]),

@@ -14,6 +14,7 @@ mod fields;
 pub mod header;
 pub mod key;
 pub mod log;
+mod names;
 mod psi;
 mod row;
 mod schema;

@@ -15,10 +15,13 @@ pub const MAX_FIELDS: usize = 6;
 
 /// A name that is not that of a key or value type.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unknown type `{found}`; the types are{expected}")]
-pub struct UnknownType {
-    found: String,
-    expected: &'static str,
+#[error("{0}")]
+pub struct UnknownType(pub(crate) String);
+
+impl UnknownType {
+    pub(crate) fn among(found: &str, expected: &[&str]) -> Self {
+        Self(format!("unknown type `{found}`; the types are {}", expected.join(" ")))
+    }
 }
 
 macro_rules! types {
@@ -52,7 +55,7 @@ macro_rules! types {
             fn from_str(text: &str) -> Result<Self, UnknownType> {
                 match text {
                     $($text => Ok(Self::$variant),)*
-                    _ => Err(UnknownType { found: text.into(), expected: concat!($(" ", $text),*) }),
+                    _ => Err(UnknownType::among(text, &[$($text),*])),
                 }
             }
         }
@@ -280,14 +283,8 @@ impl Schema {
 
 impl fmt::Display for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = |(key, spelling): (KeyType, Spelling)| match spelling {
-            Spelling::Plain => key.to_string(),
-            _ => spelling.to_string(),
-        };
-        let fields = self.fields().map(name).collect::<Vec<_>>().join(", ");
-        let keys = if self.key == KeyType::Tuple { format!("({fields})") } else { fields };
         let many = if self.multi { ", many a key" } else { "" };
-        write!(f, "{keys} keys and {} values{many}", self.value)
+        write!(f, "{} keys and {} values{many}", self.key_name(), self.value)
     }
 }
 

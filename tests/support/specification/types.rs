@@ -121,8 +121,12 @@ impl Types {
     /// As a schema displays.
     pub fn describe(self) -> String {
         const TYPES: [&str; 8] = ["none", "u32", "u64", "i64", "u128", "bytes", "f64", "str"];
-        let name = |(code, field): (u8, u8)| {
-            [TYPES[usize::from(code)], "uuid", "ip", "hex", "time"][usize::from(field / 16)]
+        let name = |(code, field): (u8, u8)| match (TYPES[usize::from(code)], field / 16) {
+            ("u32", 2) => "ipv4",
+            ("u32", 3) => "hex32",
+            ("u64", 3) => "hex64",
+            ("u128", 3) => "hex128",
+            (plain, spelling) => [plain, "uuid", "ip", "hex", "time"][usize::from(spelling)],
         };
         let keys = match self.codes[0] {
             TUPLE => {
