@@ -260,6 +260,27 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
         &mut self,
         feed: impl FnOnce(&mut dyn FnMut(K::Arg<'_>, V::Arg<'_>) -> Result<()>) -> Result<(), E>,
     ) -> Result<(), E> {
+        self.bulk_load_unless(feed, || false)
+    }
+
+    /// As [`bulk_load_with`](Self::bulk_load_with), for a host that answers interrupts. The merge
+    /// that follows the last entry asks `is_cancelled` for every few thousand entries, and on true
+    /// fails with [`InvalidInput`](crate::ErrorKind::InvalidInput).
+    ///
+    /// ```
+    /// # let index = rotrie::Index::<u64, u64>::in_memory()?;
+    /// let mut tx = index.write()?;
+    /// tx.insert(1, 10)?;
+    /// assert!(tx.bulk_load_unless(|push| push(2, 20), || true).is_err());
+    /// tx.commit()?;
+    /// assert_eq!((index.get(1)?, index.get(2)?), (Some(10), None));
+    /// # Ok::<(), rotrie::Error>(())
+    /// ```
+    pub fn bulk_load_unless<E: From<Error>>(
+        &mut self,
+        feed: impl FnOnce(&mut dyn FnMut(K::Arg<'_>, V::Arg<'_>) -> Result<()>) -> Result<(), E>,
+        mut is_cancelled: impl FnMut() -> bool + Send,
+    ) -> Result<(), E> {
         let changes = self.changes.get_mut()?;
         let before = changes.savepoint();
         let loaded = changes.begin_load().map_err(E::from).and_then(|()| {
@@ -267,7 +288,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized> Transaction<K, V> {
                 let (key, value) = (K::to_datum(key), V::to_datum(value));
                 changes.push(self.codec.entry(&key, &value, &mut self.joined)?)
             })?;
-            Ok(changes.finish_load()?)
+            Ok(changes.finish_load_watched(&mut is_cancelled)?)
         });
         if loaded.is_err() {
             changes.abandon_load();

@@ -11,7 +11,7 @@ use rotrie_format::bits::Word;
 
 pub(crate) use sorter::Sorter;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::rows::{Batch, BoxedSource, Feed, Overlay, Source, Span, Tombstones};
 use crate::dictionary::{Contents, Rewrite, Set, UntypedSet};
 
@@ -99,6 +99,24 @@ fn install<W: Word>(
     contents.entries = contents.entries.saturating_add_signed(gained);
     contents.directory = directory.splice(positions, sets.into_iter().map(Arc::new).collect());
     Ok(())
+}
+
+/// Says whether to give up.
+pub(crate) type Watch<'a> = &'a mut (dyn FnMut() -> bool + Send);
+
+/// Rows that fail once `watch` says so.
+pub(crate) struct Watched<'a, S> {
+    pub rows: S,
+    pub watch: Watch<'a>,
+}
+
+impl<W, S: Source<W>> Source<W> for Watched<'_, S> {
+    fn fill(&mut self, out: &mut Batch<W>, weight: usize) -> Result<bool> {
+        if (self.watch)() {
+            return Err(Error::new(ErrorKind::InvalidInput, "the load was cancelled"));
+        }
+        self.rows.fill(out, weight)
+    }
 }
 
 /// The rows of a feed from `lower` on.

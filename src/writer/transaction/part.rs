@@ -10,7 +10,7 @@ use super::undo::Undo;
 use crate::base::error::Result;
 use crate::base::rows::{Batch, Source, Span};
 use crate::dictionary::{Catalog, Reader, value_of_word};
-use crate::writer::load::Sorter;
+use crate::writer::load::{Sorter, Watch, Watched};
 use crate::writer::{Shares, Writer};
 
 /// The puts whose lookups are made together, so that their cache misses overlap.
@@ -64,7 +64,12 @@ pub(super) trait UntypedPart: Send + Sync {
     /// Empties the load's buffer into a sort file, or returns false if it is better applied.
     fn try_sort_out(&mut self) -> Result<bool>;
     /// Applies what has been pushed. The load goes on, with this much memory, if any is given.
-    fn apply_load(&mut self, private: Private<'_>, memory_bytes: Option<usize>) -> Result<()>;
+    fn apply_load(
+        &mut self,
+        private: Private<'_>,
+        memory_bytes: Option<usize>,
+        watch: Watch<'_>,
+    ) -> Result<()>;
     fn end_load(&mut self);
 
     /// Returns whether the log can take all that it has done.
@@ -222,9 +227,14 @@ impl<W: Word> UntypedPart for Part<W> {
         }
     }
 
-    fn apply_load(&mut self, private: Private<'_>, memory_bytes: Option<usize>) -> Result<()> {
+    fn apply_load(
+        &mut self,
+        private: Private<'_>,
+        memory_bytes: Option<usize>,
+        watch: Watch<'_>,
+    ) -> Result<()> {
         let Some(mut sorter) = self.sorter.take() else { return Ok(()) };
-        let applied = sorter.finish().and_then(|rows| self.load(rows, private));
+        let applied = sorter.finish().and_then(|rows| self.load(Watched { rows, watch }, private));
         match memory_bytes {
             // Each buffer may rewrite the whole index, so it grows as the default cap does.
             Some(bytes) if applied.is_ok() && private.writer.pager.file.is_none() => {

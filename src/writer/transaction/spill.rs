@@ -6,6 +6,7 @@ use rotrie_format::Row;
 use super::Transaction;
 use super::part::{Private, UntypedPart};
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::writer::load::Watch;
 
 impl Transaction {
     /// From here on the sweep leaves the catalog alone, so that it can be built on.
@@ -87,7 +88,9 @@ impl Transaction {
         while !self.part_mut()?.try_push(row) {
             if !self.part_mut()?.try_sort_out()? {
                 let memory_bytes = Some(self.limit.saturating_sub(self.bytes()));
-                self.privately(self.position()?, |part, it| part.apply_load(it, memory_bytes))?;
+                self.privately(self.position()?, |part, it| {
+                    part.apply_load(it, memory_bytes, &mut || false)
+                })?;
             }
         }
         Ok(())
@@ -95,7 +98,11 @@ impl Transaction {
 
     /// After a failure some of the rows may have been put.
     pub fn finish_load(&mut self) -> Result<()> {
-        self.privately(self.position()?, |part, private| part.apply_load(private, None))
+        self.finish_load_watched(&mut || false)
+    }
+
+    pub fn finish_load_watched(&mut self, watch: Watch<'_>) -> Result<()> {
+        self.privately(self.position()?, |part, private| part.apply_load(private, None, watch))
     }
 
     /// Drops the rows that have not been put yet.
