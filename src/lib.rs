@@ -42,6 +42,9 @@ mod file;
 
 pub mod trie;
 
+#[doc(hidden)]
+pub mod leaf;
+
 mod dictionary;
 
 mod journal;

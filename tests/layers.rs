@@ -5,10 +5,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the lowest, each with the layers that it may use.
-const LAYERS: [(&str, &[&str]); 8] = [
+const LAYERS: [(&str, &[&str]); 9] = [
     ("base", &[]),
     ("file", &["base"]),
     ("trie", &["base"]),
+    ("leaf", &["base"]),
     ("dictionary", &["base", "file", "trie"]),
     ("journal", &["base", "file", "dictionary"]),
     ("writer", &["base", "file", "trie", "dictionary", "journal"]),

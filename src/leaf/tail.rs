@@ -1,0 +1,86 @@
+//! The rows that were added since the last merge, whole and in the order of their coming.
+
+use std::ops::Range;
+
+use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema};
+
+use super::{Entry, Leaf, Result, array_at, offset_at, require, word_at, word_bytes};
+
+/// A lookup reads them all.
+pub(super) const MOST_ROWS: usize = 32;
+/// Beside the length of a row's bytes.
+const MARKED: usize = 1 << 15;
+
+/// The length, the value and the word.
+#[inline(always)]
+fn fixed_bytes(schema: Schema) -> usize {
+    2 + 8 + word_bytes(schema)
+}
+
+pub(super) fn encoded_len(entry: Entry<'_>, schema: Schema) -> usize {
+    fixed_bytes(schema) + entry.row.bytes.len()
+}
+
+/// Fills `out`, which has the [`encoded_len`].
+pub(super) fn encode(Entry { row, is_marked }: Entry<'_>, schema: Schema, out: &mut [u8]) {
+    let len = row.bytes.len() | if is_marked { MARKED } else { 0 };
+    let (fixed, bytes) = out.split_at_mut(fixed_bytes(schema));
+    fixed[..2].copy_from_slice(&(len as u16).to_le_bytes());
+    fixed[2..10].copy_from_slice(&row.value.to_le_bytes());
+    fixed[10..].copy_from_slice(&row.word.to_le_bytes()[..word_bytes(schema)]);
+    bytes.copy_from_slice(row.bytes);
+}
+
+/// Whether a block could hold `row`, and would give it back the same.
+pub(super) fn is_storable(row: Row<'_>, schema: Schema) -> bool {
+    let (key, data) = row.split(schema);
+    let has_own_word = match schema.has_byte_keys() {
+        true => key.len() <= MAX_KEY_BYTES && row.word == Row::word_of_ordered(key).into(),
+        false => key.is_empty() && (word_bytes(schema) > 8 || row.word <= u64::MAX.into()),
+    };
+    let has_own_len = !schema.has_byte_values() || row.value == key.len() as u64;
+    has_own_word && has_own_len && data.len() <= MAX_VALUE_BYTES
+}
+
+impl<B: AsRef<[u8]>> Leaf<B> {
+    /// Each row, and where it lies. It stops before one that is cut short.
+    #[inline(always)]
+    pub(super) fn tail(&self) -> impl Iterator<Item = (Entry<'_>, Range<usize>)> {
+        let (used, schema, mut at) = (&self.bytes()[..self.end], self.schema, self.tail_at);
+        std::iter::from_fn(move || {
+            let (fixed, rest) = used[at..].split_at_checked(fixed_bytes(schema))?;
+            let (len, start) = (offset_at(fixed, 0), at);
+            let (value, bytes) =
+                (u64::from_le_bytes(array_at(fixed, 2)), rest.get(..len & !MARKED)?);
+            at += fixed.len() + bytes.len();
+            let row = Row { word: word_at(fixed, 10, schema), value, bytes };
+            Some((Entry { row, is_marked: len & MARKED != 0 }, start..at))
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn find_in_tail(&self, probe: Row<'_>) -> Option<(Entry<'_>, Range<usize>)> {
+        self.tail().find(|(entry, _)| {
+            entry.row.word == probe.word && entry.row.compare(probe, self.schema).is_eq()
+        })
+    }
+
+    /// Those of its rows that are `wanted`, in order.
+    #[inline]
+    pub(super) fn sorted_tail(&self, wanted: impl Fn(Row<'_>) -> bool) -> Vec<Entry<'_>> {
+        let mut entries: Vec<_> = self.tail().map(|it| it.0).filter(|it| wanted(it.row)).collect();
+        entries.sort_unstable_by(|one, other| one.row.compare(other.row, self.schema));
+        entries
+    }
+
+    /// Counts its rows.
+    pub(super) fn check_tail(&self) -> Result<usize> {
+        let (mut rows, mut end) = (0, self.tail_at);
+        for (entry, place) in self.tail() {
+            require(is_storable(entry.row, self.schema), "a row of a leaf's tail is malformed")?;
+            (rows, end) = (rows + 1, place.end);
+        }
+        require(end == self.end && rows <= MOST_ROWS, "a leaf's tail has the wrong length")?;
+        Ok(rows)
+    }
+}
