@@ -8,6 +8,7 @@ use std::ops::Bound::{self, Unbounded};
 use rotrie::Datum;
 
 use crate::error::Result;
+use crate::host::ffi;
 use crate::row::Cell;
 
 /// The rows whose first fields are `equal` to these, and whose next lies between the bounds.
@@ -26,7 +27,7 @@ impl Default for Selection {
 
 /// A place among selected rows. Like a cursor on an ordinary table, it survives writes and
 /// rollbacks: it skips rows deleted ahead of it, and gives a row once however its value changes.
-pub trait Place: Default {
+pub trait Place {
     fn has_row(&self) -> bool;
     /// Of the row, which it has.
     fn field(&self, at: usize) -> Datum<'_>;
@@ -52,8 +53,16 @@ pub trait Engine {
     fn is_ordered(&self) -> bool;
     /// Needs no transaction, and so may be out of date.
     fn estimated_len(&self) -> u64;
+    /// Likewise for the rows of a selection, if it can tell.
+    fn estimate(&self, _selection: &Selection) -> Option<u64> {
+        None
+    }
+    /// Likewise for how many rows share their first `fields`, fewer than the key has.
+    fn rows_a_prefix(&self, _fields: usize) -> Option<u64> {
+        None
+    }
 
-    fn open_cursor(&self) -> Result<()>;
+    fn open_cursor(&self) -> Result<Self::Scan>;
     fn close_cursor(&self) -> Result<()>;
     /// Moves to the first row of `selection`.
     fn start(&self, scan: &mut Self::Scan, selection: &Selection) -> Result<()>;
@@ -121,5 +130,15 @@ impl Savepoints {
     /// Whether there was a rollback since the last call.
     pub fn take_rollback(&self) -> bool {
         self.rolled_back.take()
+    }
+}
+
+/// Damage is a check's result. Any other failure means that it could not be made.
+pub fn problems_in(outcome: Result<Vec<String>>) -> Result<Vec<String>> {
+    match outcome {
+        Err(error) if matches!(error.code, ffi::CORRUPT_VTAB | ffi::CANTOPEN) => {
+            Ok(vec![error.message])
+        }
+        other => other,
     }
 }

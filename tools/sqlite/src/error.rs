@@ -38,6 +38,17 @@ impl Error {
         Self::own(ffi::MISUSE, problem)
     }
 
+    pub fn reentered() -> Self {
+        Self::own(ffi::LOCKED, "a table cannot be used from its own shadow tables")
+    }
+
+    pub fn newer_format(table: &str, format: i64) -> Self {
+        Self::own(
+            ffi::ERROR,
+            format_args!("table {table} has format {format}; upgrade the extension"),
+        )
+    }
+
     pub fn io(path: &Path, cause: &io::Error) -> Self {
         let code = if cause.kind() == io::ErrorKind::StorageFull { ffi::FULL } else { ffi::IOERR };
         Self::own(code, format_args!("{}: {cause}", path.display()))

@@ -1,4 +1,5 @@
-//! A SQLite virtual table that keeps its rows in a [`rotrie`] index beside the database.
+//! SQLite virtual tables with [`rotrie`]'s packing: `rotrie_table` keeps its rows in the database,
+//! and `rotrie` in an index beside it.
 //!
 //! The shared library loads into SQLite 3.40.1 or later. A Rust program registers [`init`]
 //! instead. This crate links to no SQLite of its own, so it works with any version of rusqlite.
@@ -9,7 +10,7 @@
 //!
 //! let db = rusqlite::Connection::open_in_memory()?;
 //! db.execute_batch(
-//!     "CREATE VIRTUAL TABLE ids USING rotrie(key INTEGER, value INTEGER);
+//!     "CREATE VIRTUAL TABLE ids USING rotrie_table(key INTEGER PRIMARY KEY, value INTEGER);
 //!      INSERT INTO ids VALUES (42, 7);",
 //! )?;
 //! let value: i64 = db.query_row("SELECT value FROM ids WHERE key = 42", [], |row| row.get(0))?;
@@ -22,6 +23,7 @@
 mod engine;
 mod error;
 mod host;
+mod leaves;
 mod row;
 mod storage;
 mod vtab;
@@ -30,7 +32,7 @@ use std::ffi::{c_char, c_int};
 
 use host::{Connection, ffi};
 
-/// Adds the `rotrie` module and its SQL functions to a connection, and returns a SQLite status.
+/// Adds both modules and their SQL functions to a connection, and returns a SQLite status.
 ///
 /// Pass it to `sqlite3_auto_extension`, as the [crate's example](crate) does. `Db` and `Api` stand
 /// for `sqlite3` and `sqlite3_api_routines` in whichever bindings the program uses. It does no I/O.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use rotrie::{Datum, KeyType, Schema, ValueType};
+use rotrie::{Datum, Float, KeyType, Schema, ValueType};
 
 use crate::error::{Error, Result};
 use crate::host::ffi;
@@ -11,6 +11,7 @@ use crate::host::ffi;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ColumnType {
     Integer,
+    Real,
     Text,
     Blob,
 }
@@ -25,6 +26,7 @@ impl fmt::Display for ColumnType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Integer => "INTEGER",
+            Self::Real => "REAL",
             Self::Text => "TEXT",
             Self::Blob => "BLOB",
         })
@@ -37,15 +39,22 @@ pub enum Cell {
     /// It sorts before all others.
     Null,
     Integer(i64),
+    /// Never a NaN or a negative zero.
+    Real(Float),
     Bytes(Box<[u8]>),
     /// No column holds this. It sorts after all others, for the end of a range.
     Beyond,
 }
 
 impl Cell {
+    pub fn real(real: f64) -> Self {
+        Self::Real(Float(real + 0.0))
+    }
+
     pub fn datum(&self) -> Datum<'_> {
         match self {
             Self::Integer(integer) => Datum::I64(*integer),
+            Self::Real(real) => Datum::F64(*real),
             Self::Bytes(bytes) => Datum::Bytes(Cow::Borrowed(bytes)),
             Self::Null | Self::Beyond => Datum::None,
         }
@@ -54,6 +63,8 @@ impl Cell {
     pub fn from_datum(datum: Datum<'_>) -> Self {
         match datum {
             Datum::I64(integer) => Self::Integer(integer),
+            Datum::F64(real) => Self::Real(real),
+            Datum::None => Self::Null,
             Datum::Bytes(bytes) => Self::Bytes(bytes.into()),
             _ => unreachable!("an index is opened only with the schema of its table"),
         }
@@ -62,6 +73,7 @@ impl Cell {
     pub fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Integer(integer) => out.extend(integer.to_le_bytes()),
+            Self::Real(Float(real)) => out.extend(real.to_le_bytes()),
             Self::Bytes(bytes) => {
                 let length = u16::try_from(bytes.len()).expect("cells are at most 4,096 bytes");
                 out.extend(length.to_le_bytes());
@@ -72,9 +84,12 @@ impl Cell {
     }
 
     pub fn decode(column: ColumnType, input: &mut &[u8]) -> Option<Self> {
-        if column == ColumnType::Integer {
+        if !column.has_bytes() {
             let bytes = input.split_off(..8)?.try_into().ok()?;
-            return Some(Self::Integer(i64::from_le_bytes(bytes)));
+            return Some(match column {
+                ColumnType::Real => Self::real(f64::from_le_bytes(bytes)),
+                _ => Self::Integer(i64::from_le_bytes(bytes)),
+            });
         }
         let length = usize::from(u16::from_le_bytes(input.split_off(..2)?.try_into().ok()?));
         let bytes = input.split_off(..length).filter(|_| length <= MAX_CELL_BYTES)?;

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ffi::{CStr, CString, OsStr, c_int};
+use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::ptr;
@@ -66,6 +67,11 @@ impl Connection {
     /// Whether its databases hold text as UTF-8, as opposed to UTF-16.
     pub fn is_utf8(self) -> Result<bool> {
         Ok(self.statement("SELECT length(CAST('a' AS BLOB))").integer(&[])? == Some(1))
+    }
+
+    /// False too if an authorizer forbids the question.
+    pub fn reads_uncommitted(self) -> bool {
+        matches!(self.statement("PRAGMA read_uncommitted").integer(&[]), Ok(Some(1..)))
     }
 
     pub fn last_insert_rowid(self) -> i64 {
@@ -135,6 +141,39 @@ impl Database {
         unsafe { ffi::txn_state(self.connection.0, self.name.as_ptr()) == ffi::TXN_WRITE }
     }
 
+    /// Whether a read would leave no lock or snapshot behind that there is not already.
+    pub fn can_read_in_passing(&self) -> bool {
+        let db = self.connection.0;
+        // SAFETY: the connection is open.
+        unsafe {
+            ffi::get_autocommit(db) != 0 || ffi::txn_state(db, self.name.as_ptr()) != ffi::TXN_NONE
+        }
+    }
+
+    /// Runs `body` inside one read transaction.
+    pub fn while_reading<T>(&self, body: impl FnOnce() -> Result<T>) -> Result<T> {
+        let sql = format!("SELECT 1 FROM {} LIMIT 1", self.qualify("sqlite_schema"));
+        let (mut body, mut result) = (Some(body), None);
+        self.connection.statement(sql).for_each(&[], |_| {
+            result = body.take().map(|body| body());
+            Ok(())
+        })?;
+        result.unwrap_or_else(|| Err(Error::own(ffi::ERROR, "the database has no tables")))
+    }
+
+    /// A page without the bytes that are reserved, as for encryption.
+    pub fn usable_page_bytes(&self) -> Result<usize> {
+        const USUAL_BYTES: i64 = 4096;
+        let sql = format!("PRAGMA {}.page_size", quoted(&self.name.to_string_lossy()));
+        let page = match self.connection.statement(sql).integer(&[]) {
+            Err(error) if error.code == ffi::AUTH => None,
+            page => page?,
+        };
+        // SAFETY: this operation reads and writes one int. A negative one changes nothing.
+        let reserved: Option<c_int> = unsafe { self.ask(ffi::FCNTL_RESERVE_BYTES, -1) };
+        Ok((page.unwrap_or(USUAL_BYTES) - i64::from(reserved.unwrap_or(0))) as usize)
+    }
+
     /// A number that changes with every commit by anyone. It is current while a statement is
     /// reading the database.
     pub fn data_version(&self) -> Option<u32> {
@@ -156,6 +195,7 @@ impl Database {
 pub enum Parameter<'a> {
     Integer(i64),
     Blob(&'a [u8]),
+    Text(&'a str),
 }
 
 /// A statement that is prepared when first run, and kept.
@@ -200,6 +240,15 @@ impl Statement {
         parameters: &[Parameter<'_>],
         mut visit: impl FnMut(&Fields) -> Result<()>,
     ) -> Result<()> {
+        self.visit(parameters, |fields| visit(fields).map(ControlFlow::Continue)).map(drop)
+    }
+
+    /// As [`for_each`](Self::for_each), until `visit` breaks. Returns whether the rows ran out.
+    pub fn visit(
+        &self,
+        parameters: &[Parameter<'_>],
+        mut visit: impl FnMut(&Fields) -> Result<ControlFlow<()>>,
+    ) -> Result<bool> {
         let run = self.start()?;
         for (at, parameter) in (1..).zip(parameters) {
             // SAFETY: the statement is prepared and reset, and SQLite copies the bytes.
@@ -210,14 +259,19 @@ impl Statement {
                         let (start, length) = (blob.as_ptr(), length_of(blob));
                         ffi::bind_blob(run.fields.0, at, start, length, ffi::TRANSIENT)
                     }
+                    Parameter::Text(text) => {
+                        let (start, length) = (text.as_ptr(), length_of(text.as_bytes()));
+                        ffi::bind_text(run.fields.0, at, start, length, ffi::TRANSIENT)
+                    }
                 }
             })?;
         }
         loop {
             // SAFETY: the statement is prepared, and this run alone holds it.
             match unsafe { ffi::step(run.fields.0) } {
-                ffi::ROW => visit(&run.fields)?,
-                ffi::DONE => return Ok(()),
+                ffi::ROW if visit(&run.fields)?.is_break() => return Ok(false),
+                ffi::ROW => {}
+                ffi::DONE => return Ok(true),
                 _ => return Err(self.connection.last_error()),
             }
         }
@@ -269,8 +323,13 @@ impl Fields {
     }
 
     pub fn blob(&self, column: c_int) -> Vec<u8> {
-        // SAFETY: the statement is on a row, and the bytes are copied at once.
-        unsafe { array(ffi::column_blob(self.0, column), ffi::column_bytes(self.0, column)).into() }
+        self.bytes(column).into()
+    }
+
+    /// The column must not be read in another way while these are borrowed.
+    pub(crate) fn bytes(&self, column: c_int) -> &[u8] {
+        // SAFETY: the statement stays on its row while this is borrowed.
+        unsafe { array(ffi::column_blob(self.0, column), ffi::column_bytes(self.0, column)) }
     }
 
     pub fn text(&self, column: c_int) -> String {

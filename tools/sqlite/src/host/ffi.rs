@@ -25,6 +25,7 @@ pub const TOOBIG: c_int = 18;
 pub const CONSTRAINT: c_int = 19;
 pub const MISMATCH: c_int = 20;
 pub const MISUSE: c_int = 21;
+pub const AUTH: c_int = 23;
 pub const ROW: c_int = 100;
 pub const DONE: c_int = 101;
 #[cfg(feature = "loadable")]
@@ -61,10 +62,12 @@ pub const SHM_LOCK: c_int = 2;
 pub const SHM_EXCLUSIVE: c_int = 8;
 pub const UTF8: c_int = 1;
 pub const DIRECTONLY: c_int = 0x8_0000;
+pub const TXN_NONE: c_int = 0;
 pub const TXN_WRITE: c_int = 2;
 pub const FCNTL_FILE_POINTER: c_int = 7;
 pub const FCNTL_VFS_POINTER: c_int = 27;
 pub const FCNTL_DATA_VERSION: c_int = 35;
+pub const FCNTL_RESERVE_BYTES: c_int = 38;
 pub const VTAB_CONSTRAINT_SUPPORT: c_int = 1;
 pub const VTAB_INNOCUOUS: c_int = 2;
 /// In place of a destructor: SQLite makes its own copy.
@@ -290,6 +293,7 @@ macro_rules! routines {
 routines! {
     2 bind_blob(statement: *mut Stmt, at: c_int, bytes: *const u8, n: c_int, free: isize) -> c_int;
     5 bind_int64(statement: *mut Stmt, at: c_int, integer: i64) -> c_int;
+    10 bind_text(statement: *mut Stmt, at: c_int, text: *const u8, n: c_int, free: isize) -> c_int;
     16 close(db: *mut Db) -> c_int;
     19 column_blob(statement: *mut Stmt, column: c_int) -> *const u8;
     20 column_bytes(statement: *mut Stmt, column: c_int) -> c_int;
@@ -304,6 +308,7 @@ routines! {
     68 malloc(n: c_int) -> *mut c_char;
     77 reset(statement: *mut Stmt) -> c_int;
     78 result_blob(context: *mut Context, bytes: *const u8, n: c_int, free: isize);
+    79 result_double(context: *mut Context, real: f64);
     80 result_error(context: *mut Context, message: *const u8, n: c_int);
     83 result_int64(context: *mut Context, integer: i64);
     85 result_text(context: *mut Context, text: *const u8, n: c_int, free: isize);

@@ -4,6 +4,7 @@ mod connection;
 pub mod ffi;
 mod own_connection;
 mod per_process;
+mod shadows;
 mod value;
 mod wal;
 
@@ -17,6 +18,11 @@ pub use value::{Content, Reply, Value};
 pub use wal::has_older_reader;
 
 use crate::error::{Error, Result};
+
+pub fn random() -> Result<i64> {
+    let bits = getrandom::u64().map_err(|cause| Error::own(ffi::IOERR, cause))?;
+    Ok(bits.cast_signed())
+}
 
 /// Runs the body of a callback. A panic must not unwind into C, so it becomes an error.
 pub fn contain<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {

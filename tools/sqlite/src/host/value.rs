@@ -123,6 +123,11 @@ impl Reply {
         unsafe { ffi::result_int64(self.0, integer) }
     }
 
+    pub fn real(&self, real: f64) {
+        // SAFETY: the context is live.
+        unsafe { ffi::result_double(self.0, real) }
+    }
+
     pub fn text(&self, text: &[u8]) {
         // SAFETY: the context is live, and SQLite copies the bytes.
         unsafe { ffi::result_text(self.0, text.as_ptr(), length_of(text), ffi::TRANSIENT) }

@@ -2,17 +2,12 @@
 //! updates that the side file may lack.
 
 use crate::error::{Error, Result};
-use crate::host::{Connection, Database, Fields, Parameter, Statement, ffi, quoted};
+use crate::host::{Connection, Database, Fields, Parameter, Statement, ffi, random};
 use crate::row::Batch;
 
 pub const SHADOW_SUFFIXES: [&str; 2] = ["meta", "log"];
 
 const FORMAT: i64 = 1;
-
-fn random() -> Result<i64> {
-    let bits = getrandom::u64().map_err(|cause| Error::own(ffi::IOERR, cause))?;
-    Ok(bits.cast_signed())
-}
 
 /// A point in a table's history: a row id of the log, and the host position of the index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -122,17 +117,11 @@ impl Log {
     }
 
     pub fn destroy(&self) -> Result<()> {
-        shadow_names(&self.database, &self.table)
-            .iter()
-            .try_for_each(|name| self.connection().execute(format!("DROP TABLE IF EXISTS {name}")))
+        self.database.drop_shadows(&self.table, SHADOW_SUFFIXES)
     }
 
     pub fn rename(&self, table: &str) -> Result<()> {
-        for (old, suffix) in shadow_names(&self.database, &self.table).iter().zip(SHADOW_SUFFIXES) {
-            let new = quoted(&format!("{table}_{suffix}"));
-            self.connection().execute(format!("ALTER TABLE {old} RENAME TO {new}"))?;
-        }
-        Ok(())
+        self.database.rename_shadows(&self.table, table, SHADOW_SUFFIXES)
     }
 
     pub fn set_id(&self, id: i64) -> Result<()> {
@@ -158,10 +147,7 @@ impl Log {
     fn parse_identity(&self, fields: &Fields) -> Result<Identity> {
         match fields.integer(0) {
             FORMAT => Ok(Identity { id: fields.integer(1), has_side_file: fields.integer(2) != 0 }),
-            format => Err(Error::own(
-                ffi::ERROR,
-                format_args!("table {} has format {format}; upgrade the extension", self.table),
-            )),
+            format => Err(Error::newer_format(&self.table, format)),
         }
     }
 
@@ -233,5 +219,5 @@ impl Log {
 }
 
 fn shadow_names(database: &Database, table: &str) -> [String; 2] {
-    SHADOW_SUFFIXES.map(|suffix| database.qualify(&format!("{table}_{suffix}")))
+    database.shadow_names(table, SHADOW_SUFFIXES)
 }

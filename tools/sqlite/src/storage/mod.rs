@@ -34,4 +34,4 @@ mod view;
 
 pub use backup::back_up;
 pub use log::{Identity, Log, SHADOW_SUFFIXES};
-pub use table::{Table, problems_in};
+pub use table::Table;

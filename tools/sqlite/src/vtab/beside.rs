@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::definition::{Column, Definition, invalid};
 use super::module::Module;
 use super::registry::Registry;
+use super::tokens::{Token, tokens};
 use crate::error::Result;
 use crate::host::Database;
 use crate::row::{ColumnType, Shape};
@@ -79,8 +80,17 @@ impl Settings {
 }
 
 fn parse_column(text: &str) -> Result<Column> {
-    let (name, rest) = split_name(text.trim()).unwrap_or_default();
-    let kind = match rest.trim().to_ascii_uppercase().as_str() {
+    let (name, kind) = match &tokens(text)[..] {
+        [Token::Word(name) | Token::Quoted(name), Token::Word(kind)] => {
+            (name.clone(), kind.clone())
+        }
+        // Any word will do as a name, as release 0.1.0 had it.
+        _ => text
+            .split_once(char::is_whitespace)
+            .map(|(name, kind)| (name.into(), kind.into()))
+            .unwrap_or_default(),
+    };
+    let kind = match kind.trim().to_ascii_uppercase().as_str() {
         "INTEGER" | "INT" => ColumnType::Integer,
         "TEXT" => ColumnType::Text,
         "BLOB" => ColumnType::Blob,
@@ -90,18 +100,5 @@ fn parse_column(text: &str) -> Result<Column> {
             ));
         }
     };
-    Ok(Column { name, kind })
-}
-
-/// Splits off an identifier, bare or in any of SQLite's quotes.
-fn split_name(text: &str) -> Option<(String, &str)> {
-    let (name, rest) = match text.chars().next()? {
-        '[' => text[1..].split_once(']')?,
-        quote @ ('"' | '`' | '\'') => {
-            let (name, rest) = text[1..].rsplit_once(quote)?;
-            return Some((name.replace(&format!("{quote}{quote}"), &quote.to_string()), rest));
-        }
-        _ => text.split_once(char::is_whitespace)?,
-    };
-    Some((name.to_owned(), rest))
+    Ok(Column { name, kind, is_nullable: false })
 }

@@ -1,5 +1,6 @@
 //! SQLite's rules for storing and comparing values, which it leaves to a virtual table.
 
+use std::cmp::Ordering;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use crate::error::Result;
@@ -11,8 +12,7 @@ pub fn to_cell(
     value: &Value,
     column: ColumnType,
 ) -> Result<std::result::Result<Cell, &'static str>> {
-    let content =
-        if column == ColumnType::Integer { value.numeric_content() } else { value.content() };
+    let content = if column.has_bytes() { value.content() } else { value.numeric_content() };
     Ok(match (column, content) {
         (ColumnType::Integer, Content::Integer(integer)) => Ok(Cell::Integer(integer)),
         // Like SQLite 3.40, this converts no real to either end of the integers.
@@ -21,6 +21,8 @@ pub fn to_cell(
         {
             Ok(Cell::Integer(real as i64))
         }
+        (ColumnType::Real, Content::Integer(integer)) => Ok(Cell::real(integer as f64)),
+        (ColumnType::Real, Content::Real(real)) => Ok(Cell::real(real)),
         (ColumnType::Text, Content::Integer(_) | Content::Real(_) | Content::Text)
         | (ColumnType::Blob, Content::Blob) => Ok(Cell::Bytes(value.to_bytes()?)),
         (_, Content::Null) => Err("NULL"),
@@ -41,7 +43,10 @@ pub enum Matches {
 }
 
 pub fn matches(value: &Value, column: ColumnType) -> Result<Matches> {
-    if column == ColumnType::Integer {
+    if column == ColumnType::Real {
+        let exact = nearest_real(value).filter(|(_, order)| order.is_eq());
+        return Ok(exact.map_or(Matches::None, |(cell, _)| Matches::One(cell)));
+    } else if column == ColumnType::Integer {
         let only = Neighbours::of(value).filter(|near| near.floor == near.ceiling);
         let integer = only.and_then(|near| i64::try_from(near.floor).ok());
         return Ok(integer.map_or(Matches::None, |integer| Matches::One(Cell::Integer(integer))));
@@ -69,6 +74,9 @@ pub fn lower_bound(
 ) -> Result<Option<Bound<Cell>>> {
     Ok(match (column, value.content()) {
         (_, Content::Null) | (ColumnType::Text, Content::Blob) => None,
+        (ColumnType::Real, _) => {
+            nearest_real(value).map(|(cell, order)| real_bound(cell, order, or_equal))
+        }
         (ColumnType::Integer, _) => Neighbours::of(value).and_then(|near| {
             let least = if or_equal { near.ceiling } else { near.floor + 1 };
             Some(Included(Cell::Integer(least.max(i64::MIN.into()).try_into().ok()?)))
@@ -91,6 +99,10 @@ pub fn upper_bound(
     const PAST_NUMBERS: &[u8] = b":";
     Ok(match (column, value.content()) {
         (_, Content::Null) => None,
+        (ColumnType::Real, _) => {
+            let bound = |(cell, order): (_, Ordering)| real_bound(cell, order.reverse(), or_equal);
+            Some(nearest_real(value).map_or(Unbounded, bound))
+        }
         (ColumnType::Integer, _) => Neighbours::of(value).and_then(|near| {
             let greatest = if or_equal { near.floor } else { near.ceiling - 1 };
             Some(Included(Cell::Integer(greatest.min(i64::MAX.into()).try_into().ok()?)))
@@ -104,6 +116,22 @@ pub fn upper_bound(
         // No blob is below text. But SQLite derives such bounds from patterns that blobs match.
         _ => Some(Unbounded),
     })
+}
+
+/// The real nearest to a number, and how it compares with that. Large integers lie between reals.
+fn nearest_real(value: &Value) -> Option<(Cell, Ordering)> {
+    match value.numeric_content() {
+        Content::Real(real) => Some((Cell::real(real), Ordering::Equal)),
+        Content::Integer(exact) => {
+            Some((Cell::real(exact as f64), (exact as f64 as i128).cmp(&exact.into())))
+        }
+        _ => None,
+    }
+}
+
+/// `inward` is `Greater` if `nearest` lies on the wanted side of its number.
+fn real_bound(nearest: Cell, inward: Ordering, or_equal: bool) -> Bound<Cell> {
+    if inward.is_gt() || inward.is_eq() && or_equal { Included(nearest) } else { Excluded(nearest) }
 }
 
 /// No cell lies between bytes that are too long and their start, which is bound as `if_cut`.

@@ -6,9 +6,11 @@ use crate::error::{Error, Result};
 use crate::host::{ffi, quoted};
 use crate::row::ColumnType;
 
+#[derive(Clone)]
 pub struct Column {
     pub name: String,
     pub kind: ColumnType,
+    pub is_nullable: bool,
 }
 
 pub struct Definition {
@@ -34,9 +36,9 @@ impl Definition {
     /// so a hidden one stands for a key of several.
     pub fn declaration(&self) -> String {
         let declare = |&field: &usize| {
-            let Column { name, kind } = &self.fields[field];
+            let Column { name, kind, is_nullable } = &self.fields[field];
             let key = if self.key_len == 1 && field == 0 { " PRIMARY KEY" } else { "" };
-            format!("{} {kind} NOT NULL{key}", quoted(name))
+            format!("{} {kind}{}{key}", quoted(name), if *is_nullable { "" } else { " NOT NULL" })
         };
         let mut columns: Vec<_> = self.declared.iter().map(declare).collect();
         columns.extend((self.key_len > 1).then(|| "rotrie_row BLOB HIDDEN PRIMARY KEY".into()));

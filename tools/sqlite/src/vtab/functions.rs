@@ -7,27 +7,33 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::registry::Registry;
-use crate::engine::Engine;
+use super::secondary;
+use crate::engine::{Engine, problems_in};
 use crate::error::{Error, Result};
 use crate::host::{self, Connection, Content, Database, Reply, Value, ffi};
+use crate::leaves::{self, LeafTable, Shadow};
 use crate::storage::{self, Log, Table, catalog};
 
 type Body = fn(&Registry, &[Value], &Reply) -> Result<()>;
 
-/// Each function's name, and its arguments before the optional name of a database.
-const FUNCTIONS: [(&CStr, c_int, ffi::Function); 5] = [
-    (c"rotrie_stats", 1, call::<0>),
-    (c"rotrie_checkpoint", 1, call::<1>),
-    (c"rotrie_cleanup", 0, call::<2>),
-    (c"rotrie_backup", 1, call::<3>),
-    (c"rotrie_integrity_check", 0, call::<4>),
+/// Each function's name, and the numbers of arguments that it takes. One more than the least is the
+/// name of a database, and -1 is any number.
+const FUNCTIONS: [(&CStr, &[c_int], ffi::Function); 7] = [
+    (c"rotrie_stats", &[1, 2], call::<0>),
+    (c"rotrie_checkpoint", &[1, 2], call::<1>),
+    (c"rotrie_cleanup", &[0, 1], call::<2>),
+    (c"rotrie_backup", &[1, 2], call::<3>),
+    (c"rotrie_integrity_check", &[0, 1], call::<4>),
+    (c"rotrie_create_index", &[-1], call::<5>),
+    (c"rotrie_drop_index", &[1], call::<6>),
 ];
-const BODIES: [Body; 5] = [stats, checkpoint, cleanup, backup, integrity_check];
+const BODIES: [Body; 7] =
+    [stats, checkpoint, cleanup, backup, integrity_check, create_index, drop_index];
 
 pub fn register(registry: &Rc<Registry>) -> Result<()> {
     let db = registry.connection;
-    for (name, required, call) in FUNCTIONS {
-        for arity in [required, required + 1] {
+    for (name, arities, call) in FUNCTIONS {
+        for &arity in arities {
             let (name, flags, data) = (name.as_ptr(), ffi::UTF8 | ffi::DIRECTONLY, registry.lend());
             // SAFETY: SQLite releases the registry once, even on failure.
             db.check(unsafe {
@@ -117,10 +123,43 @@ fn integrity_check(registry: &Registry, arguments: &[Value], reply: &Reply) -> R
     for name in catalog::names(&database)? {
         let check = |table: Rc<Table>| table.log().while_reading(|_| table.check(false));
         let outcome = find_table(registry, &database, &name).and_then(check);
-        problems.extend(storage::problems_in(outcome)?);
+        problems.extend(problems_in(outcome)?);
+    }
+    for name in leaves::names(&database)? {
+        let outcome = find_leaf_table(registry, &database, &name).and_then(|it| it.check(false));
+        problems.extend(problems_in(outcome)?);
     }
     reply.text(if problems.is_empty() { "ok".into() } else { problems.join("\n") }.as_bytes());
     Ok(())
+}
+
+fn create_index(registry: &Registry, arguments: &[Value], _: &Reply) -> Result<()> {
+    let names = arguments.iter().map(text).collect::<Result<Vec<_>>>()?;
+    let Some(([index, table], columns @ [_, ..])) = names.split_first_chunk() else {
+        let usage = "rotrie_create_index takes the names of the index, its table and its columns";
+        return Err(Error::own(ffi::ERROR, usage));
+    };
+    let connection = registry.connection;
+    atomically(connection, || secondary::create(connection, index, table, columns))
+}
+
+fn drop_index(registry: &Registry, arguments: &[Value], _: &Reply) -> Result<()> {
+    let name = text(&arguments[0])?;
+    atomically(registry.connection, || secondary::remove(registry.connection, &name))
+}
+
+/// Runs `body` as part of any open transaction, and undoes all of it if it fails.
+fn atomically(connection: Connection, body: impl FnOnce() -> Result<()>) -> Result<()> {
+    if connection.is_between_transactions() {
+        return in_own_transaction(&find_database(connection, None)?, "BEGIN IMMEDIATE", body);
+    }
+    connection.execute("SAVEPOINT rotrie")?;
+    let result = host::contain(body);
+    if result.is_err() {
+        // This fails only if SQLite has rolled back already.
+        drop(connection.execute("ROLLBACK TO rotrie"));
+    }
+    result.and(connection.execute("RELEASE rotrie"))
 }
 
 fn with_write_lock<T>(database: &Database, body: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -162,15 +201,28 @@ fn find_database(connection: Connection, name: Option<&Value>) -> Result<Databas
     Database::new(connection, &name.map_or(Ok("main".into()), text)?)
 }
 
+/// Puts a table in the registry, if the connection has not used it yet.
+fn connect(database: &Database, name: &str) -> Result<()> {
+    database.connection.execute(format!("SELECT 1 FROM {} WHERE 0", database.qualify(name)))
+}
+
+fn find_leaf_table(registry: &Registry, database: &Database, name: &str) -> Result<Rc<LeafTable>> {
+    connect(database, name)?;
+    let shadow = Shadow::new(database.clone(), name);
+    let id = shadow.with_meta(|meta| Ok(meta.id))?;
+    registry.find(database, id).ok_or_else(|| shadow.damaged("its identity has changed"))
+}
+
 fn find_table(registry: &Registry, database: &Database, name: &str) -> Result<Rc<Table>> {
-    // This connects to the table, if the connection has not used it yet.
-    registry.connection.execute(format!("SELECT 1 FROM {} WHERE 0", database.qualify(name)))?;
+    connect(database, name)?;
     let log = Log::new(database.clone(), name);
     let table = match log.identity() {
         Err(error) if error.code == ffi::ERROR => None,
         identity => registry.find(database, identity?.id),
     };
-    table.ok_or_else(|| Error::own(ffi::ERROR, format_args!("{name} is not a rotrie table")))
+    table.ok_or_else(|| {
+        Error::own(ffi::ERROR, format_args!("{name} is not a rotrie table with a side file"))
+    })
 }
 
 fn text(value: &Value) -> Result<String> {
@@ -181,7 +233,7 @@ fn text_bytes(value: &Value) -> Result<Box<[u8]>> {
     if value.content() != Content::Text {
         return Err(Error::own(
             ffi::MISMATCH,
-            "the name of a table, a database or a file must be text",
+            "the name of a table, a column, a database or a file must be text",
         ));
     }
     value.to_bytes()

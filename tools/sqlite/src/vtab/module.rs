@@ -255,9 +255,8 @@ unsafe extern "C" fn best_index<M: Module>(
             let order = host::array((*info).order_by, (*info).order_by_count);
             let planner = Planner {
                 definition: &it.definition,
-                is_ordered: it.table.is_ordered(),
+                table: &*it.table,
                 is_utf8: it.is_utf8,
-                len: it.table.estimated_len(),
                 constraints: &constraints,
             };
             let plan = planner.choose(order);
@@ -288,9 +287,8 @@ unsafe extern "C" fn open<M: Module>(
     // SAFETY: see the module's comment.
     unsafe {
         with::<M>(vtab, |it| {
-            it.table.open_cursor()?;
+            let (query, scan) = (Query::default(), it.table.open_cursor()?);
             let header = ffi::VtabCursor { vtab };
-            let (query, scan) = Default::default();
             *cursor =
                 Box::into_raw(Box::new(Cursor::<M> { header, query, scan, is_done: true })).cast();
             Ok(())
@@ -377,6 +375,7 @@ unsafe extern "C" fn column<M: Module>(
 fn reply_with(reply: &Reply, datum: &Datum<'_>, column: ColumnType) {
     match datum {
         Datum::I64(integer) => reply.integer(*integer),
+        Datum::F64(real) => reply.real(real.0),
         Datum::Bytes(text) if column == ColumnType::Text => reply.text(text),
         Datum::Bytes(bytes) => reply.blob(bytes),
         _ => {}

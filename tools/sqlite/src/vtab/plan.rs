@@ -3,6 +3,8 @@
 use std::ffi::{CStr, c_int};
 
 use super::definition::Definition;
+use super::query::Query;
+use crate::engine::Engine;
 use crate::host::{Content, Value, ffi};
 use crate::row::ColumnType;
 
@@ -61,16 +63,15 @@ pub struct Plan {
     pub cost: f64,
 }
 
-pub struct Planner<'a> {
+pub struct Planner<'a, E> {
     pub definition: &'a Definition,
-    pub is_ordered: bool,
+    pub table: &'a E,
     /// Text is stored as UTF-8, but SQLite compares it in the database's encoding.
     pub is_utf8: bool,
-    pub len: u64,
     pub constraints: &'a [Constraint],
 }
 
-impl Planner<'_> {
+impl<E: Engine> Planner<'_, E> {
     pub fn choose(&self, order: &[ffi::IndexOrderBy]) -> Plan {
         let mut plan = Plan::default();
         // A text argument may turn out to be a number, which can equal many keys. The scan then
@@ -111,7 +112,7 @@ impl Planner<'_> {
     }
 
     fn has_order(&self, field: usize) -> bool {
-        self.is_ordered && (self.is_utf8 || self.kind(field) != ColumnType::Text)
+        self.table.is_ordered() && (self.is_utf8 || self.kind(field) != ColumnType::Text)
     }
 
     fn find(&self, field: usize, operators: &[u8]) -> Option<(usize, &Constraint)> {
@@ -160,24 +161,34 @@ impl Planner<'_> {
         (!order.is_empty()).then_some(direction.unwrap_or(false))
     }
 
+    /// The rows that a plan reads, if all its arguments are literals and the table can tell.
+    fn count(&self, plan: &Plan) -> Option<u64> {
+        let literals = plan.arguments.iter().map(|it| self.constraints[it.at].literal.as_ref());
+        let literals = literals.collect::<Option<Vec<_>>>().filter(|all| !all.is_empty())?;
+        let mut query = Query::default();
+        let may_match = query.start(self.definition, plan.number, &literals).ok()?;
+        if may_match { self.table.estimate(&query.selection) } else { Some(0) }
+    }
+
     fn price(&self, plan: &mut Plan) {
-        let (len, equalities) = (self.len.max(LEAST_ROWS), (plan.number & EQUALITIES) as usize);
+        let (len, equalities) =
+            (self.table.estimated_len().max(LEAST_ROWS), (plan.number & EQUALITIES) as usize);
         let has = |flags: c_int| plan.number & flags != 0;
         let share = match (has(AT_LEAST | ABOVE | GLOB), has(AT_MOST | BELOW | GLOB)) {
             (true, true) => TWO_BOUNDS_SHARE,
             (false, false) => 1,
             _ => ONE_BOUND_SHARE,
         };
-        let matching = match equalities {
-            0 => len,
-            _ if equalities == self.definition.key_len => 1,
-            _ => ROWS_A_KEY,
+        let guess = || match equalities {
+            0 => len / share,
+            _ => self.table.rows_a_prefix(equalities).unwrap_or(ROWS_A_KEY) / share,
         };
+        let is_whole_key = equalities == self.definition.key_len;
+        let matching = if is_whole_key { 1 } else { self.count(plan).unwrap_or_else(guess) };
         let lists = plan.arguments.iter().filter(|it| self.constraints[it.at].is_list).count();
-        let seeks = KEYS_A_LIST.pow(lists as u32);
-        let rows = (matching / share).max(1).saturating_mul(seeks);
+        let rows = matching.max(1).saturating_mul(KEYS_A_LIST.pow(lists as u32));
         // Whatever narrows a scan must look cheaper than none.
-        plan.rows = rows.min(if plan.arguments.is_empty() { len } else { len / 2 });
+        plan.rows = rows.min(if plan.arguments.is_empty() { len } else { len - len / 16 });
         plan.cost = SEEK_COST + ROW_COST * (plan.rows - 1) as f64;
         plan.name = match (equalities, share) {
             (0, 1) => c"scan",

@@ -1,5 +1,6 @@
 //! Turning a plan and its arguments into selections: one, or one for each choice from its lists.
 
+use std::borrow::Borrow;
 use std::ffi::c_int;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -32,7 +33,7 @@ impl Query {
         &mut self,
         definition: &Definition,
         number: c_int,
-        arguments: &[Value],
+        arguments: &[impl Borrow<Value>],
     ) -> Result<bool> {
         let (equal, bounds) = arguments.split_at((number & EQUALITIES) as usize);
         self.lists.clear();
@@ -41,8 +42,8 @@ impl Query {
         self.selection.descending = number & DESCENDING != 0;
         for (field, (argument, column)) in equal.iter().zip(&definition.fields).enumerate() {
             let found = match number & LIST << field {
-                0 => matches(argument, column.kind)?,
-                _ => self.take_list(argument, column.kind)?,
+                0 => matches(argument.borrow(), column.kind)?,
+                _ => self.take_list(argument.borrow(), column.kind)?,
             };
             match found {
                 Matches::None => return Ok(false),
@@ -76,9 +77,16 @@ impl Query {
         Ok(first)
     }
 
-    fn narrow(&mut self, kind: ColumnType, number: c_int, arguments: &[Value]) -> Result<bool> {
+    fn narrow(
+        &mut self,
+        kind: ColumnType,
+        number: c_int,
+        arguments: &[impl Borrow<Value>],
+    ) -> Result<bool> {
         let flags = [AT_LEAST, ABOVE, AT_MOST, BELOW, GLOB].into_iter();
-        for (flag, value) in flags.filter(|flag| number & flag != 0).zip(arguments) {
+        for (flag, value) in
+            flags.filter(|flag| number & flag != 0).zip(arguments.iter().map(Borrow::borrow))
+        {
             let bounds = match flag {
                 AT_LEAST | ABOVE => {
                     lower_bound(value, kind, flag == AT_LEAST)?.zip(Some(Unbounded))

@@ -53,7 +53,10 @@ impl Write<'_> {
         let mut row = old.map_or_else(|| vec![Cell::Null; fields.len()], <[Cell]>::to_vec);
         let given =
             || declared.iter().zip(values).filter(|it| old.is_none() || !it.1.is_unchanged());
-        if let Some((&field, _)) = given().find(|(_, value)| value.content() == Content::Null) {
+        let is_missing = |&(&field, value): &(&usize, &Value)| {
+            !fields[field].is_nullable && value.content() == Content::Null
+        };
+        if let Some((&field, _)) = given().find(is_missing) {
             return Err(self.violation(
                 ffi::CONSTRAINT_NOTNULL,
                 "NOT NULL",
@@ -66,7 +69,11 @@ impl Write<'_> {
         Ok(row)
     }
 
-    fn check_type(&self, value: &Value, Column { name, kind: column }: &Column) -> Result<Cell> {
+    fn check_type(
+        &self,
+        value: &Value,
+        Column { name, kind: column, .. }: &Column,
+    ) -> Result<Cell> {
         let table = self.table_name;
         match to_cell(value, *column)? {
             Ok(Cell::Bytes(bytes)) if bytes.len() > MAX_CELL_BYTES => Err(Error::own(
@@ -77,6 +84,7 @@ impl Write<'_> {
                 ),
             )),
             Ok(cell) => Ok(cell),
+            Err(_) if value.content() == Content::Null => Ok(Cell::Null),
             Err(class) => {
                 // A wrong type always aborts the statement. But SQLite would apply IGNORE, FAIL
                 // and ROLLBACK to any constraint error from here, so those get another code.

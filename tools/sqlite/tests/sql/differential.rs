@@ -1,4 +1,4 @@
-//! Random SQL on a rotrie table and on a native one: rows, counts of changes and errors agree.
+//! Random SQL on a table of either module and on a native one: rows, counts of changes and errors agree.
 //!
 //! Set `ROTRIE_SEEDS=500` for a longer run.
 
@@ -21,13 +21,21 @@ const KINDS: [Kind; 11] = [
     Kind { key: "INTEGER", value: "BLOB", unique: false },
     Kind { key: "TEXT", value: "TEXT", unique: false },
 ];
-const SEEDS: u64 = 33;
+/// Only `rotrie_table` has these.
+const REAL_KINDS: [Kind; 3] = [
+    Kind { key: "REAL", value: "REAL", unique: true },
+    Kind { key: "REAL", value: "INTEGER", unique: false },
+    Kind { key: "TEXT", value: "REAL", unique: false },
+];
 const STATEMENTS: usize = 700;
 const REOPEN_EVERY: usize = 250;
 const ALL_ROWS: &str = "SELECT quote(k), quote(v) FROM t ORDER BY k, v";
 
 fn compare<S: Session>(seed: u64, open: impl Fn(&Path) -> S) {
-    let kind @ Kind { key, value, unique } = KINDS[seed as usize % KINDS.len()];
+    let kinds = KINDS.iter().map(|kind| (kind, false));
+    let kinds = kinds.chain(KINDS.iter().chain(&REAL_KINDS).map(|kind| (kind, true)));
+    let (&kind @ Kind { key, value, unique }, is_inside) =
+        kinds.cycle().nth(seed as usize).unwrap();
     let journal_mode = ["wal", "delete", "memory"][seed as usize % 3];
     let checkpoint_every = [3, 10, 40, 25, 8192][seed as usize % 5];
     let in_memory = journal_mode == "memory";
@@ -41,13 +49,16 @@ fn compare<S: Session>(seed: u64, open: impl Fn(&Path) -> S) {
     let mut random = RandomSql::new(seed, kind);
     let (mut native, mut rotrie) = (connect("native"), connect("rotrie"));
     let (primary_key, setup) = (if unique { "k" } else { "k, v" }, random.setup());
-    let created = native.run(&format!(
-        "CREATE TABLE t(k {key} NOT NULL, v {value} NOT NULL, PRIMARY KEY({primary_key})) \
-         STRICT, WITHOUT ROWID; {setup}"
-    )) + &rotrie.run(&format!(
-        "CREATE VIRTUAL TABLE t USING rotrie(k {key}, v {value}, unique={unique}, \
-         checkpoint_every={checkpoint_every}); {setup}"
-    ));
+    let null = if is_inside && seed.is_multiple_of(2) { "" } else { "NOT NULL" };
+    let columns = format!("k {key} NOT NULL, v {value} {null}, PRIMARY KEY({primary_key})");
+    let module = match is_inside {
+        true => format!("rotrie_table({columns})"),
+        false => format!(
+            "rotrie(k {key}, v {value}, unique={unique}, checkpoint_every={checkpoint_every})"
+        ),
+    };
+    let created = native.run(&format!("CREATE TABLE t({columns}) STRICT, WITHOUT ROWID; {setup}"))
+        + &rotrie.run(&format!("CREATE VIRTUAL TABLE t USING {module}; {setup}"));
     assert_eq!(created, "");
 
     // Under a conflict clause, an old native table may keep the rows before one of a wrong type.
@@ -87,17 +98,19 @@ fn comparable(sql: &str, output: String) -> String {
     }
 }
 
-fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("ROTRIE_SEEDS").map_or(SEEDS, |count| count.parse().unwrap())
+/// Two for each of the `cases`, unless more are asked for.
+pub fn seeds(cases: usize) -> std::ops::Range<u64> {
+    0..std::env::var("ROTRIE_SEEDS").map_or(2 * cases as u64, |count| count.parse().unwrap())
 }
 
 #[test]
 fn random_sql_agrees_with_a_native_table() {
-    seeds().for_each(|seed| compare(seed, |path| Db::open(path)));
+    seeds(2 * KINDS.len() + REAL_KINDS.len()).for_each(|seed| compare(seed, |path| Db::open(path)));
 }
 
 #[test]
 #[ignore = "needs sqlite3 and a release build"]
 fn random_sql_agrees_with_a_native_table_in_the_stock_shell() {
-    seeds().for_each(|seed| compare(seed, |path| Program::Stock.start(path)));
+    seeds(2 * KINDS.len() + REAL_KINDS.len())
+        .for_each(|seed| compare(seed, |path| Program::Stock.start(path)));
 }

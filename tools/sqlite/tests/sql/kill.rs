@@ -15,22 +15,27 @@ const SETUP: &str = "
     CREATE VIRTUAL TABLE t USING rotrie(k INTEGER, v INTEGER, checkpoint_every=60);
     CREATE VIRTUAL TABLE names USING rotrie(name TEXT, k INT, unique=false, checkpoint_every=150);
     CREATE TABLE twin(k INTEGER PRIMARY KEY, v INTEGER);
+    CREATE VIRTUAL TABLE packed USING rotrie_table(name TEXT, k INT, PRIMARY KEY(name, k));
     CREATE TABLE commits(id INTEGER PRIMARY KEY);
     CREATE TRIGGER added AFTER INSERT ON twin BEGIN
         INSERT INTO t VALUES (new.k, new.v);
         INSERT INTO names VALUES ('n' || new.v, new.k);
+        INSERT INTO packed VALUES ('n' || new.v, new.k);
     END;
     CREATE TRIGGER removed AFTER DELETE ON twin BEGIN
         DELETE FROM t WHERE k = old.k;
         DELETE FROM names WHERE name = 'n' || old.v AND k = old.k;
+        DELETE FROM packed WHERE name = 'n' || old.v AND k = old.k;
     END;";
 
-/// One statement, so one snapshot. It gives `0|0|0|0` if the three tables agree.
+/// One statement, so one snapshot. It gives zeros if the four tables agree.
 const DISAGREEMENTS: &str = "SELECT \
     (SELECT count(*) FROM t) - (SELECT count(*) FROM twin), \
     (SELECT count(*) FROM names) - (SELECT count(*) FROM twin), \
     (SELECT count(*) FROM (SELECT * FROM twin EXCEPT SELECT * FROM t)), \
-    (SELECT count(*) FROM (SELECT 'n' || v, k FROM twin EXCEPT SELECT * FROM names))";
+    (SELECT count(*) FROM (SELECT 'n' || v, k FROM twin EXCEPT SELECT * FROM names)), \
+    (SELECT count(*) FROM packed) - (SELECT count(*) FROM twin), \
+    (SELECT count(*) FROM (SELECT 'n' || v, k FROM twin EXCEPT SELECT * FROM packed))";
 
 fn transaction(rng: &mut Rng, id: u64) -> String {
     let (count, stride, doomed) = (rng.u32(1..60), rng.u32(1..999), rng.u32(..3000));
@@ -70,7 +75,7 @@ fn survives_kills(program: Program, journal_mode: &str) {
         writers.into_iter().for_each(Shell::kill);
 
         let mut survivor = start(program, &folder, synchronous);
-        assert_eq!(survivor.run(DISAGREEMENTS), "0|0|0|0", "round {round}");
+        assert_eq!(survivor.run(DISAGREEMENTS), "0|0|0|0|0|0", "round {round}");
         let kept = format!(
             "SELECT count(*) FROM commits WHERE id - {first} BETWEEN 0 AND {acknowledged} - 1"
         );
@@ -96,11 +101,11 @@ fn shares_a_database(program: Program, journal_mode: &str) {
             ids.by_ref().take(4).for_each(|id| writer.send(&transaction(&mut rng, id)));
         }
         for _ in 0..4 {
-            assert_eq!(db.ok(DISAGREEMENTS), "0|0|0|0");
+            assert_eq!(db.ok(DISAGREEMENTS), "0|0|0|0|0|0");
             writers.iter_mut().for_each(|writer| assert_eq!(writer.receive(), ""));
         }
         db.ok(&transaction(&mut rng, ids.next().unwrap()));
-        writers.iter_mut().for_each(|writer| assert_eq!(writer.run(DISAGREEMENTS), "0|0|0|0"));
+        writers.iter_mut().for_each(|writer| assert_eq!(writer.run(DISAGREEMENTS), "0|0|0|0|0|0"));
     }
     assert_eq!(db.ok("SELECT count(*) FROM commits"), ids.start.to_string());
     drop((writers, db));

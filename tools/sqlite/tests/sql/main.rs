@@ -9,6 +9,7 @@ mod connections;
 mod differential;
 mod files;
 mod forks;
+mod inside;
 mod integrity;
 mod kill;
 mod process;

@@ -47,6 +47,7 @@ impl RandomSql {
         let number = self.rng.i32(-spread / 4..spread);
         match column_type {
             "INTEGER" => number.to_string(),
+            "REAL" => (f64::from(number) / 2.0).to_string(),
             "TEXT" if self.rng.u8(..5) == 0 => number.to_string(),
             "TEXT" => format!("'{}{number}'", self.pick(&["k", ""])),
             _ => format!("x'{:02x}{}'", number as u8, self.pick(&["", "00"])),

@@ -55,7 +55,7 @@ impl Program {
 }
 
 /// The release build, in the target directory that holds this test.
-fn loadable_file() -> PathBuf {
+pub fn loadable_file() -> PathBuf {
     let target = env::current_exe().unwrap().ancestors().nth(3).unwrap().to_owned();
     target.join(format!("release/{}rotrie_sqlite{}", consts::DLL_PREFIX, consts::DLL_SUFFIX))
 }
@@ -68,7 +68,7 @@ pub struct Shell {
 impl Shell {
     /// Starts one line of SQL, and does not wait for it.
     pub fn send(&mut self, sql: &str) {
-        let end = if sql.is_empty() || sql.ends_with(';') { "" } else { ";" };
+        let end = if sql.is_empty() || sql.ends_with([';', '\n']) { "" } else { ";" };
         let lines = format!("{sql}{end}\nSELECT '{END}';\n");
         self.child.stdin.as_mut().unwrap().write_all(lines.as_bytes()).unwrap();
     }

@@ -8,7 +8,7 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use crate::support::{Db, EAGER_TABLE, Folder, numbers};
 
 /// Scans `t`, runs `during(k)` at each row, and returns the keys seen.
-fn scan(db: &Db, order: &str, mut during: impl FnMut(i64)) -> Vec<i64> {
+pub fn scan(db: &Db, order: &str, mut during: impl FnMut(i64)) -> Vec<i64> {
     let mut statement = db.0.prepare(&format!("SELECT CAST(k AS INTEGER) FROM t {order}")).unwrap();
     let keys = statement.query_map([], |row| row.get(0)).unwrap();
     keys.map(Result::unwrap).inspect(|&key| during(key)).collect()

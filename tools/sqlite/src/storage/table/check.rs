@@ -39,13 +39,3 @@ impl Table {
         Ok(Vec::new())
     }
 }
-
-/// Damage is a check's result. Any other failure means that it could not be made.
-pub fn problems_in(outcome: Result<Vec<String>>) -> Result<Vec<String>> {
-    match outcome {
-        Err(error) if matches!(error.code, ffi::CORRUPT_VTAB | ffi::CANTOPEN) => {
-            Ok(vec![error.message])
-        }
-        other => other,
-    }
-}

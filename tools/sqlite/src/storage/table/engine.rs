@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::{Table, problems_in};
-use crate::engine::{Change, Engine, Find, Selection};
+use super::Table;
+use crate::engine::{Change, Engine, Find, Selection, problems_in};
 use crate::error::Result;
 use crate::row::{Cell, Row, Update};
 use crate::storage::catalog;
@@ -23,11 +23,11 @@ impl Engine for Table {
         self.state().map_or(stored, |state| state.view.len(stored))
     }
 
-    fn open_cursor(&self) -> Result<()> {
+    fn open_cursor(&self) -> Result<Scan> {
         let mut state = self.state()?;
         state.base = Some(self.refresh(&mut state)?);
         state.cursors += 1;
-        Ok(())
+        Ok(Scan::default())
     }
 
     fn close_cursor(&self) -> Result<()> {

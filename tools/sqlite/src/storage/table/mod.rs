@@ -10,7 +10,6 @@ use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use check::problems_in;
 use rotrie::{AnyIndex, Options};
 
 use super::log::{Identity, Log, Mark, Position};
@@ -113,9 +112,7 @@ impl Table {
     }
 
     fn state(&self) -> Result<RefMut<'_, State>> {
-        let mut state = self.state.try_borrow_mut().map_err(|_| {
-            Error::own(ffi::LOCKED, "a table cannot be used from its own shadow tables")
-        })?;
+        let mut state = self.state.try_borrow_mut().map_err(|_| Error::reentered())?;
         if self.savepoints.take_rollback() {
             state.view.discard_buffer();
             (state.version, state.prepared) = (None, None);
