@@ -1,4 +1,6 @@
 //! Decodes any bytes as a block, and encodes its rows again.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = rotrie_fuzz::sim::forge_block::block(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    rotrie_fuzz::sim::forge_block::block(input);
+});
