@@ -495,7 +495,7 @@ rotrie_status rotrie_options_set_schema(struct rotrie_options *options,
  * A value is "none", "u32", "u64", "i64", "f64", "bytes" or "str". A key is any of those but
  * "none", or "u128", or a tuple such as "(u32, str)". A key or a field may instead have a spelling,
  * by which tools print it: "uuid" and "ip" are u128, "hex" is bytes, and "time" is an i64 of
- * microseconds since 1970. Other pairs are written "u32 as ip" or "u64 as hex".
+ * microseconds since 1970. "ipv4" is a u32, and "hex32", "hex64" and "hex128" are integers.
  */
 rotrie_status rotrie_options_set_types(struct rotrie_options *options,
                                        const char *key_type,

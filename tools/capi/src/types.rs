@@ -2,7 +2,7 @@
 
 use std::ffi::c_char;
 
-use rotrie::{KeyType, Schema, Spelling, UnknownType, ValueType};
+use rotrie::{KeyType, Schema, UnknownType, ValueType};
 
 use crate::arguments::{decode, text};
 use crate::status::{Failure, Result, invalid};
@@ -49,13 +49,6 @@ const VALUE_TYPES: [(Type, ValueType); 7] = [
     (ROTRIE_TYPE_F64, ValueType::F64),
     (ROTRIE_TYPE_STR, ValueType::Str),
 ];
-/// The type that a spelling stands for by itself.
-const SPELLED: [(KeyType, Spelling); 4] = [
-    (KeyType::U128, Spelling::Uuid),
-    (KeyType::U128, Spelling::Ip),
-    (KeyType::Bytes, Spelling::Hex),
-    (KeyType::I64, Spelling::Time),
-];
 
 impl From<UnknownType> for Failure {
     fn from(error: UnknownType) -> Self {
@@ -77,14 +70,6 @@ pub(crate) fn codes(schema: Schema) -> (Type, Type) {
     (encode(&KEY_TYPES, &schema.key()), encode(&VALUE_TYPES, &schema.value()))
 }
 
-fn field_named(name: &str) -> Result<(KeyType, Spelling)> {
-    if let Some((key, spelling)) = name.split_once(" as ") {
-        return Ok((key.trim().parse()?, spelling.trim().parse()?));
-    }
-    let spelled = SPELLED.into_iter().find(|field| name.parse() == Ok(field.1));
-    spelled.map_or_else(|| Ok((name.parse()?, Spelling::Plain)), Ok)
-}
-
 /// # Safety
 /// As for [`text`].
 pub(crate) unsafe fn from_names(
@@ -94,31 +79,10 @@ pub(crate) unsafe fn from_names(
 ) -> Result<Schema> {
     // SAFETY: the caller's contract.
     let (key, value) = unsafe { (text(key, "the key type")?, text(value, "the value type")?) };
-    let inside = key.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let fields = match inside {
-        Some(list) => list.split(',').map(str::trim).map(field_named).collect::<Result<_>>()?,
-        None => vec![field_named(key)?],
-    };
-    let (types, value) = (Vec::from_iter(fields.iter().map(|field| field.0)), value.parse()?);
-    let plain = match inside {
-        Some(_) => Schema::tuple(&types, value, is_multi),
-        None => Schema::new(types[0], value, is_multi),
-    };
-    let plain = plain.ok_or_else(|| invalid("a tuple has two to six fields, as in (u32, str)"))?;
-    fields.into_iter().enumerate().try_fold(plain, |schema, (at, (key, spelling))| {
-        let unsuited = || invalid(format!("{key} cannot be spelled as {spelling}"));
-        schema.with_spelling(at, spelling).ok_or_else(unsuited)
-    })
+    Ok(Schema::from_names(key, value, is_multi)?)
 }
 
 /// The names of the key type and the value type, as [`from_names`] takes them.
 pub(crate) fn names(schema: Schema) -> [String; 2] {
-    let name = |(key, spelling): (KeyType, Spelling)| match spelling {
-        Spelling::Plain => key.to_string(),
-        _ if SPELLED.contains(&(key, spelling)) => spelling.to_string(),
-        _ => format!("{key} as {spelling}"),
-    };
-    let fields = Vec::from_iter(schema.fields().map(name)).join(", ");
-    let key = if schema.key() == KeyType::Tuple { format!("({fields})") } else { fields };
-    [key, schema.value().to_string()]
+    [schema.key_name(), schema.value().to_string()]
 }

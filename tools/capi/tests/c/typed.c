@@ -4,17 +4,17 @@
 #include "support.h"
 
 static void names_are_remembered(void) {
-    static const char *const KEYS[] = {"f64", "str", "uuid", "ip", "hex", "time", "u32 as ip", "(u64, i64)",
-                                       "(uuid, u64 as hex, time, str, bytes, f64)"};
+    static const char *const KEYS[] = {"f64", "str", "uuid", "ip", "hex", "time", "ipv4", "(u64, i64)",
+                                       "(uuid, hex64, time, str, bytes, f64)"};
     enum { COUNT = sizeof KEYS / sizeof *KEYS };
     rotrie_db *db;
     OK(rotrie_db_create("names", NULL, &db));
     rotrie_txn *txn = begin(db);
     for (int at = 0; at < COUNT; at++) OK(rotrie_txn_create_index(txn, KEYS[at], KEYS[at], "str", false, NULL));
     const char *const bad[][2] = {
-        {"", "unknown type"}, {"none", "none"},        {"tuple", "two to six"},   {"(u64)", "two to six"},
-        {"()", "unknown"},    {"(u64, str", "(u64"},   {"(u32, tuple)", "two to"}, {"str as uuid", "spelled"},
-        {"u64 as x", "`x`"},  {"(u32,u32,u32,u32,u32,u32,u32)", "two to six"}};
+        {"", "unknown type"}, {"none", "none"},        {"tuple", "`tuple`"},      {"(u64)", "two to six"},
+        {"()", "unknown"},    {"(u64, str", "(u64"},   {"(u32, tuple)", "`tuple`"},
+        {"(u64, x)", "`x`"},  {"(u32,u32,u32,u32,u32,u32,u32)", "two to six"}};
     for (size_t at = 0; at < sizeof bad / sizeof *bad; at++)
         INVALID(rotrie_txn_create_index(txn, "bad", bad[at][0], "u64", false, NULL), bad[at][1]);
     INVALID(rotrie_txn_create_index(txn, "bad", "u64", "uuid", false, NULL), "uuid");

@@ -10,7 +10,7 @@ pub mod time;
 use std::fmt;
 use std::str::FromStr;
 
-use rotrie::{KeyType, Schema, Spelling, ValueType};
+use rotrie::{KeyType, Schema, Spelling, UnknownType, ValueType};
 
 pub use self::field::Field;
 pub use self::shape::Shape;
@@ -36,57 +36,47 @@ pub enum Type {
     Time,
 }
 
-/// In the order of [`Type`]: each one's name, and how the file remembers it.
-const TYPES: [(Type, &str, KeyType, Spelling); 15] = [
-    (Type::U64, "u64", KeyType::U64, Spelling::Plain),
-    (Type::U32, "u32", KeyType::U32, Spelling::Plain),
-    (Type::I64, "i64", KeyType::I64, Spelling::Plain),
-    (Type::U128, "u128", KeyType::U128, Spelling::Plain),
-    (Type::F64, "f64", KeyType::F64, Spelling::Plain),
-    (Type::Bytes, "bytes", KeyType::Bytes, Spelling::Plain),
-    (Type::Str, "str", KeyType::Str, Spelling::Plain),
-    (Type::Uuid, "uuid", KeyType::U128, Spelling::Uuid),
-    (Type::Ip, "ip", KeyType::U128, Spelling::Ip),
-    (Type::Ipv4, "ipv4", KeyType::U32, Spelling::Ip),
-    (Type::Hex, "hex", KeyType::Bytes, Spelling::Hex),
-    (Type::Hex32, "hex32", KeyType::U32, Spelling::Hex),
-    (Type::Hex64, "hex64", KeyType::U64, Spelling::Hex),
-    (Type::Hex128, "hex128", KeyType::U128, Spelling::Hex),
-    (Type::Time, "time", KeyType::I64, Spelling::Time),
+/// In the order of [`Type`]: how the file remembers each.
+const TYPES: [(Type, KeyType, Spelling); 15] = [
+    (Type::U64, KeyType::U64, Spelling::Plain),
+    (Type::U32, KeyType::U32, Spelling::Plain),
+    (Type::I64, KeyType::I64, Spelling::Plain),
+    (Type::U128, KeyType::U128, Spelling::Plain),
+    (Type::F64, KeyType::F64, Spelling::Plain),
+    (Type::Bytes, KeyType::Bytes, Spelling::Plain),
+    (Type::Str, KeyType::Str, Spelling::Plain),
+    (Type::Uuid, KeyType::U128, Spelling::Uuid),
+    (Type::Ip, KeyType::U128, Spelling::Ip),
+    (Type::Ipv4, KeyType::U32, Spelling::Ip),
+    (Type::Hex, KeyType::Bytes, Spelling::Hex),
+    (Type::Hex32, KeyType::U32, Spelling::Hex),
+    (Type::Hex64, KeyType::U64, Spelling::Hex),
+    (Type::Hex128, KeyType::U128, Spelling::Hex),
+    (Type::Time, KeyType::I64, Spelling::Time),
 ];
 
 impl Type {
     fn of(field: (KeyType, Spelling)) -> Self {
-        let found = TYPES.iter().find(|&&(_, _, stored, spelling)| (stored, spelling) == field);
+        let found = TYPES.iter().find(|&&(_, stored, spelling)| (stored, spelling) == field);
         found.expect("the tool is built with one exact version of the library").0
     }
 
     fn of_value(value: ValueType) -> Option<Self> {
-        value.to_string().parse().ok()
+        Some(Self::of((value.to_string().parse().ok()?, Spelling::Plain)))
     }
 
     pub fn stored(self) -> KeyType {
-        TYPES[self as usize].2
+        TYPES[self as usize].1
     }
 
     fn spelling(self) -> Spelling {
-        TYPES[self as usize].3
+        TYPES[self as usize].2
     }
 }
 
 impl fmt::Display for Type {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(TYPES[*self as usize].1)
-    }
-}
-
-impl FromStr for Type {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        TYPES.iter().find(|ty| ty.1 == name).map(|ty| ty.0).ok_or_else(|| {
-            format!("unknown type `{name}`; the types are {}", TYPES.map(|ty| ty.1).join(" "))
-        })
+        f.write_str(&KeyTypes::from(*self).schema(ValueType::None, false).key_name())
     }
 }
 
@@ -122,15 +112,9 @@ impl fmt::Display for KeyTypes {
 }
 
 impl FromStr for KeyTypes {
-    type Err = String;
+    type Err = UnknownType;
 
-    fn from_str(names: &str) -> Result<Self, String> {
-        let names = number::between(names, "(", ")").unwrap_or(names);
-        let types: Vec<_> =
-            names.split(',').map(|name| name.trim().parse()).collect::<Result<_, _>>()?;
-        match types.len() {
-            ..=rotrie_format::MAX_FIELDS => Ok(Self(types)),
-            _ => Err(format!("a key has at most {} fields", rotrie_format::MAX_FIELDS)),
-        }
+    fn from_str(names: &str) -> Result<Self, UnknownType> {
+        Schema::from_names(names, "none", false).map(Self::of)
     }
 }

@@ -116,7 +116,7 @@ pub fn parse(text: &str, notation: Notation) -> Result<Number, Fault> {
     }
 }
 
-pub fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
+fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
     text.strip_prefix(open)?.strip_suffix(close)
 }
 

@@ -224,7 +224,7 @@ fn errors_name_the_type_that_would_have_worked() {
     refuses("--key u32,u32", "1\t0.5\t1\n", &["f64 in that place"]);
     refuses("--key str", "hex\"ff\"\t1\n", &["line 1:", "--key bytes"]);
     refuses("--key guid", "", &["uuid", "time"]);
-    refuses("--key u32,u32,u32,u32,u32,u32,u32", "", &["at most 6"]);
+    refuses("--key u32,u32,u32,u32,u32,u32,u32", "", &["two to six"]);
 }
 
 #[test]
