@@ -279,6 +279,7 @@ fn write(db: Database, recipe: Recipe) -> Result<()> {
         let (tx, recipe) = (all.on(&index), Recipe { schema: index.schema(), ..recipe });
         for number in (0..300).step_by(60) {
             let _ = tx.insert(recipe.key(number), recipe.value(number + 1));
+            let _ = tx.put(recipe.key(number + 4), recipe.value(number));
             let _ = tx.remove(recipe.key(number + 9));
         }
         let _ = tx.remove_range(recipe.key(3)..recipe.key(12));
