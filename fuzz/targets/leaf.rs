@@ -7,4 +7,6 @@ mod forge;
 #[path = "../../tests/leaf/samples.rs"]
 mod samples;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = forge::leaf(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    forge::leaf(input);
+});

@@ -4,6 +4,7 @@ use rotrie_format::Row;
 use rotrie_format::bits::Word;
 
 use super::block::{Slot, bits_for, search};
+use super::tail::ALL_WORDS;
 use super::{Leaf, Result, Rows, require};
 use crate::base::cpu::tuned;
 use crate::base::rows::with_word;
@@ -68,12 +69,17 @@ impl<B: AsRef<[u8]>> Leaf<B> {
             ends.is_none_or(|ends| ends.into_iter().all(is_between)),
             "a leaf misplaces a row",
         )?;
-        let is_reached = |row: Row<'_>| match ends.filter(|_| has_more) {
-            Some([first, _]) if descending => row.compare(first, schema).is_ge(),
-            Some([_, last]) => row.compare(last, schema).is_le(),
-            None => true,
+        // Rows of the tail beyond the last that was read wait for their own batch.
+        let (least, greatest) = match ends.filter(|_| has_more) {
+            Some([first, _]) if descending => (first, between.upper),
+            Some([_, last]) => (between.lower, Some(last)),
+            None => (between.lower, between.upper),
         };
-        let added = self.sorted_tail(|row| is_reached(row) && is_between(row));
+        let words = least.word..=greatest.map_or(u128::MAX, |row| row.word);
+        let added = self.sorted_tail(words, |row| {
+            let is_reached = greatest.is_none_or(|greatest| row.compare(greatest, schema).is_le());
+            is_reached && row.compare(least, schema).is_ge() && is_between(row)
+        });
         out.overlay(&added);
         out.check_order(0).map(|()| has_more)
     }
@@ -84,7 +90,7 @@ impl<B: AsRef<[u8]>> Leaf<B> {
         for number in 0..self.blocks {
             self.read_block(&self.slot(number)?, out)?;
         }
-        let (packed, added) = (out.len(), self.sorted_tail(|_| true));
+        let (packed, added) = (out.len(), self.sorted_tail(ALL_WORDS, |_| true));
         out.check_order(start)?;
         let is_above = |first: &super::Entry<'_>| {
             start == 0 || out.entry(start - 1).row.compare(first.row, self.schema).is_lt()

@@ -46,6 +46,13 @@ impl Rows {
         Entry { row: self.0.row(at), is_marked: self.0.live[at] }
     }
 
+    /// The word, the value and the mark of any entry at this position.
+    #[inline(always)]
+    #[must_use]
+    pub fn numbers(&self, at: usize) -> Option<(u128, u64, bool)> {
+        Some((*self.0.words.get(at)?, *self.0.values.get(at)?, *self.0.live.get(at)?))
+    }
+
     /// Removes all, and keeps the memory.
     #[inline]
     pub fn clear(&mut self) {
@@ -61,13 +68,13 @@ impl Rows {
     /// Adds ascending `entries`, each in the place of any that has its key.
     pub fn overlay(&mut self, entries: &[Entry<'_>]) {
         let Some(first) = entries.first() else { return };
-        let start = self.0.end_below(0..self.len(), Some(first.row));
+        let start = count_below(&self.0, 0, first.row);
         let mut later = Batch::new(self.0.schema);
         later.extend_from(&self.0, start..self.len());
         self.0.truncate(start);
         let mut done = 0;
         for &entry in entries {
-            let end = later.end_below(done..later.len(), Some(entry.row));
+            let end = count_below(&later, done, entry.row);
             self.0.extend_from(&later, done..end);
             self.push(entry);
             let is_replaced =
@@ -80,5 +87,14 @@ impl Rows {
     /// Fails unless each row from `start` on is above the one before it.
     pub(super) fn check_order(&self, start: usize) -> Result<()> {
         require(self.0.ascends_from(start), "a leaf's rows are out of order")
+    }
+}
+
+/// How many rows are below `row`, given that the first `known` are. Words mostly settle it.
+fn count_below(batch: &Batch<u128>, known: usize, row: Row<'_>) -> usize {
+    let start = known + batch.words[known..].partition_point(|&word| word < row.word);
+    match batch.words.get(start) {
+        Some(&word) if word == row.word => batch.end_below(start..batch.len(), Some(row)),
+        _ => start,
     }
 }

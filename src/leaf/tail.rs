@@ -1,6 +1,6 @@
 //! The rows that were added since the last merge, whole and in the order of their coming.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use rotrie_format::{MAX_KEY_BYTES, MAX_VALUE_BYTES, Row, Schema};
 
@@ -8,6 +8,7 @@ use super::{Entry, Leaf, Result, array_at, offset_at, require, word_at, word_byt
 
 /// A lookup reads them all.
 pub(super) const MOST_ROWS: usize = 32;
+pub(super) const ALL_WORDS: RangeInclusive<u128> = 0..=u128::MAX;
 /// Beside the length of a row's bytes.
 const MARKED: usize = 1 << 15;
 
@@ -43,32 +44,63 @@ pub(super) fn is_storable(row: Row<'_>, schema: Schema) -> bool {
 }
 
 impl<B: AsRef<[u8]>> Leaf<B> {
-    /// Each row, and where it lies. It stops before one that is cut short.
+    /// The row that starts `at` this byte, and where it lies, unless it is cut short.
     #[inline(always)]
-    pub(super) fn tail(&self) -> impl Iterator<Item = (Entry<'_>, Range<usize>)> {
+    fn tail_row(&self, at: usize) -> Option<(Entry<'_>, Range<usize>)> {
+        let (fixed, rest) =
+            self.bytes().get(at..self.end)?.split_at_checked(fixed_bytes(self.schema))?;
+        let len = offset_at(fixed, 0);
+        let (value, bytes) = (u64::from_le_bytes(array_at(fixed, 2)), rest.get(..len & !MARKED)?);
+        let row = Row { word: word_at(fixed, 10, self.schema), value, bytes };
+        Some((Entry { row, is_marked: len & MARKED != 0 }, at..at + fixed.len() + bytes.len()))
+    }
+
+    /// Shows `see` each row whose word is among `words`, until it gives something. It decodes no
+    /// other, since every lookup and every batch of a scan passes through here.
+    #[inline(always)]
+    fn search_tail<'a, T>(
+        &'a self,
+        words: RangeInclusive<u128>,
+        mut see: impl FnMut(Entry<'a>, Range<usize>) -> Option<T>,
+    ) -> Option<T> {
         let (used, schema, mut at) = (&self.bytes()[..self.end], self.schema, self.tail_at);
-        std::iter::from_fn(move || {
-            let (fixed, rest) = used[at..].split_at_checked(fixed_bytes(schema))?;
-            let (len, start) = (offset_at(fixed, 0), at);
-            let (value, bytes) =
-                (u64::from_le_bytes(array_at(fixed, 2)), rest.get(..len & !MARKED)?);
-            at += fixed.len() + bytes.len();
-            let row = Row { word: word_at(fixed, 10, schema), value, bytes };
-            Some((Entry { row, is_marked: len & MARKED != 0 }, start..at))
-        })
+        let (least, width) = (*words.start(), words.end().checked_sub(*words.start())?);
+        while let Some(fixed) = used[at.min(used.len())..].first_chunk::<{ 2 + 8 + 8 }>() {
+            let high = if word_bytes(schema) > 8 {
+                u64::from_le_bytes(array_at(used, at + 18))
+            } else {
+                0
+            };
+            let word = u128::from(high) << 64 | u128::from(u64::from_le_bytes(array_at(fixed, 10)));
+            if word.wrapping_sub(least) <= width
+                && let Some(found) = self.tail_row(at).and_then(|(entry, place)| see(entry, place))
+            {
+                return Some(found);
+            }
+            at += fixed_bytes(schema) + (offset_at(fixed, 0) & !MARKED);
+        }
+        None
     }
 
-    #[inline(always)]
-    pub(super) fn find_in_tail(&self, probe: Row<'_>) -> Option<(Entry<'_>, Range<usize>)> {
-        self.tail().find(|(entry, _)| {
-            entry.row.word == probe.word && entry.row.compare(probe, self.schema).is_eq()
-        })
-    }
-
-    /// Those of its rows that are `wanted`, in order.
     #[inline]
-    pub(super) fn sorted_tail(&self, wanted: impl Fn(Row<'_>) -> bool) -> Vec<Entry<'_>> {
-        let mut entries: Vec<_> = self.tail().map(|it| it.0).filter(|it| wanted(it.row)).collect();
+    pub(super) fn find_in_tail(&self, probe: Row<'_>) -> Option<(Entry<'_>, Range<usize>)> {
+        self.search_tail(probe.word..=probe.word, |entry, place| {
+            entry.row.compare(probe, self.schema).is_eq().then_some((entry, place))
+        })
+    }
+
+    /// Those of its rows that have one of `words` and are `wanted`, in order.
+    #[inline]
+    pub(super) fn sorted_tail(
+        &self,
+        words: RangeInclusive<u128>,
+        wanted: impl Fn(Row<'_>) -> bool,
+    ) -> Vec<Entry<'_>> {
+        let mut entries = Vec::new();
+        self.search_tail(words, |entry, _| {
+            entries.extend(wanted(entry.row).then_some(entry));
+            None::<()>
+        });
         entries.sort_unstable_by(|one, other| one.row.compare(other.row, self.schema));
         entries
     }
@@ -76,7 +108,7 @@ impl<B: AsRef<[u8]>> Leaf<B> {
     /// Counts its rows.
     pub(super) fn check_tail(&self) -> Result<usize> {
         let (mut rows, mut end) = (0, self.tail_at);
-        for (entry, place) in self.tail() {
+        while let Some((entry, place)) = self.tail_row(end) {
             require(is_storable(entry.row, self.schema), "a row of a leaf's tail is malformed")?;
             (rows, end) = (rows + 1, place.end);
         }

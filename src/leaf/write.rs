@@ -12,7 +12,7 @@ use super::{Entry, HEADER_BYTES, Leaf, Result, Rows, require, tail};
 use crate::base::rows::with_word;
 
 /// A merge must leave this share of the room free, or every insert would need another.
-const SPARE_SHARE: usize = 64;
+const SPARE_SHARE: usize = 32;
 
 impl<B: AsRef<[u8]> + AsMut<[u8]>> Leaf<B> {
     /// Adds `entry`, in the place of any that has its key. If that gives `None`, the leaf is full,
@@ -27,8 +27,13 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Leaf<B> {
             self.set_tail(self.tail_rows + 1, added.end);
             return Ok(Some(removed.start..removed.end.max(added.end)));
         }
-        let (pieces, room) = (self.merged(entry)?, self.bytes().len());
-        if size_of(&pieces, self.schema) > room - room / SPARE_SHARE {
+        let room = self.bytes().len();
+        let most = room - room / SPARE_SHARE;
+        if self.likely_merged_bytes()? > most {
+            return Ok(None);
+        }
+        let pieces = self.merged(entry)?;
+        if size_of(&pieces, self.schema) > most {
             return Ok(None);
         }
         let Leaf { bytes, blocks, tail_at, end, .. } = lay_out(&pieces, room, self.schema);
@@ -58,9 +63,18 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Leaf<B> {
         self.bytes.as_mut()[3..HEADER_BYTES].copy_from_slice(&(end as u16).to_le_bytes());
     }
 
+    /// If the tail packs as the other rows have. It spares a full leaf a merge that cannot fit.
+    fn likely_merged_bytes(&self) -> Result<usize> {
+        let (rows, bytes) = self.size()?;
+        let packed_bytes = bytes - (self.end - self.tail_at);
+        Ok(self.block_start(0)
+            + packed_bytes * (rows + 1) / (rows - self.tail_rows).max(tail::MOST_ROWS))
+    }
+
     /// The blocks of all the rows and `entry`. Those that gain and lose nothing are only copied.
     fn merged(&self, entry: Entry<'_>) -> Result<Vec<Piece>> {
-        let mut added = self.sorted_tail(|row| row.compare(entry.row, self.schema).is_ne());
+        let mut added =
+            self.sorted_tail(tail::ALL_WORDS, |row| row.compare(entry.row, self.schema).is_ne());
         let at = added.partition_point(|it| it.row.compare(entry.row, self.schema).is_lt());
         added.insert(at, entry);
         let homes: Vec<_> =

@@ -62,3 +62,21 @@ fn edited_bytes_give_errors_or_rows_and_no_panic() {
     };
     assert!((0..4000).filter(|_| forge()).count() > 1000);
 }
+
+#[test]
+fn a_leaf_that_is_cut_short_or_of_a_later_version_is_refused() {
+    for (schema, bytes) in &*SAMPLES {
+        let packed =
+            pack(&Leaf::open(bytes, *schema).unwrap().check().unwrap(), 8192, Fill::Evenly(99));
+        let mut bytes = packed.unwrap().remove(0).1.into_bytes();
+        let end = usize::from(u16::from_le_bytes([bytes[3], bytes[4]]));
+        assert!(Leaf::open(&bytes[..end + 16], *schema).is_ok());
+        assert!(
+            [0, 4, end - 1, end + 15]
+                .iter()
+                .all(|&len| Leaf::open(&bytes[..len], *schema).is_err())
+        );
+        bytes[0] = 2;
+        assert!(Leaf::open(bytes, *schema).is_err());
+    }
+}

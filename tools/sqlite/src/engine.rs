@@ -31,6 +31,10 @@ pub trait Place {
     fn has_row(&self) -> bool;
     /// Of the row, which it has.
     fn field(&self, at: usize) -> Datum<'_>;
+    /// The same, if it is an integer that is at hand.
+    fn integer(&self, _at: usize) -> Option<i64> {
+        None
+    }
 }
 
 /// One row of a statement. It takes effect whole or not at all, since SQLite opens no savepoint
@@ -66,6 +70,10 @@ pub trait Engine {
     fn close_cursor(&self) -> Result<()>;
     /// Moves to the first row of `selection`.
     fn start(&self, scan: &mut Self::Scan, selection: &Selection) -> Result<()>;
+    /// Moves to the next row if that is at hand, and otherwise leaves it to [`Self::advance`].
+    fn step(&self, _scan: &mut Self::Scan) -> bool {
+        false
+    }
     fn advance(&self, scan: &mut Self::Scan) -> Result<()>;
     fn write(&self, decide: impl FnOnce(&mut Find<'_>) -> Result<Option<Change>>) -> Result<()>;
 

@@ -79,7 +79,7 @@ macro_rules! opaque {
         pub struct $name([u8; 0]);
     )*};
 }
-opaque!(Db, Stmt, Value, Context, Backup);
+opaque!(Db, Stmt, Value, Context, Backup, Blob);
 
 /// The start of `sqlite3_vfs`.
 #[repr(C)]
@@ -327,6 +327,13 @@ routines! {
     119 create_module_v2(
         db: *mut Db, name: *const c_char, module: *const Module, data: *mut c_void, free: Destructor
     ) -> c_int;
+    121 blob_bytes(blob: *mut Blob) -> c_int;
+    122 blob_close(blob: *mut Blob) -> c_int;
+    123 blob_open(
+        db: *mut Db, schema: *const c_char, table: *const c_char, column: *const c_char, row: i64,
+        may_write: c_int, blob: *mut *mut Blob
+    ) -> c_int;
+    124 blob_read(blob: *mut Blob, bytes: *mut u8, n: c_int, offset: c_int) -> c_int;
     127 file_control(db: *mut Db, schema: *const c_char, op: c_int, data: *mut c_void) -> c_int;
     135 open_v2(path: *const c_char, db: *mut *mut Db, flags: c_int, vfs: *const c_char) -> c_int;
     146 result_error_code(context: *mut Context, code: c_int);
@@ -340,6 +347,7 @@ routines! {
         call: Function, step: Option<Function>, last: Option<Destructor>, free: Destructor
     ) -> c_int;
     166 extended_errcode(db: *mut Db) -> c_int;
+    176 blob_reopen(blob: *mut Blob, row: i64) -> c_int;
     178 vtab_on_conflict(db: *mut Db) -> c_int;
     180 db_filename(db: *mut Db, schema: *const c_char) -> *const c_char;
     216 set_last_insert_rowid(db: *mut Db, rowid: i64);

@@ -1,5 +1,6 @@
 //! Thin safe wrappers over the SQLite and the process that host the extension.
 
+mod blob;
 mod connection;
 pub mod ffi;
 mod own_connection;
@@ -11,6 +12,7 @@ mod wal;
 use std::ffi::{c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+pub use blob::BlobReader;
 pub use connection::{Connection, Database, Fields, Parameter, Statement, quoted};
 pub use own_connection::OwnConnection;
 pub use per_process::{PerProcess, this_process};
@@ -25,17 +27,35 @@ pub fn random() -> Result<i64> {
 }
 
 /// Runs the body of a callback. A panic must not unwind into C, so it becomes an error.
+#[inline(always)]
 pub fn contain<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(body))
-        .unwrap_or_else(|_| Err(Error::own(ffi::INTERNAL, "internal error (a panic)")))
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err(panicked()))
+}
+
+#[cold]
+fn panicked() -> Error {
+    Error::own(ffi::INTERNAL, "internal error (a panic)")
 }
 
 /// Runs the body of a callback, and gives SQLite its status and message.
 ///
 /// # Safety
 /// `message` is null, or points to null or to memory from `sqlite3_malloc`.
+#[inline(always)]
 pub unsafe fn report(message: *mut *mut c_char, body: impl FnOnce() -> Result<()>) -> c_int {
-    let Err(error) = contain(body) else { return ffi::OK };
+    // The error is handed over inside, so that a row's callbacks move nothing but a status.
+    let status = |result: Result<()>| match result {
+        Ok(()) => ffi::OK,
+        // SAFETY: by the caller's promise.
+        Err(error) => unsafe { hand_over(message, error) },
+    };
+    catch_unwind(AssertUnwindSafe(|| status(body()))).unwrap_or_else(|_| status(Err(panicked())))
+}
+
+/// # Safety
+/// As for [`report`].
+#[cold]
+unsafe fn hand_over(message: *mut *mut c_char, error: Error) -> c_int {
     if !message.is_null() && !error.message.is_empty() {
         let length = error.message.len().min(1 << 16);
         // SAFETY: the copy fits the allocation, which has one more byte for the terminator.

@@ -46,7 +46,7 @@ impl Cache {
         scan.start(self, selection)?;
         while scan.has_row() && rows < MOST_ROWS {
             rows += 1;
-            if !scan.step(scan.generation) {
+            if !scan.step(scan.generation) && !scan.finish(scan.generation) {
                 scan.resume(self)?;
             }
         }

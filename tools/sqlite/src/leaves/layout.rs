@@ -20,6 +20,8 @@ pub struct Layout {
     /// How many fields make a row's key. Any other is its value.
     key_fields: usize,
     last_of_key: ColumnType,
+    /// A bit for each field that is an integer in a row's word or value.
+    plain_integers: u8,
     /// How many fields make the primary key, and how many there are.
     pub key_len: usize,
     pub len: usize,
@@ -107,7 +109,12 @@ impl Layout {
             _ => Schema::tuple(&types, value, multi),
         }?;
         let (types, key_fields, len) = (FieldTypes::new(&types)?, key.len(), kinds.len());
-        Some(Self { schema, types, key_fields, last_of_key: *key.last()?, key_len, len })
+        let is_plain = |&at: &usize| {
+            kinds[at] == ColumnType::Integer && (at == key_fields || !schema.has_byte_keys())
+        };
+        let plain_integers = (0..len).filter(is_plain).map(|at| 1 << at).sum();
+        let last_of_key = *key.last()?;
+        Some(Self { schema, types, key_fields, last_of_key, plain_integers, key_len, len })
     }
 
     /// Makes `point` the least row that starts with `cells`, and then any `next`.
@@ -165,6 +172,17 @@ impl Layout {
         }
         point.settle_key(self.schema);
         true
+    }
+
+    /// A field of an unmarked row, if that is an integer in its `word` or its `value`.
+    #[inline(always)]
+    pub fn integer(&self, word: u128, value: u64, at: usize) -> Option<i64> {
+        let stored = match self.key_fields.wrapping_sub(at) {
+            0 => value,
+            1 => word as u64,
+            _ => (word >> 64) as u64,
+        };
+        (self.plain_integers >> at & 1 != 0).then_some(key::to_signed(stored))
     }
 
     #[inline]

@@ -16,6 +16,9 @@ use crate::error::Result;
 /// A batch starts short, for the sake of `LIMIT`, and grows to a block.
 const FIRST_BATCH_ROWS: usize = 16;
 
+/// More than a step from any position in a batch.
+const NOWHERE: usize = usize::MAX / 2;
+
 /// The rows from `lower` to below any `upper`.
 #[derive(Default)]
 pub struct Span {
@@ -79,6 +82,15 @@ impl Place for Scan {
         };
         self.layout.field(entry, at)
     }
+
+    #[inline(always)]
+    fn integer(&self, at: usize) -> Option<i64> {
+        let (word, value, is_marked) = match self.only_row {
+            Some(is_marked) => (self.span.lower.word, self.span.lower.row().value, is_marked),
+            None => self.batch.numbers(self.at)?,
+        };
+        self.layout.integer(word, value, at).filter(|_| !is_marked)
+    }
 }
 
 impl Scan {
@@ -102,7 +114,7 @@ impl Scan {
     /// Moves to the first row of `selection`.
     #[inline]
     pub fn start(&mut self, cache: &mut Cache, selection: &Selection) -> Result<()> {
-        (self.only_row, self.at) = (None, usize::MAX);
+        (self.only_row, self.at) = (None, NOWHERE);
         if selection.equal.len() == self.layout.key_len {
             self.only_row = cache.get(&selection.equal, &mut self.span.lower)?;
             return Ok(());
@@ -111,23 +123,31 @@ impl Scan {
         if self.span.set(selection, &self.layout) { self.read_batch(cache) } else { Ok(()) }
     }
 
-    /// Moves on, unless that needs the table, which is now of this `generation`.
-    #[inline]
+    /// Moves to the next row of the batch, if there is one and the table is of this `generation`.
+    #[inline(always)]
     pub fn step(&mut self, generation: u64) -> bool {
         let next = self.at.wrapping_add_signed(if self.descending { -1 } else { 1 });
-        if self.only_row.is_some() {
-            self.only_row = None;
-        } else if self.generation == generation && (next < self.batch.len() || self.is_last_batch) {
+        let has_next = next < self.batch.len() && self.generation == generation;
+        if has_next {
             self.at = next;
-        } else {
-            return false;
         }
-        true
+        has_next
     }
 
-    /// Moves on where [`step`](Self::step) could not.
+    /// Where [`step`](Self::step) could not move: ends the scan, if no row can follow.
+    #[inline]
+    pub fn finish(&mut self, generation: u64) -> bool {
+        let is_over =
+            self.only_row.take().is_some() || self.is_last_batch && self.generation == generation;
+        if is_over {
+            self.at = NOWHERE;
+        }
+        is_over
+    }
+
+    /// Reads the batch after the current row.
     pub fn resume(&mut self, cache: &mut Cache) -> Result<()> {
-        let (at, layout) = (std::mem::replace(&mut self.at, usize::MAX), &self.layout);
+        let (at, layout) = (std::mem::replace(&mut self.at, NOWHERE), &self.layout);
         let (row, Span { lower, upper }) = (self.batch.entry(at).row, &mut self.span);
         if self.descending {
             let upper = upper.get_or_insert_default();

@@ -12,7 +12,7 @@ use rotrie_format::checksum;
 
 use crate::error::{Error, Result};
 use crate::host::Parameter::{Blob, Integer};
-use crate::host::{Database, Fields, Statement, ffi};
+use crate::host::{BlobReader, Database, Fields, Statement, ffi};
 
 /// SQLite takes a suffix to be what follows the last underscore.
 pub const SUFFIXES: [&str; 3] = ["rotriemeta", "rotriefences", "rotrieleaves"];
@@ -23,6 +23,8 @@ const CHECKSUM_BYTES: usize = 4;
 const PAGE_OVERHEAD: usize = 39;
 /// A change costs time in proportion to its leaf, so larger pages hold several.
 const MOST_SHARE_BYTES: usize = 8192;
+/// Opening a [`BlobReader`] costs about what it saves on this many leaves.
+const READS_BEFORE_A_READER: u64 = 3;
 
 #[derive(Clone, Copy, Default)]
 pub struct Meta {
@@ -51,6 +53,9 @@ pub struct Shadow {
     write_leaf: Statement,
     delete_leaf: Statement,
     greatest_id: Statement,
+    /// How many leaves the running statements have read, if there are any.
+    scan_reads: Option<u64>,
+    reader: Option<BlobReader>,
 }
 
 impl Shadow {
@@ -71,6 +76,8 @@ impl Shadow {
             write_leaf: sql(format!("REPLACE INTO {leaves} VALUES (?, ?)")),
             delete_leaf: sql(format!("DELETE FROM {leaves} WHERE id = ?")),
             greatest_id: sql(format!("SELECT max(id) FROM {leaves}")),
+            scan_reads: None,
+            reader: None,
             table: table.to_owned(),
             database,
         }
@@ -147,24 +154,47 @@ impl Shadow {
         self.delete_fence.execute(&[Blob(least)])
     }
 
+    /// Says whether a statement is reading the table. Only then may a reader stay open, since that
+    /// would keep the transaction from ending.
+    pub fn set_scanning(&mut self, is_scanning: bool) {
+        (self.scan_reads, self.reader) = (is_scanning.then_some(0), None);
+    }
+
+    /// Makes `bytes` those stored for a leaf, or nothing if it is missing.
+    fn fetch(&mut self, id: i64, bytes: &mut Vec<u8>) -> Result<()> {
+        if let Some(reads) = &mut self.scan_reads {
+            *reads += 1;
+            if self.reader.is_none() && *reads > READS_BEFORE_A_READER {
+                let table = format!("{}_{}", self.table, SUFFIXES[2]);
+                self.reader = BlobReader::open(&self.database, &table, c"bytes", id);
+            }
+        }
+        // A write or a rollback may end a reader. The statement goes on, or says what is wrong.
+        if self.reader.as_mut().is_some_and(|reader| reader.read(id, bytes)) {
+            return Ok(());
+        }
+        self.reader = None;
+        bytes.clear();
+        let copy = |fields: &Fields| {
+            fields.bytes(0).clone_into(bytes);
+            Ok(ControlFlow::Break(()))
+        };
+        self.read_leaf.visit(&[Integer(id)], copy).map(drop)
+    }
+
     /// Reads into the memory of `bytes`.
     pub fn read_leaf(
-        &self,
+        &mut self,
         (id, seal): (i64, u32),
         schema: Schema,
         mut bytes: Vec<u8>,
     ) -> Result<Leaf<Vec<u8>>> {
-        let mut is_sound = false;
-        self.read_leaf.visit(&[Integer(id)], |fields| {
-            if let Some((leaf, &sum)) = fields.bytes(0).split_last_chunk() {
-                is_sound = checksum(leaf) ^ seal == u32::from_le_bytes(sum);
-                leaf.clone_into(&mut bytes);
-            }
-            Ok(ControlFlow::Break(()))
-        })?;
-        if !is_sound {
+        self.fetch(id, &mut bytes)?;
+        let is_sound = |(leaf, &sum): (&[u8], _)| checksum(leaf) ^ seal == u32::from_le_bytes(sum);
+        if !bytes.split_last_chunk().is_some_and(is_sound) {
             return Err(self.damaged(format_args!("leaf {id} is missing, misplaced or altered")));
         }
+        bytes.truncate(bytes.len() - CHECKSUM_BYTES);
         Leaf::open(bytes, schema).map_err(|fault| self.damaged(format_args!("leaf {id}: {fault}")))
     }
 

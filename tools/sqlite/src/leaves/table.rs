@@ -22,6 +22,7 @@ pub struct LeafTable {
 
 struct State {
     cache: Cache,
+    cursors: usize,
     /// The database's data version when the cache was last found true; none if it may be stale.
     version: Option<u32>,
     /// Through a shared cache, it may see writes that change no data version.
@@ -49,6 +50,7 @@ impl LeafTable {
     pub fn open(shadow: Shadow, id: i64, layout: Layout) -> Result<Self> {
         let state = RefCell::new(State {
             cache: Cache::new(shadow, layout),
+            cursors: 0,
             version: None,
             reads_uncommitted: false,
             is_new: false,
@@ -168,13 +170,6 @@ impl LeafTable {
         let read = || self.refresh(&mut state).and_then(|()| body(&mut state));
         database.can_read_in_passing().then(|| database.while_reading(read).ok())?
     }
-
-    #[inline(never)]
-    fn resume(&self, scan: &mut Scan) -> Result<()> {
-        let mut state = self.current()?;
-        scan.generation = self.generation.get();
-        scan.resume(&mut state.cache)
-    }
 }
 
 impl Engine for LeafTable {
@@ -210,10 +205,21 @@ impl Engine for LeafTable {
     }
 
     fn open_cursor(&self) -> Result<Scan> {
-        self.refresh(&mut *self.state()?).map(|()| Scan::new(self.layout))
+        let mut state = self.state()?;
+        self.refresh(&mut state)?;
+        state.cursors += 1;
+        if state.cursors == 1 {
+            state.cache.shadow.set_scanning(true);
+        }
+        Ok(Scan::new(self.layout))
     }
 
     fn close_cursor(&self) -> Result<()> {
+        let mut state = self.state()?;
+        state.cursors -= 1;
+        if state.cursors == 0 {
+            state.cache.shadow.set_scanning(false);
+        }
         Ok(())
     }
 
@@ -224,9 +230,18 @@ impl Engine for LeafTable {
         scan.start(&mut state.cache, selection)
     }
 
-    #[inline]
+    #[inline(always)]
+    fn step(&self, scan: &mut Scan) -> bool {
+        scan.step(self.generation.get())
+    }
+
     fn advance(&self, scan: &mut Scan) -> Result<()> {
-        if scan.step(self.generation.get()) { Ok(()) } else { self.resume(scan) }
+        if scan.finish(self.generation.get()) {
+            return Ok(());
+        }
+        let mut state = self.current()?;
+        scan.generation = self.generation.get();
+        scan.resume(&mut state.cache)
     }
 
     fn write(&self, decide: impl FnOnce(&mut Find<'_>) -> Result<Option<Change>>) -> Result<()> {

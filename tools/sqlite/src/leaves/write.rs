@@ -11,10 +11,10 @@ use crate::host::ffi;
 use crate::row::Cell;
 
 /// A full leaf shares its rows with both neighbours, and a fourth is added only when the three would
-/// be fuller than this. As in SQLite's own B-tree, that keeps them about seven eighths full.
-const AMONG_NEIGHBOURS: Fill = Fill::Evenly(94);
+/// be fuller than this. That keeps them about four fifths full. Fuller ones are repacked too often.
+const AMONG_NEIGHBOURS: Fill = Fill::Evenly(90);
 /// The last leaves take ascending keys, and leave room only for stragglers.
-const AT_THE_END: Fill = Fill::FromLeft(97);
+const AT_THE_END: Fill = Fill::FromLeft(95);
 /// A leaf whose rows take less than this share of it is repacked with its neighbours.
 const SPARSE_SHARE: usize = 4;
 

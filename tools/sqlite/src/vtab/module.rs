@@ -106,6 +106,13 @@ struct Cursor<M: Module> {
 }
 
 impl<M: Module> Cursor<M> {
+    #[inline(never)]
+    fn advance(&mut self, table: &M) -> Result<()> {
+        self.is_done = true;
+        table.advance(&mut self.scan)?;
+        self.settle(table)
+    }
+
     /// Goes through the query's other selections until one has a row.
     #[inline]
     fn settle(&mut self, table: &M) -> Result<()> {
@@ -119,6 +126,7 @@ impl<M: Module> Cursor<M> {
 
 /// # Safety
 /// `vtab` came from `connect`, and is still connected.
+#[inline(always)]
 unsafe fn with<M>(vtab: *mut ffi::Vtab, body: impl FnOnce(&Instance<M>) -> Result<()>) -> c_int {
     // SAFETY: by the caller's promise. SQLite frees the message.
     unsafe {
@@ -129,6 +137,7 @@ unsafe fn with<M>(vtab: *mut ffi::Vtab, body: impl FnOnce(&Instance<M>) -> Resul
 
 /// # Safety
 /// `cursor` came from `open`, and is still open.
+#[inline(always)]
 unsafe fn with_cursor<M: Module>(
     cursor: *mut ffi::VtabCursor,
     body: impl FnOnce(&Instance<M>, &mut Cursor<M>) -> Result<()>,
@@ -330,9 +339,7 @@ unsafe extern "C" fn next<M: Module>(cursor: *mut ffi::VtabCursor) -> c_int {
     // SAFETY: see the module's comment.
     unsafe {
         with_cursor::<M>(cursor, |it, cursor| {
-            cursor.is_done = true;
-            it.table.advance(&mut cursor.scan)?;
-            cursor.settle(&it.table)
+            if it.table.step(&mut cursor.scan) { Ok(()) } else { cursor.advance(&it.table) }
         })
     }
 }
@@ -354,16 +361,8 @@ unsafe extern "C" fn column<M: Module>(
             _ if cursor.is_done => {}
             // The update then takes the value that the row has by its turn, as a native one does.
             Some(field) if field > 0 && reply.is_for_unchanged_column() => {}
-            Some(field) => {
-                reply_with(&reply, &cursor.scan.field(field), definition.fields[field].kind);
-            }
-            None => {
-                let mut key = Vec::new();
-                for field in 0..definition.key_len {
-                    Cell::from_datum(cursor.scan.field(field)).encode(&mut key);
-                }
-                reply.blob(&key);
-            }
+            Some(field) if let Some(integer) = cursor.scan.integer(field) => reply.integer(integer),
+            field => reply_with(&reply, &cursor.scan, definition, field),
         }
         Ok(())
     };
@@ -371,13 +370,21 @@ unsafe extern "C" fn column<M: Module>(
     unsafe { with_cursor(cursor, answer) }
 }
 
-#[inline]
-fn reply_with(reply: &Reply, datum: &Datum<'_>, column: ColumnType) {
-    match datum {
-        Datum::I64(integer) => reply.integer(*integer),
+/// With no field, it gives the hidden column.
+#[inline(never)]
+fn reply_with(reply: &Reply, scan: &impl Place, definition: &Definition, field: Option<usize>) {
+    let Some(field) = field else {
+        let mut key = Vec::new();
+        (0..definition.key_len).for_each(|at| Cell::from_datum(scan.field(at)).encode(&mut key));
+        return reply.blob(&key);
+    };
+    match scan.field(field) {
+        Datum::I64(integer) => reply.integer(integer),
         Datum::F64(real) => reply.real(real.0),
-        Datum::Bytes(text) if column == ColumnType::Text => reply.text(text),
-        Datum::Bytes(bytes) => reply.blob(bytes),
+        Datum::Bytes(text) if definition.fields[field].kind == ColumnType::Text => {
+            reply.text(&text)
+        }
+        Datum::Bytes(bytes) => reply.blob(&bytes),
         _ => {}
     }
 }

@@ -155,7 +155,12 @@ fn compare<S: Session>(seed: u64, open: impl Fn(&Path) -> S) {
             current = writer.rng.usize(..sessions.len());
         }
         let (session, sql) = (&mut sessions[current], writer.statement());
-        let mut run = |table| session.run(&sql.replace('@', table)).replace(table, "@");
+        let mut run = |table| {
+            let output = session.run(&sql.replace('@', table)).replace(table, "@");
+            // The stock shell numbers the line of an error.
+            let after_line = output.split_once(" near line ").and_then(|it| it.1.split_once(':'));
+            after_line.map_or(&output[..], |it| it.1).to_owned()
+        };
         let expected = run("native");
         if sql.contains('@') {
             assert_eq!(run("packed"), expected, "seed {seed}, step {step}: {sql}");

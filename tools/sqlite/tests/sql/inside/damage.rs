@@ -73,7 +73,9 @@ fn a_damaged_leaf_costs_only_its_own_rows() {
     let db = after(&folder, |db| {
         drop(db.ok(&format!("DELETE FROM t_rotrieleaves WHERE id = {SECOND}")))
     });
-    db.ok("DELETE FROM t WHERE k < 1000; INSERT INTO t VALUES (-1, 0)");
+    let fence = db.ok(&format!("SELECT hex(least) FROM t_rotriefences WHERE leaf = {SECOND}"));
+    let least = u64::from_str_radix(&fence, 16).unwrap() ^ 1 << 63;
+    db.ok(&format!("DELETE FROM t WHERE k < {least}; INSERT INTO t VALUES (-1, 0)"));
     assert_eq!(db.ok("SELECT min(k) FROM t; SELECT max(k) FROM t"), "-1\n125000000000");
 }
 

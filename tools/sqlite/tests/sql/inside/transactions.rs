@@ -4,7 +4,8 @@ use rusqlite::ffi::{SQLITE_AUTH, SQLITE_ERROR, SQLITE_FULL, SQLITE_LOCKED};
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 
 use super::{SUMS, TABLE, filled};
-use crate::support::{Db, Folder, numbers};
+use crate::shell::Program;
+use crate::support::{Db, Folder, Session, numbers};
 use crate::transactions::scan;
 
 #[test]
@@ -103,4 +104,25 @@ fn a_dirty_read_through_a_shared_cache_is_never_built_upon() {
     first.ok("ROLLBACK");
     second.ok("INSERT INTO t VALUES (0, 0)");
     assert_eq!(first.ok("SELECT min(k) FROM t; PRAGMA integrity_check"), "0\nok");
+}
+
+#[test]
+fn a_finished_or_abandoned_scan_holds_no_lock() {
+    let folder = Folder::new();
+    let writer = folder.create("delete", &filled());
+    for sql in [SUMS, "SELECT k FROM t WHERE v >= 0 LIMIT 1 OFFSET 4500", "UPDATE t SET v = v + 1"]
+    {
+        let reader = folder.open("db");
+        reader.ok(sql);
+        writer.ok("UPDATE t SET v = v + 1 WHERE k = 1");
+    }
+}
+
+/// SQLite 3.40 does not tell the table of this rollback.
+#[test]
+#[ignore = "needs sqlite3 and a release build"]
+fn the_stock_shell_undoes_a_creation_by_an_earlier_savepoint() {
+    let sql =
+        format!("BEGIN; SAVEPOINT a; {TABLE} INSERT INTO t VALUES (5, 5); ROLLBACK TO a; COMMIT");
+    assert_eq!(Program::Stock.start(":memory:".as_ref()).run(&sql), "");
 }
