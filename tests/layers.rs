@@ -41,6 +41,7 @@ const FORMAT_MODULES: [(&str, &[&str]); 13] = [
     ("names", &[]),
     ("key", &[]),
     ("row", &["Row"]),
+    ("filter", &[]),
     ("block", &[]),
     ("body", &[]),
     ("log", &[]),

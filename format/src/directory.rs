@@ -17,6 +17,7 @@ pub const MAX_NAME_BYTES: usize = 255;
 const ABSENT: u8 = 0;
 const FLAT: u8 = 1;
 const BLOCKS: u8 = 2;
+const FILTERED: u8 = 3;
 
 /// A body or a pending run in the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +39,11 @@ impl BodyRef {
 
     fn encode(&self, out: &mut Vec<u8>) {
         let layout = &self.layout;
-        out.push(if layout.has_blocks() { BLOCKS } else { FLAT });
+        out.push(match layout {
+            _ if layout.has_blocks() => BLOCKS,
+            _ if layout.has_filter => FILTERED,
+            _ => FLAT,
+        });
         out.extend(self.first.0.to_le_bytes());
         out.extend(self.checksum.to_le_bytes());
         out.extend(layout.least_word.to_le_bytes());
@@ -81,10 +86,11 @@ impl BodyRef {
                 suffix_bits: fields.u8()?,
                 value_bits: fields.u8()?,
                 is_run,
+                has_filter: kind == FILTERED,
                 ..Layout::default()
             },
         };
-        if kind != FLAT {
+        if kind != FLAT && kind != FILTERED {
             let layout = &mut body.layout;
             (layout.blocks, layout.numbered_values) = (fields.u16()?, fields.u16()?);
             (layout.block_bytes, layout.fence_bytes) = (fields.u32()?, fields.u32()?);
@@ -105,7 +111,7 @@ pub struct SetRecord<'a> {
     pub through: Seq,
     /// The frozen entries, unless there are none.
     pub body: Option<BodyRef>,
-    /// Updates newer than the body, left by a close.
+    /// Updates newer than the body.
     pub run: Option<BodyRef>,
 }
 

@@ -11,6 +11,7 @@ pub mod block;
 pub mod body;
 pub mod directory;
 mod fields;
+pub mod filter;
 pub mod header;
 pub mod key;
 pub mod log;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use rotrie_format::bits::Word;
+use rotrie_format::filter::Digest;
 use rotrie_format::header::DirectoryRef;
 use rotrie_format::log::NOT_A_LOG;
 use rotrie_format::{IndexId, PAGE_BYTES, Row};
@@ -179,7 +180,9 @@ fn check_rows<W: Word>(
             "lies outside its set"
         } else if let Some(flaw) = rules.flaw(row.cast()) {
             flaw
-        } else if body.get(row)? != Some(Found::of(row, rows.live[at], schema)) {
+        } else if !body.may_hold(Digest::of(row, schema))
+            || body.get(row)? != Some(Found::of(row, rows.live[at], schema))
+        {
             return Err(body.damage(
                 Region::Skeleton,
                 0,

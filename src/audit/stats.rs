@@ -86,6 +86,8 @@ stats! {
     merges,
     /// Entries written into bodies.
     merged_entries,
+    /// Times that recent updates were written out unmerged, to keep to the memory cap.
+    flushes,
     /// Bytes written to the file and the log.
     written_bytes,
     /// Syncs of the file, the log or their directory.
@@ -138,6 +140,7 @@ impl Stats {
             commits: counters.commits.get(),
             checkpoints: counters.checkpoints.get(),
             merges: counters.merges.get(),
+            flushes: counters.flushes.get(),
             merged_entries: counters.merged_entries.get(),
             written_bytes: counters.written_bytes.get(),
             syncs: counters.syncs.get(),

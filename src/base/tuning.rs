@@ -18,6 +18,8 @@ pub struct Tuning {
     pub(crate) checkpoint_bytes: u64,
     /// Replaces the memory cap's share for a transaction or a load.
     pub(crate) buffer_bytes: Option<usize>,
+    /// Replaces its share for the tails.
+    pub(crate) tail_bytes: Option<usize>,
 }
 
 impl Tuning {
@@ -28,6 +30,7 @@ impl Tuning {
         directory_fanout: 1024,
         checkpoint_bytes: 2 << 20,
         buffer_bytes: None,
+        tail_bytes: None,
     };
 
     /// Sets of at most `set_entries` integer entries, from 8 to 32,768, and all else to scale.
@@ -43,12 +46,25 @@ impl Tuning {
             directory_fanout: 4,
             checkpoint_bytes: 32 << 10,
             buffer_bytes: Some(entries * 384),
+            tail_bytes: None,
         }
+    }
+
+    /// The same, with only this much memory for the tails.
+    #[cfg(feature = "testing")]
+    #[must_use]
+    pub fn with_tail_bytes(self, bytes: usize) -> Self {
+        Self { tail_bytes: Some(bytes), ..self }
     }
 
     /// A set below this joins its neighbour.
     pub(crate) fn least_set_weight(&self) -> usize {
         self.set_weight * 3 / 8
+    }
+
+    /// What rebuilding a set counts for, however small it is: its pages cost a write.
+    pub(crate) fn least_job_weight(&self) -> usize {
+        self.set_weight / 16
     }
 
     /// A tail of this many slots goes ahead of its turn.

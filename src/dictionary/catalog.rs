@@ -117,10 +117,10 @@ impl Catalog {
     }
 
     /// The indexes whose names are `from` on, in the order of those.
-    pub fn by_name<'a>(
-        &'a self,
+    pub fn by_name(
+        &self,
         from: Bound<Arc<str>>,
-    ) -> impl Iterator<Item = (&'a Arc<str>, &'a Arc<dyn UntypedContents>)> {
+    ) -> impl Iterator<Item = (&Arc<str>, &Arc<dyn UntypedContents>)> {
         let names = self.names.range((from, Bound::Unbounded));
         names.filter_map(|(name, &index)| Some((name, self.get(index)?)))
     }
@@ -135,7 +135,7 @@ impl Catalog {
     }
 
     /// In the order of their ids.
-    pub fn from_id(&self, least: IndexId) -> impl Iterator<Item = &Arc<dyn UntypedContents>> {
+    pub fn onward_from(&self, least: IndexId) -> impl Iterator<Item = &Arc<dyn UntypedContents>> {
         let unnamed = self.unnamed.iter().filter(move |_| least == IndexId::UNNAMED);
         unnamed.chain(self.named.range(least..).map(|(_, contents)| contents))
     }
@@ -146,7 +146,7 @@ impl Catalog {
 
     /// Every set of every index, with its position.
     pub fn sets(&self) -> impl Iterator<Item = (SetOf, usize)> {
-        self.from_id(IndexId::UNNAMED).flat_map(|contents| {
+        self.onward_from(IndexId::UNNAMED).flat_map(|contents| {
             let set_at = |at| Some((SetOf { index: contents.index(), set: contents.set(at)? }, at));
             (0..).map_while(set_at)
         })

@@ -1,4 +1,4 @@
-//! Cuts a sorted stream into sets and freezes them, a bounded step at a time.
+//! Cuts a sorted stream into sets and freezes them, or freezes a run, a bounded step at a time.
 
 use std::any::Any;
 use std::ops::ControlFlow;
@@ -7,8 +7,10 @@ use std::sync::Arc;
 use rotrie_format::bits::Word;
 use rotrie_format::{KeyType, MAX_KEY_BYTES, Row, Shape};
 
+use crate::base::cpu::WINDOW_ROWS;
 use crate::base::error::{Region, Result};
 use crate::base::rows::{Batch, OwnedRow, Source};
+use crate::base::steps;
 use crate::base::tuning::ROW_WEIGHT;
 use crate::dictionary::many_sets::ManySets;
 use crate::dictionary::{Body, Contents, Freezer, Set, UntypedSet};
@@ -61,6 +63,8 @@ pub(crate) struct Rewrite<W> {
     /// Where to point if the rows are out of order, which only a forged file can cause.
     origin: u64,
     pieces: Vec<Set<W>>,
+    /// If the rows are updates, the body that their run will lie over.
+    beneath: Option<Body>,
 }
 
 impl<W: Word> Rewrite<W> {
@@ -75,18 +79,33 @@ impl<W: Word> Rewrite<W> {
             fence: Default::default(),
             origin: 0,
             pieces: vec![],
+            beneath: None,
         }
     }
 
     /// Starts on the range of `set`.
     pub fn begin(&mut self, set: &Set<W>) {
+        self.begin_within(set, usize::MAX);
+    }
+
+    /// As [`begin`](Self::begin), for rows that weigh at most `weight`.
+    pub fn begin_within(&mut self, set: &Set<W>, weight: usize) {
         self.staged.clear();
         self.pieces.clear();
-        self.stage = Stage::Gathering;
+        (self.stage, self.beneath) = (Stage::Gathering, None);
         let tuning = self.pager.tuning;
-        self.staged.reserve(tuning.set_weight * 3 / 2 + 8 * tuning.step_weight);
+        let most = tuning.set_weight * 3 / 2 + 8 * tuning.step_weight;
+        // A scan makes room for a whole window of rows.
+        self.staged.reserve(most.min(weight.saturating_add(WINDOW_ROWS * ROW_WEIGHT)));
         self.fence = set.fence.clone();
         self.origin = set.frozen().last().map_or(0, |layer| layer.extent().first.offset());
+    }
+
+    /// Starts on a run for `set`, which suits a flush. The rows will be its updates.
+    pub fn begin_run(&mut self, set: &Set<W>) {
+        self.begin_within(set, set.pending_weight());
+        self.origin = set.run().map_or(0, |run| run.extent().first.offset());
+        self.beneath = set.body.clone();
     }
 
     /// Whether all that has been fed is too little for a set.
@@ -134,8 +153,25 @@ impl<W: Word> Rewrite<W> {
     }
 
     fn freeze(&mut self, rows: usize) {
-        let form = if self.shape.has_hashed_keys() { Form::FlatBody } else { Form::Body };
+        let form = match self.beneath {
+            Some(_) => Form::Run,
+            None if self.shape.has_hashed_keys() => Form::FlatBody,
+            None => Form::Body,
+        };
+        if form == Form::Run && self.staged.schema.is_plain() && !self.staged.schema.has_bytes() {
+            self.blank_tombstones();
+        }
         self.stage = Stage::Freezing(Box::new(Freezer::new(&self.staged, rows, form)));
+    }
+
+    /// A tombstone's value means nothing, and should not widen the column.
+    fn blank_tombstones(&mut self) {
+        let Batch { values, live, .. } = &mut self.staged;
+        steps::count(live.len() / 16);
+        let filler = live.iter().position(|&is_live| is_live).map_or(0, |at| values[at]);
+        for (value, &is_live) in values.iter_mut().zip(&*live) {
+            *value = if is_live { *value } else { filler };
+        }
     }
 
     fn resume(&mut self) -> Result<Option<usize>> {
@@ -164,8 +200,15 @@ impl<W: Word> Rewrite<W> {
 
     fn add_piece(&mut self, body: Body) -> usize {
         let (cut, staged) = (body.rows(), &mut self.staged);
-        self.pager.counters.merged_entries.add(cut);
-        self.pieces.push(Set::new(std::mem::take(&mut self.fence), Some(body)));
+        let mut piece = Set::new(std::mem::take(&mut self.fence), self.beneath.take());
+        match piece.body {
+            Some(_) => piece.run = Some(Box::new(body)),
+            None => {
+                self.pager.counters.merged_entries.add(cut);
+                piece.body = Some(body);
+            }
+        }
+        self.pieces.push(piece);
         if cut == staged.len() {
             staged.clear();
             self.stage = Stage::Gathering;

@@ -5,6 +5,7 @@ use std::option::IntoIter;
 use std::sync::{Arc, OnceLock};
 
 use rotrie_format::bits::Word;
+use rotrie_format::filter::Digest;
 use rotrie_format::{MAX_VALUE_BYTES, Row, Schema, Seq};
 use smallvec::SmallVec;
 
@@ -15,7 +16,11 @@ use crate::base::cpu::{Vectors, tuned};
 use crate::base::error::Result;
 use crate::base::guest::Mutex;
 use crate::base::rows::{BoxedSource, Overlay, OwnedRow, Tombstones};
+use crate::base::tuning::Tuning;
 use crate::trie::frozen::{Checked, Found};
+
+/// A run stays below this share of its body.
+const LEAST_BODY_PER_RUN: usize = 8;
 
 /// Only the tail changes. The sweep replaces a set as a whole, and snapshots keep the old one.
 ///
@@ -27,7 +32,7 @@ pub(crate) struct Set<W> {
     pub fence: OwnedRow<W>,
     /// The oldest layer.
     pub body: Option<Body>,
-    /// What was pending when the index was last closed.
+    /// Tails that were flushed, to free memory or on closing.
     pub run: Option<Box<Body>>,
     /// The newest layer, made by the first update.
     pub tail: OnceLock<Arc<Tail<W>>>,
@@ -73,6 +78,12 @@ pub(crate) trait UntypedSet: Send + Sync {
     /// The weight of the updates that the body does not hold.
     fn pending_weight(&self) -> usize {
         self.run().map_or(0, Body::weight) + self.tail_size().map_or(0, |tail| tail.weight)
+    }
+
+    /// Whether a flush of the tail would cost so much less than a merge that it is worth making.
+    fn suits_a_flush(&self, tuning: &Tuning) -> bool {
+        let least = self.pending_weight() * LEAST_BODY_PER_RUN + tuning.set_weight / 64;
+        self.tail_slots() > 0 && self.body_weight() > least
     }
 
     /// The last commit, up to `seq`, that the frozen layers hold in full.
@@ -156,25 +167,20 @@ impl<W: Word> Set<W> {
     /// together: so it cannot fail, and answers in registers.
     #[inline(always)]
     pub fn get_at_once(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
-        if self.tail().is_some_and(|tail| tail.may_hold(word)) {
+        if self.tail().is_some_and(|tail| tail.may_hold(Digest::of_word(word)))
+            || self.run_with(Digest::of_word(word)).is_some()
+        {
             return None;
-        }
-        if self.run.is_some() {
-            return self.get_past_run(word, vectors);
         }
         self.body.as_ref()?.get_at_once(word, vectors)
     }
 
-    #[inline(never)]
-    fn get_past_run(&self, word: W, vectors: Vectors) -> Option<Option<u64>> {
-        tuned(
+    /// The run, unless its filter rules this key out.
+    #[inline(always)]
+    fn run_with(&self, digest: Digest) -> Option<&Body> {
+        self.run().filter(
             #[inline(always)]
-            move |present| {
-                // Both are searched before either answer is looked at, so that their misses overlap.
-                let older = self.body.as_ref()?.get_at_once(word, present.min(vectors));
-                let newer = self.run.as_ref()?.get_at_once(word, present.min(vectors))?;
-                older.filter(|_| newer.is_none())
-            },
+            |run| run.may_hold(digest),
         )
     }
 
@@ -190,34 +196,32 @@ impl<W: Word> Set<W> {
     #[inline(always)]
     fn search_layers(&self, word: W, seq: Seq) -> Result<Option<u64>> {
         if let Some(tail) = self.tail()
-            && tail.may_hold(word)
+            && tail.may_hold(Digest::of_word(word))
             && let probe = (Row { word, value: 0, bytes: &[] })
             && let Some(found) = tail.get(probe, seq, |row, live| live.then_some(row.value))
         {
             return Ok(found);
         }
-        // Both layers are searched before either answer is looked at, so that their misses overlap.
-        let older = match &self.body {
-            Some(body) => body.get_word(word),
-            None => Ok(None),
-        };
-        if let Some(run) = &self.run
+        if let Some(run) = self.run_with(Digest::of_word(word))
             && let Some(found) = run.get_word(word)?
         {
             return Ok(found);
         }
-        Ok(older?.flatten())
+        let Some(body) = &self.body else { return Ok(None) };
+        Ok(body.get_word(word)?.flatten())
     }
 
     /// Shows `see` the entry that `probe` identifies as of commit `seq`, if there is one.
     #[inline(always)]
     pub fn get(&self, probe: Row<'_, W>, seq: Seq, see: &mut dyn FnMut(Found<'_>)) -> Result<()> {
-        if let Some(tail) = self.tail().filter(|tail| tail.may_hold_key(probe))
+        let digest = |schema| Digest::of(probe, schema);
+        if let Some(tail) = self.tail().filter(|tail| tail.may_hold(digest(tail.schema())))
             && Self::get_pending(tail, probe, seq, see)
         {
             return Ok(());
         }
-        for layer in self.frozen() {
+        let run = self.run().filter(|run| run.may_hold(digest(run.schema())));
+        for layer in run.into_iter().chain(self.body()) {
             if let Some(found) = layer.get(probe)? {
                 found.is_live.then(|| see(found));
                 break;
@@ -249,10 +253,10 @@ impl<W: Word> Set<W> {
     #[inline(always)]
     pub fn prefetch_balls(&self, word: W) {
         if let Some(tail) = self.tail() {
-            tail.prefetch_filter(word);
+            tail.prefetch_filter(Digest::of_word(word));
         }
         if let Some(run) = &self.run {
-            run.prefetch_ball(word);
+            run.prefetch_filter(Digest::of_word(word));
         }
         if let Some(body) = &self.body {
             body.prefetch_ball(word);
@@ -262,7 +266,7 @@ impl<W: Word> Set<W> {
     /// Starts the second round.
     #[inline(always)]
     pub fn prefetch_rows(&self, word: W, vectors: Vectors) {
-        if let Some(run) = &self.run {
+        if let Some(run) = self.run_with(Digest::of_word(word)) {
             run.prefetch_rows(word, vectors);
         }
         if let Some(body) = &self.body {

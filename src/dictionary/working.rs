@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use rotrie_format::bits::Word;
 use rotrie_format::header::Commit;
 use rotrie_format::{IndexId, Row, Seq};
 use smallvec::SmallVec;
 
+use super::queues::{Queue, Queues, Ticket, Waiting};
 use super::tail::Tail;
 use super::{Catalog, Contents, Place, Set, Unpublished, UntypedSet};
 use crate::base::rows::OwnedRow;
@@ -16,14 +17,9 @@ use crate::base::tuning::ROW_WEIGHT;
 
 /// The updates that are applied together, so that their cache misses overlap.
 pub(crate) const CHUNK: usize = crate::dictionary::tail::APPEND_GROUP;
-/// The replaced sets that one look at a queue skips.
-const SKIPPED: usize = 16;
 
 /// The sets that the sweep leaves to fill at one time.
 const MOST_FILLING: usize = 8;
-
-/// The sweep has no set to rebuild but those that are left to fill.
-pub(crate) struct Filling;
 
 /// A put of a row, or with `false` its removal.
 pub(crate) type Update<'a, W> = (Row<'a, W>, bool);
@@ -56,14 +52,6 @@ impl Tails {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Queue {
-    /// Every set that has work for the sweep, by how long it has had it.
-    Oldest,
-    /// Sets whose tails are filling up.
-    Hot,
-}
-
 /// The indexes with all updates so far, and the sets among them that have work for the sweep.
 pub(crate) struct WorkingContents {
     pub catalog: Catalog,
@@ -72,21 +60,13 @@ pub(crate) struct WorkingContents {
     /// The commits that wait for a sync, from the first, each with the catalog that it left.
     pub(super) unpublished: VecDeque<(Seq, Catalog)>,
     pub tails: Tails,
-    /// A set that the sweep has replaced stays here until it comes to the front.
-    queues: [VecDeque<Waiting>; 2],
+    queues: Queues,
     /// The weight of all the updates so far: a clock that runs as the log grows.
     arrived: usize,
     /// For each index that has had updates, a word that none of its rows is above.
     word_bounds: BTreeMap<IndexId, u128>,
-    /// Whether the tails are near the memory cap, so that none may wait to fill.
-    pub is_short_of_memory: bool,
-}
-
-struct Waiting {
-    index: IndexId,
-    set: Weak<dyn UntypedSet>,
-    /// What had arrived when it began to wait.
-    since: usize,
+    /// The tails' share of the memory cap, as of the last commit.
+    pub most_tail_bytes: usize,
 }
 
 impl WorkingContents {
@@ -100,14 +80,14 @@ impl WorkingContents {
             queues: Default::default(),
             arrived: 0,
             word_bounds: BTreeMap::new(),
-            is_short_of_memory: false,
+            most_tail_bytes: usize::MAX,
         };
         // Tails hold the log back, so they go first. Then the largest runs repay a merge best.
         sets.sort_by_key(|(of, _)| {
             (of.set.through(Seq(u64::MAX)), usize::MAX - of.set.pending_weight())
         });
         for (of, position) in sets {
-            working.admit(&of.set, Place { index: of.index, position });
+            working.admit(&of.set, Place { index: of.index, position }, None);
         }
         // How long these tails have waited is not known, so none is left to fill.
         working.arrived = working.most_filling_weight();
@@ -117,6 +97,11 @@ impl WorkingContents {
     /// With the backyard, which they share.
     pub fn all_tails(&self) -> Tails {
         Tails { bytes: self.tails.bytes + self.catalog.many_sets.backyard_bytes(), ..self.tails }
+    }
+
+    /// Whether the tails are near their share, so that the oldest are to be flushed.
+    pub fn is_short_of_memory(&self) -> bool {
+        self.all_tails().bytes > self.most_tail_bytes / 4 * 3
     }
 
     /// No row of the index has a greater word.
@@ -133,16 +118,23 @@ impl WorkingContents {
             && self.catalog.get(place.index).is_some_and(|of| place.position + 1 < of.totals().sets)
     }
 
-    fn admit(&mut self, set: &Arc<dyn UntypedSet>, place: Place) {
+    /// `turn` is that of the set whose flush made this one.
+    fn admit(&mut self, set: &Arc<dyn UntypedSet>, place: Place, turn: Option<Ticket>) {
         self.tails.replace(Tails::default(), Tails::of(&**set));
         let scattered = set.tail_size().map_or(0, |tail| tail.scattered);
-        for (queue, is_due) in [
-            (Queue::Oldest, set.pending_weight() > 0 || self.is_underfull(&**set, place)),
-            (Queue::Hot, scattered >= self.catalog.pager.tuning.hot_slots()),
+        let ticket = self.queues.ticket(self.arrived);
+        let has_work = set.pending_weight() > 0 || self.is_underfull(&**set, place);
+        for (queue, is_due, ticket) in [
+            (Queue::Oldest, has_work, turn.unwrap_or(ticket)),
+            (Queue::Hot, scattered >= self.catalog.pager.tuning.hot_slots(), ticket),
+            (Queue::Tails, set.tail_slots() > 0, ticket),
         ] {
             if is_due {
-                let (index, set, since) = (place.index, Arc::downgrade(set), self.arrived);
-                self.queues[queue as usize].push_back(Waiting { index, set, since });
+                self.queues.join(
+                    queue,
+                    Waiting { index: place.index, set: Arc::downgrade(set) },
+                    ticket,
+                );
             }
         }
     }
@@ -167,6 +159,7 @@ impl WorkingContents {
             Tail::prefetch_appends(appends.filter_map(|(set, (row, _))| Some((set.tail()?, *row))));
         }
         let (mut arrived, mut word_bound) = (Arrived::default(), self.word_bound(contents));
+        let bytes_before = self.tails.bytes;
         for (set, &(row, is_live)) in sets.into_iter().zip(updates) {
             let before = Tails::of(&**set);
             let tail = set.tail_or_new(contents);
@@ -174,12 +167,17 @@ impl WorkingContents {
             self.tails.replace(before, Tails::of(&**set));
             word_bound = word_bound.max(row.word);
             let (slots, hot_slots) = (tail.scattered(), pager.tuning.hot_slots());
+            let (is_new, is_hot) = (tail.len() == 1, slots == hot_slots);
             for (queue, is_due) in
-                [(Queue::Oldest, tail.len() == 1), (Queue::Hot, slots == hot_slots)]
+                [(Queue::Oldest, is_new), (Queue::Tails, is_new), (Queue::Hot, is_hot)]
             {
                 if is_due {
-                    let (set, since) = (Arc::downgrade(set) as _, self.arrived);
-                    self.queues[queue as usize].push_back(Waiting { index, set, since });
+                    let ticket = self.queues.ticket(self.arrived);
+                    self.queues.join(
+                        queue,
+                        Waiting { index, set: Arc::downgrade(set) as _ },
+                        ticket,
+                    );
                 }
             }
             *match slots {
@@ -188,6 +186,7 @@ impl WorkingContents {
                 _ => &mut arrived.calm,
             } += ROW_WEIGHT + row.bytes.len();
         }
+        pager.counters.tail_growth.add(self.tails.bytes.saturating_sub(bytes_before));
         self.word_bounds.insert(index, word_bound.widen());
         self.arrived += arrived.calm + arrived.hot + arrived.full;
         arrived
@@ -242,31 +241,31 @@ impl WorkingContents {
         sets: &[Arc<Set<W>>],
     ) {
         let contents = self.catalog.typed::<W>(index);
+        let mut turn = None;
         for old in positions.clone().filter_map(|position| contents.directory.get(position)) {
+            turn = self.queues.leave(old);
             self.tails.replace(Tails::of(&**old), Tails::default());
         }
         let directory = contents.directory.splice(positions.clone(), sets.to_vec());
         self.catalog.put(Contents { directory, ..contents.clone() });
         for (set, position) in sets.iter().zip(positions.start..) {
-            self.admit(&(set.clone() as _), Place { index, position });
+            let turn = turn.filter(|_| set.run.is_some());
+            self.admit(&(set.clone() as _), Place { index, position }, turn);
         }
     }
 
-    /// A set that waits, unless it has been replaced.
-    fn locate(&self, waiting: &Waiting) -> Option<(Place, Arc<dyn UntypedSet>)> {
-        let set = waiting.set.upgrade()?;
-        Some((self.catalog.place_of(waiting.index, &*set)?, set))
+    fn place_of(&self, waiting: &Waiting) -> Option<Place> {
+        self.catalog.place_of(waiting.index, &*waiting.set.upgrade()?)
     }
 
-    /// The first set in `queue`. It may miss one behind many replaced sets.
-    pub fn front(&mut self, queue: Queue) -> Option<Place> {
-        for _ in 0..SKIPPED {
-            if let Some((place, _)) = self.locate(self.queues[queue as usize].front()?) {
-                return Some(place);
-            }
-            self.queues[queue as usize].pop_front();
-        }
-        None
+    /// The first set in `queue`.
+    pub fn front(&self, queue: Queue) -> Option<Place> {
+        self.place_of(self.queues.iter(queue).next()?.1)
+    }
+
+    /// How many sets wait in `queue`.
+    pub fn waiting(&self, queue: Queue) -> usize {
+        self.queues.iter(queue).len()
     }
 
     /// What may arrive while a tail is left to fill.
@@ -279,33 +278,20 @@ impl WorkingContents {
     fn is_filling(&self, set: &dyn UntypedSet, since: usize) -> bool {
         let tuning = &self.catalog.pager.tuning;
         let weights = tuning.step_weight / 8..tuning.set_weight;
-        !self.is_short_of_memory
+        !self.is_short_of_memory()
             && self.arrived - since < self.most_filling_weight()
             && set
                 .tail_size()
                 .is_some_and(|tail| tail.scattered == 0 && weights.contains(&tail.weight))
     }
 
-    /// As [`front`](Self::front) of the oldest sets, but for those that are filling. `Err` if only
-    /// such are left.
-    pub fn oldest_due(&mut self) -> Result<Option<Place>, Filling> {
-        let mut at = 0;
-        for _ in 0..SKIPPED {
-            let Some(waiting) = self.queues[Queue::Oldest as usize].get(at) else {
-                return if at == 0 { Ok(None) } else { Err(Filling) };
-            };
-            match self.locate(waiting) {
-                Some((_, set)) if at < MOST_FILLING && self.is_filling(&*set, waiting.since) => {
-                    at += 1
-                }
-                Some((place, _)) => return Ok(Some(place)),
-                None => drop(self.queues[Queue::Oldest as usize].remove(at)),
-            }
-        }
-        Ok(None)
-    }
-
-    pub fn is_idle(&self) -> bool {
-        self.queues.iter().all(VecDeque::is_empty)
+    /// As [`front`](Self::front) of the oldest sets, but for those that are filling.
+    pub fn oldest_due(&self) -> Option<Place> {
+        let is_filling = |(ticket, waiting): &(&Ticket, &Waiting)| {
+            waiting.set.upgrade().is_some_and(|set| self.is_filling(&*set, ticket.since))
+        };
+        let mut oldest = self.queues.iter(Queue::Oldest).enumerate();
+        let (_, (_, due)) = oldest.find(|(at, it)| *at == MOST_FILLING || !is_filling(it))?;
+        self.place_of(due)
     }
 }

@@ -33,6 +33,9 @@ pub(crate) struct Counters {
     pub checkpoints: Counter,
     pub merges: Counter,
     pub merged_entries: Counter,
+    pub flushes: Counter,
+    /// The bytes of memory that updates have added to the tails.
+    pub tail_growth: Counter,
     pub written_bytes: Counter,
     pub syncs: Counter,
 }

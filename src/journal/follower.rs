@@ -55,8 +55,8 @@ impl Follower {
     }
 
     /// Shows `read` what was recovered last.
-    pub fn with_recovered<T>(&self, read: impl FnOnce(&mut Recovered) -> T) -> T {
-        read(&mut self.state.lock().recovered)
+    pub fn with_recovered<T>(&self, read: impl FnOnce(&Recovered) -> T) -> T {
+        read(&self.state.lock().recovered)
     }
 
     /// Moves to the last acknowledged commit, and returns whether that is a new one.

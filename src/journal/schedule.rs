@@ -12,36 +12,53 @@ use crate::journal::log::LogWriter;
 pub(super) struct Checkpoints {
     pub slots: Slots,
     running: Option<Checkpoint>,
-    /// The retired pages and the log's bytes when the last one began.
-    began_at: (u64, u64),
+    /// When the last one began.
+    began_at: Marks,
+}
+
+/// Counts that only grow.
+#[derive(Clone, Copy, Default)]
+struct Marks {
+    retired_pages: u64,
+    logged_bytes: u64,
+    tail_bytes: u64,
 }
 
 impl Checkpoints {
     pub fn new(slots: Slots) -> Self {
-        Self { slots, running: None, began_at: (0, 0) }
+        Self { slots, running: None, began_at: Marks::default() }
     }
 }
 
 impl Journal {
-    fn marks(&self) -> (u64, u64) {
-        (self.pager.space.usage().retired, self.log.get().map_or(0, LogWriter::appended_bytes))
+    fn marks(&self) -> Marks {
+        Marks {
+            retired_pages: self.pager.space.usage().retired,
+            logged_bytes: self.log.get().map_or(0, LogWriter::appended_bytes),
+            tail_bytes: self.pager.counters.tail_growth.get(),
+        }
     }
 
-    /// Does one step of a checkpoint, if one is running or due, and returns whether it did. One is
-    /// due when it would free a 32nd of the file, so writing the directory costs each update little.
+    /// A checkpoint is due when it would free a 32nd of the file, so writing the directory costs each
+    /// update little; or before a recovery, which brings flushed tails back, would pass the memory cap.
+    fn is_due(&self, then: Marks, current: &SharedContents) -> bool {
+        let now = self.marks();
+        let live_bytes = current.published.load().totals().pages * PAGE_BYTES as u64;
+        // A checkpoint retires the last one's directory, which must not make the next one due.
+        let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
+        let worthwhile = (live_bytes / 32).max(self.pager.tuning.checkpoint_bytes).max(own_bytes);
+        let most_growth = || current.working.lock().most_tail_bytes as u64 / 3;
+        let growth = now.tail_bytes - then.tail_bytes;
+        (now.retired_pages - then.retired_pages) * PAGE_BYTES as u64 >= worthwhile
+            || now.logged_bytes - then.logged_bytes >= worthwhile / 2
+            || growth > own_bytes && growth > most_growth()
+    }
+
+    /// Does one step of a checkpoint, if one is running or due, and returns whether it did.
     pub fn step(&self, current: &SharedContents, sweep_credit: u64) -> Result<bool> {
         let checkpoints = &mut *self.checkpoints.lock();
         if checkpoints.running.is_none() {
-            let ((retired, logged), (retired_then, logged_then)) =
-                (self.marks(), checkpoints.began_at);
-            let live_bytes = current.published.load().totals().pages * PAGE_BYTES as u64;
-            // A checkpoint retires the last one's directory, which must not make the next one due.
-            let own_bytes = 4 * self.metadata_pages() * PAGE_BYTES as u64;
-            let worthwhile =
-                (live_bytes / 32).max(self.pager.tuning.checkpoint_bytes).max(own_bytes);
-            if (retired - retired_then) * (PAGE_BYTES as u64) < worthwhile
-                && logged - logged_then < worthwhile / 2
-            {
+            if !self.is_due(checkpoints.began_at, current) {
                 return Ok(false);
             }
             self.begin(checkpoints, current.catalog(), Purpose::Routine, sweep_credit);
@@ -70,7 +87,7 @@ impl Journal {
             // the commit that the checkpoint made.
             Err(_) if running.is_durable() => {}
             Err(error) => {
-                checkpoints.began_at = (0, 0);
+                checkpoints.began_at = Marks::default();
                 return Err(error);
             }
         }

@@ -1,27 +1,18 @@
 //! Closing: what is pending goes into the file, so that the one file is the whole index.
 
 use std::io;
-use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rotrie_format::bits::Word;
 use rotrie_format::header::SLOTS;
-use rotrie_format::{IndexId, Schema};
 
 use super::Writer;
 use super::stall::advise_salvage;
-use crate::base::error::{Doing, ErrorKind, Region, Result};
-use crate::base::rows::{Batch, Source, with_word};
-use crate::dictionary::{
-    Body, Catalog, Freezer, PASSES, Place, Queue, Set, UntypedContents, UntypedSet, WorkingContents,
-};
+use super::sweep::Goal;
+use crate::base::error::{Doing, ErrorKind, Result};
+use crate::dictionary::{Catalog, PASSES, Place, Queue, WorkingContents};
 use crate::file::locks;
 use crate::journal::{Journal, Purpose};
-use crate::trie::frozen::{Checked, Form};
 
-/// A set is merged, and not given a run, if its pending updates are this share of its body.
-const MERGE_SHARE: usize = 8;
 /// Closing moves sets down while more than this share of the file is free.
 const FREE_SHARE: u64 = 25;
 const LOWERING_ROUNDS: usize = 4;
@@ -60,7 +51,7 @@ impl Writer {
             self.credit.store(0, Relaxed);
             self.saved_credit.store(credit, Relaxed);
             self.spend_credit(journal)?;
-            self.freeze_tails(journal)?;
+            while self.settle_set(journal, Goal::Flush, |working| working.front(Queue::Tails))? {}
             journal.checkpoint(|| self.current.catalog(), Purpose::Close, self.unspent_credit())?;
             journal.remove_log()?;
         }
@@ -74,24 +65,25 @@ impl Writer {
     }
 
     /// Rebuilds the set that `pick` gives, and keeps the garbage within bounds.
-    fn merge(
+    fn settle_set(
         &self,
         journal: &Journal,
-        pick: impl FnOnce(&mut WorkingContents) -> Option<Place>,
+        goal: Goal,
+        pick: impl FnOnce(&WorkingContents) -> Option<Place>,
     ) -> Result<bool> {
-        let Some(spent) = self.rebuild(pick)? else { return Ok(false) };
-        self.saved_credit.store(self.unspent_credit().saturating_sub(spent as u64), Relaxed);
+        let merges = self.pager.counters.merges.get();
+        let Some(spent) = self.rebuild(goal, pick)? else { return Ok(false) };
+        if self.pager.counters.merges.get() > merges {
+            self.saved_credit.store(self.unspent_credit().saturating_sub(spent as u64), Relaxed);
+        }
         while journal.step(&self.current, self.unspent_credit())? {}
         Ok(true)
     }
 
     /// Merges whole sets while the credit covers them, so that short-lived writers make progress.
     fn spend_credit(&self, journal: &Journal) -> Result<()> {
-        let affordable = |working: &mut WorkingContents| {
-            let mut place = None;
-            while place.is_none() && !working.is_idle() {
-                place = working.front(Queue::Oldest).or_else(|| working.front(Queue::Hot));
-            }
+        let affordable = |working: &WorkingContents| {
+            let place = working.front(Queue::Oldest);
             let Some(set) = place.and_then(|place| working.catalog.set_at(place)) else {
                 self.saved_credit.store(0, Relaxed);
                 return None;
@@ -101,67 +93,11 @@ impl Writer {
         };
         let sets = self.current.catalog().totals().sets;
         for _ in 0..sets {
-            if !self.merge(journal, affordable)? {
+            if !self.settle_set(journal, Goal::Merge, affordable)? {
                 break;
             }
         }
         Ok(())
-    }
-
-    fn freeze_tails(&self, journal: &Journal) -> Result<()> {
-        fn freeze<W: Word>(writer: &Writer, journal: &Journal, index: IndexId) -> Result<()> {
-            writer.freeze_tails_of::<W>(journal, index)
-        }
-        let described = |(_, of): (_, &Arc<dyn UntypedContents>)| (of.index(), of.shape().schema);
-        let indexes: Vec<_> = self.current.catalog().indexes().map(described).collect();
-        indexes
-            .into_iter()
-            .try_for_each(|(index, schema)| with_word!(schema, freeze(self, journal, index)))
-    }
-
-    fn freeze_tails_of<W: Word>(&self, journal: &Journal, index: IndexId) -> Result<()> {
-        let schema = self.current.catalog().typed::<W>(index).schema();
-        for position in 0.. {
-            let set = self.current.catalog().typed::<W>(index).directory.get(position).cloned();
-            let Some(set) = set else { break };
-            if set.tail().is_none() {
-                continue;
-            }
-            let small = self.pager.tuning.set_weight / 64;
-            if set.pending_weight() * MERGE_SHARE + small >= set.body_weight() {
-                drop(set);
-                self.merge(journal, |_| Some(Place { index, position }))?;
-                continue;
-            }
-            let mut frozen = Set::new(set.fence.clone(), set.body.clone());
-            frozen.run = Some(Box::new(self.freeze_run(&set, schema)?));
-            let working = &mut *self.current.working.lock();
-            working.install(index, position..position + 1, &[Arc::new(frozen)]);
-            self.current.publish(working);
-        }
-        Ok(())
-    }
-
-    fn freeze_run<W: Word>(&self, set: &Set<W>, schema: Schema) -> Result<Body> {
-        let mut updates = set.updates(schema, set.tail_slots());
-        let mut rows = Batch::new(schema);
-        while updates.fill(&mut rows, self.pager.tuning.step_weight)? {}
-        if let Some(old) = set.run.as_ref().filter(|_| !rows.ascends_from(0)) {
-            return Err(old.damage(Region::Storage, 0, "the run's rows are out of order"));
-        }
-        // A tombstone's value means nothing, and should not widen the column.
-        let live_value = rows.live.iter().position(|&is_live| is_live).map(|at| rows.values[at]);
-        if let Some(value) = live_value.filter(|_| schema.is_plain()) {
-            let columns = rows.values.iter_mut().zip(&rows.live);
-            columns.filter(|(_, is_live)| !**is_live).for_each(|(unused, _)| *unused = value);
-        }
-        let (mut freezer, many_sets) =
-            (Freezer::new(&rows, rows.len(), Form::Run), self.current.catalog().many_sets);
-        loop {
-            if let ControlFlow::Break(run) = freezer.step(&rows, &self.pager, &many_sets)? {
-                return Ok(run);
-            }
-        }
     }
 
     /// Moves the highest sets into holes, writing about as much again as this handle has.

@@ -42,18 +42,23 @@ impl Turn {
         }
         // If the sweep fails from here on, the tails take the rest all the same.
         let most_tail_bytes = self.shares(entries).tails();
-        let (mut credit, mut counts) = (0, SmallVec::<[_; 4]>::new());
+        let mut working = self.current.working.lock();
+        working.most_tail_bytes = most_tail_bytes;
+        // What a recovery or a lower cap has left above the share goes gradually.
+        let limit_bytes = most_tail_bytes.max(working.all_tails().bytes);
+        drop(working);
+        let (mut credit, mut weight, mut counts) = (0, 0, SmallVec::<[_; 4]>::new());
         for section in log::decode_record(commit.seq, record).expect(OWN_RECORD).1.flatten() {
             let shape = self.current.working.lock().catalog.get(section.index).map(|of| of.shape());
             let schema = shape.expect(OWN_RECORD).schema;
-            credit += with_word!(schema, drain(self, section, schema, commit, most_tail_bytes));
+            credit += with_word!(schema, drain(self, section, schema, commit, &mut weight));
             counts.push((section.index, section.entries));
         }
         let mut working = self.current.working.lock();
         working.end_commit(commit, &counts);
         needs.into_iter().for_each(|needs| working.withhold(needs));
         self.current.publish(&working);
-        let is_within_cap = working.all_tails().bytes <= most_tail_bytes;
+        let is_within_cap = working.all_tails().bytes <= limit_bytes;
         drop(working);
         // Even a commit without updates adds to the log, and so must pay towards a checkpoint.
         credit += self.earn(Arrived { calm: ROW_WEIGHT / 4, ..Arrived::default() }, None);
@@ -65,7 +70,7 @@ impl Turn {
         }
         self.pager.counters.commits.add(1);
         self.pay(credit);
-        self.keep_to_cap(most_tail_bytes);
+        self.keep_to_cap(weight, limit_bytes);
         Ok(())
     }
 
@@ -78,13 +83,13 @@ impl Turn {
     }
 }
 
-/// Puts the updates of `section` into the tails, and returns the credit that they earn.
+/// Puts the updates of `section` into the tails, adds to `weight`, and returns the credit that they earn.
 fn drain<W: Word>(
     writer: &Writer,
     section: Section<'_>,
     schema: Schema,
     commit: Commit,
-    most_tail_bytes: usize,
+    weight: &mut usize,
 ) -> usize {
     let mut updates = section.updates(schema).flatten().map(|(row, is_live)| (row.cast(), is_live));
     let mut credit = 0;
@@ -98,9 +103,9 @@ fn drain<W: Word>(
         working.make_room_for(section.index, &chunk);
         let arrived = working.apply(section.index, &chunk, commit.seq);
         let tails = working.all_tails();
-        working.is_short_of_memory = tails.bytes > most_tail_bytes / 4 * 3;
-        let pending = working.is_short_of_memory.then_some(tails.weight);
+        let pending = (tails.bytes > working.most_tail_bytes / 2).then_some(tails.weight);
         drop(working);
+        *weight += arrived.calm + arrived.hot + arrived.full;
         credit += writer.earn(arrived, pending);
     }
 }
@@ -128,7 +133,9 @@ impl Writer {
 
     /// The caller has dropped what it built and did not commit, whose pages go back at once.
     pub fn resume_sweep(&self) {
-        self.sweep.lock().is_paused = false;
+        let mut sweep = self.sweep.lock();
+        (sweep.is_paused, sweep.rewrite) = (false, SpareRewrite::default());
+        drop(sweep);
         if let Some(file) = self.pager.file.as_ref().filter(|_| self.pager.check_poison().is_ok()) {
             self.pager.space.exact_usage();
             // The next checkpoint tries again.

@@ -7,7 +7,7 @@ use super::stall::advise_salvage;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::rows::OwnedRow;
 use crate::dictionary::{Place, WorkingContents};
-use crate::writer::sweep::top_page;
+use crate::writer::sweep::{Goal, top_page};
 
 /// The most sets that one step rebuilds.
 const STEP_SETS: usize = 64;
@@ -61,7 +61,7 @@ impl Writer {
             Stage::Merge(mut from) => {
                 for _ in (0..STEP_SETS).take_while(|_| has_room()) {
                     let mut next = None;
-                    self.rebuild(|working| {
+                    self.rebuild(Goal::Merge, |working| {
                         next_to_merge(working, &from).map(|(place, after)| {
                             next = after;
                             place
@@ -109,7 +109,7 @@ fn next_to_merge(
     working: &WorkingContents,
     (from, fence): &Onward,
 ) -> Option<(Place, Option<Onward>)> {
-    working.catalog.from_id(*from).find_map(|contents| {
+    working.catalog.onward_from(*from).find_map(|contents| {
         let index = contents.index();
         let start = if index == *from { contents.position_for(fence.row()) } else { 0 };
         let has_work = |&place: &Place| {

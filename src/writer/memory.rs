@@ -1,18 +1,24 @@
 //! How one memory cap is shared out.
 
-use crate::base::tuning::Tuning;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::Writer;
+use crate::base::tuning::{ROW_WEIGHT, Tuning};
 
 /// The least cap that a writer can keep to.
 pub(crate) const LEAST_CAP_BYTES: usize = 8 << 20;
 const DEFAULT_BASE_BYTES: usize = 16 << 20;
-const DEFAULT_BYTES_PER_ENTRY: usize = 4;
+/// The default cap has a byte for this much weight: four for an entry of integers.
+const DEFAULT_WEIGHT_PER_BYTE: usize = 8;
 /// The sweep's staged rows and the body that it freezes, and the log's buffers.
 const FIXED_BYTES: usize = 9 << 19;
+/// A backup stages and freezes as the sweep does.
+const BACKUP_BYTES: usize = FIXED_BYTES;
 /// A set's place in the directory, in the queues and in a checkpoint.
 const SET_BYTES: usize = 1 << 10;
 
 /// What a set's first updates take: a filter, a chunk of slots and the first pages of a skeleton.
-const NEW_TAIL_BYTES: usize = 7 << 10;
+const NEW_TAIL_BYTES: usize = 3 << 10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Shares {
@@ -20,20 +26,42 @@ pub(crate) struct Shares {
     /// What the tails and a transaction share.
     shared: usize,
     buffer_override: Option<usize>,
+    tails_override: Option<usize>,
+}
+
+/// Holds a part of the cap for a backup's buffers.
+pub(crate) struct Loan<'a>(&'a AtomicUsize);
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(BACKUP_BYTES, Relaxed);
+    }
+}
+
+impl Writer {
+    /// The cap's shares for a file of `entries`.
+    pub fn shares(&self, entries: u64) -> Shares {
+        let totals = self.current.published.load().totals();
+        let weight = (entries as usize).saturating_mul(ROW_WEIGHT).max(totals.weight as usize);
+        let cap = self.memory_cap.unwrap_or(DEFAULT_BASE_BYTES + weight / DEFAULT_WEIGHT_PER_BYTE);
+        // The directory is in memory whatever the cap.
+        let needed = FIXED_BYTES + totals.sets * SET_BYTES;
+        let cap = cap.max(needed + LEAST_CAP_BYTES / 4);
+        let shared = (cap - needed).saturating_sub(self.lent_bytes.load(Relaxed));
+        let Tuning { buffer_bytes: buffer_override, tail_bytes: tails_override, .. } =
+            self.pager.tuning;
+        Shares { cap, shared: shared.max(LEAST_CAP_BYTES / 8), buffer_override, tails_override }
+    }
+
+    pub fn lend_to_backup(&self) -> Loan<'_> {
+        self.lent_bytes.fetch_add(BACKUP_BYTES, Relaxed);
+        Loan(&self.lent_bytes)
+    }
 }
 
 impl Shares {
-    pub fn new(cap: Option<usize>, entries: u64, sets: usize, tuning: &Tuning) -> Self {
-        let by_size = (entries as usize).saturating_mul(DEFAULT_BYTES_PER_ENTRY);
-        let cap = cap.unwrap_or(by_size.saturating_add(DEFAULT_BASE_BYTES));
-        // The directory is in memory whatever the cap.
-        let needed = FIXED_BYTES + sets * SET_BYTES;
-        let cap = cap.max(needed + LEAST_CAP_BYTES / 4);
-        Self { cap, shared: cap - needed, buffer_override: tuning.buffer_bytes }
-    }
-
     pub fn tails(self) -> usize {
-        self.shared / 5 * 3
+        self.tails_override.unwrap_or(self.shared / 5 * 3)
     }
 
     /// The largest buffer that is committed through the log. Its record needs up to as much again.

@@ -17,7 +17,7 @@ mod transaction;
 mod upgrade;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64};
+use std::sync::atomic::{AtomicI64, AtomicU64, AtomicUsize};
 
 pub(crate) use memory::LEAST_CAP_BYTES;
 use memory::Shares;
@@ -51,6 +51,8 @@ pub(crate) struct Writer {
     /// `None` for an index in memory.
     pub journal: Option<Journal>,
     memory_cap: Option<usize>,
+    /// The part of it that backups hold.
+    lent_bytes: AtomicUsize,
     /// The weight that updates have paid for and the sweep has yet to handle.
     credit: AtomicI64,
     /// Credit from earlier writers, which is spent gradually.
@@ -75,17 +77,12 @@ impl Writer {
             pager,
             journal,
             memory_cap: settings.memory_cap,
+            lent_bytes: 0.into(),
             credit: 0.into(),
             saved_credit: saved_credit.into(),
             stall: Mutex::default(),
             helper: (settings.driver == SweepDriver::Thread).then(Default::default),
             compaction: Mutex::default(),
         }
-    }
-
-    /// The cap's shares for a file of `entries`.
-    pub fn shares(&self, entries: u64) -> Shares {
-        let sets = self.current.published.load().totals().sets;
-        Shares::new(self.memory_cap, entries, sets, &self.pager.tuning)
     }
 }

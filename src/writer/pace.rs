@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::Writer;
 use super::reclaim::Shortening;
+use super::sweep::{Goal, Stepped};
 use crate::base::error::Result;
 use crate::base::guest::{Condvar, Mutex};
 use crate::base::tuning::ROW_WEIGHT;
-use crate::dictionary::{Arrived, PASSES};
+use crate::dictionary::{Arrived, PASSES, Queue};
 
 /// An update pays for merging this many times its own weight.
 const RATE: usize = 16;
@@ -43,7 +44,7 @@ pub(super) fn earned(weight: usize) -> usize {
 #[derive(Default)]
 pub(super) struct Signal {
     is_stopping: AtomicBool,
-    /// Whether pages may have been freed since the helper last looked at the file's length.
+    /// Whether there may be unpaid work: tails to flush, or a file to shorten.
     is_invited: AtomicBool,
     lock: Mutex<()>,
     wake: Condvar,
@@ -53,6 +54,11 @@ impl Signal {
     fn notify(&self) {
         drop(self.lock.lock());
         self.wake.notify_one();
+    }
+
+    fn invite(&self) {
+        self.is_invited.store(true, Relaxed);
+        self.notify();
     }
 
     pub fn stop(&self) {
@@ -71,39 +77,39 @@ impl Writer {
 
     /// One step, of a checkpoint if allowed and due, else of the sweep. Returns the weight that it
     /// handled, or `None` if nothing can be done.
-    fn step(&self, may_checkpoint: bool) -> Option<usize> {
+    fn step(&self, goal: Goal, may_checkpoint: bool) -> Option<usize> {
         if self.stall.lock().is_some() {
             return None;
         }
         let stepped = self
-            .try_step(may_checkpoint)
+            .try_step(goal, may_checkpoint)
             .inspect_err(|error| *self.stall.lock() = Some(error.clone()));
-        match stepped.ok().flatten() {
-            Some(weight) => {
-                self.credit.fetch_sub(weight as i64, Relaxed);
-                Some(weight)
+        let stepped = stepped.ok().flatten();
+        match stepped {
+            Some(Stepped { weight, is_charged: true }) => {
+                _ = self.credit.fetch_sub(weight as i64, Relaxed)
             }
-            None => {
-                self.credit.fetch_min(0, Relaxed);
-                None
-            }
+            None if goal == Goal::Merge => _ = self.credit.fetch_min(0, Relaxed),
+            _ => {}
         }
+        stepped.map(|stepped| stepped.weight)
     }
 
-    fn try_step(&self, may_checkpoint: bool) -> Result<Option<usize>> {
+    fn try_step(&self, goal: Goal, may_checkpoint: bool) -> Result<Option<Stepped>> {
         if let Some(journal) = self.journal.as_ref().filter(|_| may_checkpoint)
             && journal.step(&self.current, self.unspent_credit())?
         {
-            return Ok(Some(CHECKPOINT_STEP_WEIGHT.min(self.pager.tuning.step_weight)));
+            let weight = CHECKPOINT_STEP_WEIGHT.min(self.pager.tuning.step_weight);
+            return Ok(Some(Stepped { weight, is_charged: goal == Goal::Merge }));
         }
-        self.sweep.lock().step(&self.current)
+        self.sweep.lock().step(&self.current, goal)
     }
 
     /// The writer does up to `weight` of work, while the credit is above `floor`.
     fn work_off(&self, weight: usize, floor: i64) {
         let mut done = 0;
         while done < weight && self.credit.load(Relaxed) > floor {
-            let Some(weight) = self.step(self.helper.is_none()) else { break };
+            let Some(weight) = self.step(Goal::Merge, self.helper.is_none()) else { break };
             done += weight;
         }
     }
@@ -113,15 +119,14 @@ impl Writer {
     }
 
     /// Credits updates that have entered the tails, and does at once the work that cannot wait.
-    /// Returns the credit. `pending` is the weight of all the tails, if they are near the memory cap.
+    /// Returns the credit. `pending` is the weight of all the tails, if the memory cap may bind.
     pub(super) fn earn(&self, arrived: Arrived, pending: Option<usize>) -> usize {
         let Arrived { calm, hot, full } = arrived;
         let mut credit = earned(calm + hot * HOT_FACTOR + full * FULL_FACTOR);
         if let Some(pending) = pending {
-            // At this rate a pass ends before half as much as is pending has come again.
+            // Runs are then as long as makes rewriting them cost what merging does.
             let all = self.current.published.load().totals().weight as usize;
-            credit =
-                credit.max((calm + hot + full) * PASSES * (all / pending.max(1)).max(2 * RATE));
+            credit = credit.max((calm + hot + full) * PASSES * (all / 4 / pending.max(1)).isqrt());
         }
         let repaid = (credit as u64).min(self.saved_credit.load(Relaxed));
         self.saved_credit.fetch_sub(repaid, Relaxed);
@@ -135,10 +140,26 @@ impl Writer {
         credit
     }
 
-    /// Brings the tails back within their share, after the commit that took them past it.
-    pub(super) fn keep_to_cap(&self, most_tail_bytes: usize) {
-        while self.tail_bytes() > most_tail_bytes && self.step(self.helper.is_none()).is_some() {
-            self.credit.fetch_max(0, Relaxed);
+    /// Has the oldest tails flushed while memory is short, after a commit of `weight`. The writer
+    /// does a bounded share, unless the tails would otherwise keep more than `limit_bytes`.
+    pub(super) fn keep_to_cap(&self, weight: usize, limit_bytes: usize) {
+        let working = self.current.working.lock();
+        if !working.is_short_of_memory() {
+            return;
+        }
+        let (tails, most) = (working.all_tails(), working.most_tail_bytes);
+        // Twice what it takes to flush every tail in the time that they took to come.
+        let runs = working.catalog.totals().weight as usize / RATE;
+        let jobs = working.waiting(Queue::Tails) * self.pager.tuning.least_job_weight();
+        let mut share = weight * PASSES * (RATE + (runs + jobs) / tails.weight.max(1));
+        drop(working);
+        let target = self.helper.as_ref().map_or(most / 4 * 3, |signal| {
+            signal.invite();
+            most / 8 * 7
+        });
+        while self.tail_bytes() > if share > 0 { target } else { limit_bytes } {
+            let Some(done) = self.step(Goal::Flush, self.helper.is_none()) else { break };
+            share = share.saturating_sub(done);
         }
     }
 
@@ -170,8 +191,7 @@ impl Writer {
     pub(super) fn invite_tidying(&self) {
         // A thread's first allocation can reserve 64 MiB of addresses, so it is not woken in vain.
         if let Some(signal) = self.helper.as_ref().filter(|_| self.excess_pages().is_some()) {
-            signal.is_invited.store(true, Relaxed);
-            signal.notify();
+            signal.invite();
         }
     }
 
@@ -198,11 +218,20 @@ impl Writer {
             } else {
                 patience = Some(QUIET);
             }
-            while !is_stopping() && self.credit.load(Relaxed) > 0 {
-                if self.step(true).is_none() {
-                    self.credit.fetch_min(0, Relaxed);
-                }
-            }
+            while !is_stopping() && self.help_once() {}
         }
+    }
+
+    /// Returns whether there was a step to do.
+    fn help_once(&self) -> bool {
+        let is_short = self.current.working.lock().is_short_of_memory();
+        if is_short && self.step(Goal::Flush, true).is_some() {
+            return true;
+        }
+        let has_stepped = self.credit.load(Relaxed) > 0 && self.step(Goal::Merge, true).is_some();
+        if !has_stepped {
+            self.credit.fetch_min(0, Relaxed);
+        }
+        has_stepped
     }
 }

@@ -4,7 +4,7 @@ use super::Writer;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::dictionary::{Place, SetOf, WorkingContents};
 use crate::journal::Purpose;
-use crate::writer::sweep::{loose_pages, top_page, would_move_down};
+use crate::writer::sweep::{Goal, loose_pages, top_page, would_move_down};
 
 /// The sets that one step of shortening moves.
 const STEP_SETS: usize = 64;
@@ -64,18 +64,20 @@ impl Writer {
     /// Rebuilds the set that `pick` gives. Commits get their turn at the sweep between two sets.
     pub(super) fn rebuild(
         &self,
-        pick: impl FnOnce(&mut WorkingContents) -> Option<Place>,
+        goal: Goal,
+        pick: impl FnOnce(&WorkingContents) -> Option<Place>,
     ) -> Result<Option<usize>> {
         let mut sweep = self.sweep.lock();
         if sweep.is_paused {
             let problem = "a load or a large transaction is under way";
             return Err(Error::at(ErrorKind::Busy, self.pager.path(), problem));
         }
-        sweep.rebuild(&self.current, pick)
+        sweep.rebuild(&self.current, goal, pick)
     }
 
     pub(super) fn rebuild_set(&self, of: SetOf) -> Result<()> {
-        self.rebuild(move |working| working.catalog.place_of(of.index, &*of.set)).map(drop)
+        self.rebuild(Goal::Merge, move |working| working.catalog.place_of(of.index, &*of.set))
+            .map(drop)
     }
 
     /// The current sets, from the lowest in the file to the highest.

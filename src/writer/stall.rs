@@ -1,6 +1,7 @@
 //! What a writer does once the sweep has failed: it refuses updates until the sweep gets past that.
 
 use super::Writer;
+use super::sweep::Goal;
 use crate::base::error::{Error, ErrorKind, Result};
 
 impl Writer {
@@ -28,7 +29,7 @@ impl Writer {
             while journal.step(&self.current, self.unspent_credit())? {}
         }
         let mut sweep = self.sweep.lock();
-        sweep.step(&self.current)?;
+        sweep.step(&self.current, Goal::Merge)?;
         sweep.finish(&self.current).map(drop)
     }
 }

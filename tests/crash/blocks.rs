@@ -130,3 +130,17 @@ fn forged_blocks_cause_no_panic() {
     }
     assert!(outcomes.iter().all(|&count| count > 500), "refused, believed: {outcomes:?}");
 }
+
+#[test]
+fn a_filter_that_lacks_a_key_is_found() {
+    let recipe = Recipe { ending: Ending::Pending, ..closed(3, Shape::Offsets, 240) };
+    let mut file = recipe.build(12).file;
+    let run = bodies_of(&file).into_iter().find(|body| body.layout.has_filter).unwrap();
+    let skeleton = &mut file[run.first.offset() as usize..];
+    skeleton[run.layout.filter_at()..run.layout.skeleton_bytes()].fill(0);
+    seal_file(&mut file).unwrap();
+    let (_folder, path) = crate::files::scratch();
+    std::fs::write(&path, file).unwrap();
+    let found = rotrie::check(&path).unwrap();
+    assert!(found.iter().any(|it| it.to_string().contains("does not lead to row 0")), "{found:?}");
+}

@@ -50,6 +50,8 @@ fn of_version_2() -> Vec<(PathBuf, Recipe)> {
         (8, Shape::Sentinels, Ending::Crashed),
         (9, Shape::Tenants, Ending::Closed),
         (12, Shape::Tenants, Ending::Closed),
+        (3, Shape::Offsets, Ending::Pending),
+        (4, Shape::Tenants, Ending::Pending),
     ];
     let schemas = [&SCHEMAS[..], &typed::schemas()].concat();
     let golden = |(schema, shape, ending): (usize, _, _)| {
@@ -147,7 +149,9 @@ fn the_specification_is_enough_to_read_each() {
     for (path, shop) in databases() {
         assert!(load(&path).by_specification(&mut seen) == shop.state(shop.commits()), "{shop:?}");
     }
-    for wanted in [Encoding::Nodes, Encoding::Section, Encoding::SectionOfDroppedIndex] {
+    for wanted in
+        [Encoding::Nodes, Encoding::Section, Encoding::SectionOfDroppedIndex, Encoding::Filter]
+    {
         assert!(seen.contains(&wanted), "no golden file has {wanted:?}");
     }
     assert_eq!(missing_of_blocks(&seen), []);

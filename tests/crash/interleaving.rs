@@ -47,7 +47,7 @@ fn number(position: Option<u64>) -> usize {
 
 impl Life {
     fn options(&self) -> Options {
-        self.disk.options(self.set_entries).sweep(SweepDriver::Thread)
+        self.disk.options_short_of_memory(self.set_entries).sweep(SweepDriver::Thread)
     }
 
     fn take_crash_point(&self) {

@@ -33,9 +33,18 @@ fn every_crash_leaves_one_acknowledged_commit() {
     }
     println!("before seed {seed}: {tally:?}");
     let Tally { failed_calls, deaths, splits, joins, shrinks, recycled_logs, .. } = tally;
-    let Tally { wide_commits, lost_names, .. } = tally;
-    let events =
-        [failed_calls, deaths, splits, joins, shrinks, recycled_logs, wide_commits, lost_names];
+    let Tally { wide_commits, lost_names, flushes, .. } = tally;
+    let events = [
+        failed_calls,
+        deaths,
+        splits,
+        joins,
+        shrinks,
+        recycled_logs,
+        wide_commits,
+        lost_names,
+        flushes,
+    ];
     assert!(points < 10_000 || !events.contains(&0), "some event never happened");
     let missing = missing_of_blocks(&tally.encodings);
     assert!(points < 10_000 || missing.is_empty(), "no block had {missing:?}");

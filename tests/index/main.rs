@@ -10,6 +10,7 @@ mod growth;
 mod hostile_keys;
 mod interface;
 mod many_indexes;
+mod memory;
 mod model;
 mod packing;
 mod space;

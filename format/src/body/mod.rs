@@ -10,6 +10,7 @@ pub use table::{MAX_NUMBERED_VALUES, START_BYTES, Table};
 
 use crate::bits::{SLACK_BYTES, Word};
 use crate::fields::require;
+use crate::filter::ROWS_PER_CELL;
 use crate::schema::word_fits;
 use crate::{Malformed, PAGE_BYTES, Schema, pages_for};
 
@@ -40,6 +41,8 @@ pub struct Layout {
     pub value_bits: u8,
     /// Whether this is a pending run, whose rows may be tombstones.
     pub is_run: bool,
+    /// Whether this is a run whose skeleton region ends with a filter.
+    pub has_filter: bool,
     /// How many blocks hold the rows, or zero if those are flat.
     pub blocks: u16,
     /// How many distinct values the blocks store by number, or zero.
@@ -145,13 +148,25 @@ impl Layout {
         self.nodes_at() + usize::from(self.nodes) * 4
     }
 
+    /// Where the filter starts.
+    #[must_use]
+    pub fn filter_at(&self) -> usize {
+        self.bins_at() + FANOUT * usize::from(self.group_bins) * BIN_BYTES
+    }
+
+    /// How many 64-bit cells the filter has.
+    #[must_use]
+    pub fn filter_cells(&self) -> usize {
+        if self.has_filter { usize::from(self.rows).div_ceil(ROWS_PER_CELL) } else { 0 }
+    }
+
     /// The skeleton region's size, without padding.
     #[must_use]
     pub fn skeleton_bytes(&self) -> usize {
         if self.has_blocks() {
             return self.fences_at() + self.of_fences().storage_bytes();
         }
-        self.bins_at() + FANOUT * usize::from(self.group_bins) * BIN_BYTES
+        self.filter_at() + self.filter_cells() * 8
     }
 
     /// The skeleton region's pages.
@@ -179,6 +194,7 @@ impl Layout {
         require(suffix_fits && self.value_bits <= 64, "a body's rows are too wide")?;
         require(schema.has_bytes() || self.heap_bytes == 0, "integer rows have bytes")?;
         require(self.group_bins <= self.nodes, "a body has more bins than its nodes can use")?;
+        require(self.is_run || !self.has_filter, "a body has a filter")?;
         let is_plain_body = !self.is_run && self.nodes == 0;
         require(!self.has_blocks() || is_plain_body, "a run or a body with nodes has blocks")?;
         require(

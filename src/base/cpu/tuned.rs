@@ -23,11 +23,6 @@ impl Vectors {
     pub fn has_avx512(self) -> bool {
         self.0 >= AVX512
     }
-
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        Self(self.0.min(other.0))
-    }
 }
 
 /// Calls `work`, which should be `#[inline(always)]`, compiled for the best that the processor has.

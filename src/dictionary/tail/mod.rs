@@ -7,10 +7,11 @@ mod storage_array;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use rotrie_format::bits::Word;
+use rotrie_format::filter::Digest;
 use rotrie_format::{Row, Schema, Seq};
 use smallvec::SmallVec;
 
-use filter::Filter;
+use filter::{Filter, SMALL_KEYS};
 pub(crate) use order::TailSource;
 use order::{ORDER_BYTES, Order};
 use storage_array::StorageArray;
@@ -122,10 +123,15 @@ impl<W: Word> Tail<W> {
 
     pub fn append(&self, row: Row<'_, W>, live: bool, seq: Seq) {
         steps::count(1);
-        let may_be_held = self.may_hold_key(row);
-        self.filter.insert(self.filtered(row));
+        let digest = Digest::of(row, self.schema);
+        let may_be_held = self.may_hold(digest);
+        self.filter.insert(digest);
         let Parts { slots, skeleton, greatest_word } = &mut *self.parts.write();
         let slot = slots.push(row, live, seq);
+        if slot == SMALL_KEYS {
+            steps::count(slot as usize / 4);
+            self.filter.grow((0..=slot).map(|slot| Digest::of(slots.row(slot), self.schema)));
+        }
         *greatest_word = row.word.max(*greatest_word);
         let ascends = || slot == 0 || slots.row(slot - 1).compare(row, self.schema).is_lt();
         if self.scattered() == 0 && self.weight() < self.most_ascending && ascends() {
@@ -141,8 +147,8 @@ impl<W: Word> Tail<W> {
         let order_bytes = (slot as usize + 1) * ORDER_BYTES;
         self.len.store(slot + 1, Relaxed);
         self.weight.store(self.weight() + ROW_WEIGHT + row.bytes.len(), Relaxed);
-        self.bytes
-            .store(size_of::<Self>() + slots.bytes() + skeleton.bytes() + order_bytes, Relaxed);
+        let parts_bytes = self.filter.bytes() + slots.bytes() + skeleton.bytes() + order_bytes;
+        self.bytes.store(size_of::<Self>() + parts_bytes, Relaxed);
         self.oldest.store(self.oldest().min(seq).0, Relaxed);
     }
 
@@ -150,7 +156,7 @@ impl<W: Word> Tail<W> {
     /// is the one writer, so no other waits between two read locks on one tail.
     pub fn prefetch_appends<'a>(appends: impl Iterator<Item = (&'a Self, Row<'a, W>)> + Clone) {
         for (tail, row) in appends.clone() {
-            tail.filter.prefetch(tail.filtered(row));
+            tail.filter.prefetch(Digest::of(row, tail.schema));
             prefetch_whole(&tail.parts);
             prefetch(&tail.len);
         }
@@ -165,34 +171,14 @@ impl<W: Word> Tail<W> {
     }
 
     #[inline(always)]
-    pub fn prefetch_filter(&self, word: W) {
-        self.filter.prefetch(word);
+    pub fn prefetch_filter(&self, digest: Digest) {
+        self.filter.prefetch(digest);
     }
 
-    /// What the filter knows a key by. Byte keys that are in order often share their word.
+    /// False if no row here has this key.
     #[inline(always)]
-    fn filtered(&self, row: Row<'_, W>) -> W {
-        if row.bytes.len() <= 8 {
-            return row.word;
-        }
-        let (chunks, rest) = row.split(self.schema).0.get(8..).unwrap_or_default().as_chunks();
-        let mix = |mixed: u64, chunk: u64| {
-            (mixed ^ chunk).wrapping_mul(0xbf58_476d_1ce5_e4b9).rotate_left(29)
-        };
-        let mixed = chunks.iter().map(|&chunk| u64::from_le_bytes(chunk)).fold(0, mix);
-        row.word ^ mix(mixed, Row::word_of_ordered(rest)).into()
-    }
-
-    /// False if no row here has the key of `probe`.
-    #[inline(always)]
-    pub fn may_hold_key(&self, probe: Row<'_, W>) -> bool {
-        self.filter.may_hold(self.filtered(probe))
-    }
-
-    /// False if no row here has this integer key.
-    #[inline(always)]
-    pub fn may_hold(&self, word: W) -> bool {
-        self.filter.may_hold(word)
+    pub fn may_hold(&self, digest: Digest) -> bool {
+        self.filter.may_hold(digest)
     }
 
     /// Shows `read` the newest version of `probe` as of commit `seq`, and whether it is live.

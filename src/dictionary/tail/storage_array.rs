@@ -5,7 +5,7 @@ use rotrie_format::{Row, Seq};
 
 use crate::base::cpu::prefetch;
 
-const CHUNK_SLOTS: usize = 64;
+const CHUNK_SLOTS: usize = 32;
 const NO_SLOT: u32 = u32::MAX;
 
 struct Slot<W> {
@@ -43,11 +43,20 @@ impl<W: Word> StorageArray<W> {
         self.bytes + self.chunks.capacity() * size_of::<Chunk<W>>()
     }
 
+    fn begin_chunk(&mut self) {
+        if let Some(Chunk { heap, .. }) = self.chunks.last_mut() {
+            self.bytes -= heap.capacity();
+            heap.shrink_to_fit();
+            self.bytes += heap.capacity();
+        }
+        self.chunks.push(Chunk { slots: Vec::with_capacity(CHUNK_SLOTS), heap: Vec::new() });
+        self.bytes += CHUNK_SLOTS * size_of::<Slot<W>>();
+    }
+
     #[inline]
     pub fn push(&mut self, row: Row<'_, W>, live: bool, seq: Seq) -> u32 {
         if (self.len as usize).is_multiple_of(CHUNK_SLOTS) {
-            self.chunks.push(Chunk { slots: Vec::with_capacity(CHUNK_SLOTS), heap: Vec::new() });
-            self.bytes += CHUNK_SLOTS * size_of::<Slot<W>>();
+            self.begin_chunk();
         }
         let Chunk { slots, heap } = &mut self.chunks[self.len as usize / CHUNK_SLOTS];
         if !row.bytes.is_empty() {

@@ -103,7 +103,7 @@ impl Paged for WordProxies {
 /// odd one.
 pub(crate) struct ShortProxies {
     narrow: Arena<ShortNode<1>, 16>,
-    wide: Arena<(ShortNode<{ PROXY_CAPACITY / 8 }>, Evaluation), 8>,
+    wide: Arena<(ShortNode<{ PROXY_CAPACITY / 8 }>, Evaluation), 4>,
     /// Narrow nodes that were left behind. Each holds the next one's number under key 0.
     vacant: Option<u32>,
 }
@@ -135,7 +135,9 @@ impl Proxies for ShortProxies {
 
     fn new(capacity: usize) -> Self {
         // Reduced keys are spread evenly, and then fewer than one in four opens a proxy.
-        let (narrow, wide) = (Arena::new(capacity / 4), Arena::new(capacity / SETTLED_LEN));
+        // Most tables of the first size stay nearly empty, and their short lists are quick to copy.
+        let planned = if capacity > 4096 { capacity } else { 0 };
+        let (narrow, wide) = (Arena::new(planned / 4), Arena::new(planned / SETTLED_LEN));
         Self { narrow, wide, vacant: None }
     }
 

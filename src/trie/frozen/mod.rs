@@ -74,17 +74,24 @@ pub(crate) struct Frozen<B, G> {
     bytes: B,
     storage_at: usize,
     narrow: Option<Narrow<B>>,
+    /// Where a run's filter starts, and its cells.
+    filter: (u32, u32),
     pub guard: G,
 }
 
 impl<B: Bytes, G> Frozen<B, G> {
     pub fn new(layout: Layout, schema: Schema, bytes: B, guard: G) -> Self {
         let (storage_at, narrow) = (layout.storage_at(), Narrow::of(&layout, &bytes));
-        Self { layout, schema, bytes, storage_at, narrow, guard }
+        let filter = (layout.filter_at() as u32, layout.filter_cells() as u32);
+        Self { layout, schema, bytes, storage_at, narrow, filter, guard }
     }
 
     pub fn layout(&self) -> &Layout {
         &self.layout
+    }
+
+    pub fn schema(&self) -> Schema {
+        self.schema
     }
 
     pub fn bytes(&self) -> &B {

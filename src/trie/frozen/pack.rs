@@ -4,6 +4,7 @@ use std::ops::{ControlFlow, Range};
 
 use rotrie_format::bits::{Packer, SLACK_BYTES, Word};
 use rotrie_format::body::{ELL, Layout};
+use rotrie_format::filter::Digest;
 use rotrie_format::{PAGE_BYTES, checksum};
 
 use super::nodes::{Nodes, Rotations};
@@ -124,6 +125,7 @@ impl<W: Word> Packing<W> {
             root_balls,
             suffix_bits,
             is_run: form == Form::Run,
+            has_filter: form == Form::Run,
             ..Layout::default()
         };
         let (root, nodes, image) =
@@ -266,8 +268,16 @@ impl<W: Word> Packing<W> {
         let layout = self.layout;
         let packed_bytes = (rows.end * layout.row_bits()).div_ceil(8) + SLACK_BYTES;
         self.image.resize(layout.storage_at() + packed_bytes, 0);
-        let out = &mut self.image[layout.storage_at()..];
-        pack_rows(&layout, packer, batch, rows, out);
+        let (skeleton, storage) = self.image.split_at_mut(layout.storage_at());
+        pack_rows(&layout, packer, batch, rows.clone(), storage);
+        if layout.has_filter {
+            let cells =
+                &mut skeleton[layout.filter_at()..].as_chunks_mut().0[..layout.filter_cells()];
+            for digest in rows.map(|row| Digest::of(batch.row(row), batch.schema)) {
+                let cell = &mut cells[digest.cell(layout.filter_cells())];
+                *cell = (u64::from_le_bytes(*cell) | digest.bits()).to_le_bytes();
+            }
+        }
     }
 
     /// Returns how many pages it did.

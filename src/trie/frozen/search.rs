@@ -5,8 +5,9 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use rotrie_format::Row;
-use rotrie_format::bits::Word;
+use rotrie_format::bits::{Word, peek_narrow};
 use rotrie_format::body::{Ball, ELL, FANOUT};
+use rotrie_format::filter::Digest;
 
 use super::blocks::Stretch;
 use super::{Bytes, Checked, Found, Frozen};
@@ -59,6 +60,23 @@ where
                 None => return 0..0,
             }
         }
+    }
+
+    #[inline(always)]
+    fn filter_cell_at(&self, digest: Digest) -> usize {
+        self.filter.0 as usize + digest.cell(self.filter.1 as usize) * 8
+    }
+
+    /// False if a filter that has been verified says that no row has this key.
+    #[inline(always)]
+    pub fn may_hold(&self, digest: Digest) -> bool {
+        let cell = || peek_narrow(&self.bytes, self.filter_cell_at(digest) * 8);
+        self.filter.1 == 0 || !self.has_skeleton() || cell() & digest.bits() == digest.bits()
+    }
+
+    #[inline(always)]
+    pub fn prefetch_filter(&self, digest: Digest) {
+        prefetch(self.bytes.as_ptr().wrapping_add(self.filter_cell_at(digest)));
     }
 
     /// Starts the miss on the skeleton that a lookup of `word` will take.

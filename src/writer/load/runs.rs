@@ -1,5 +1,8 @@
-//! Sorted runs in temporary files, which have no name and so outlive no crash.
+//! Sorted runs in temporary files, which have no name and so outlive no crash. An index in memory
+//! keeps them there, and frees each part as it is read.
 
+use std::collections::VecDeque;
+use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -8,23 +11,32 @@ use rotrie_format::{Schema, checksum};
 
 use crate::base::error::{Doing, Error, ErrorKind, Result};
 use crate::base::rows::{Batch, Source};
-use crate::file::{File, IndexFile, Pager};
+use crate::file::{File, Pager};
 
 /// The most that a block weighs, which is more than its bytes. A merge holds one of each run.
 pub(super) const BLOCK_WEIGHT: usize = 32 << 10;
 /// A block starts with its rows, its length and its checksum.
 const BLOCK_HEADER_BYTES: usize = 12;
 
+enum Run {
+    /// What has yet to be read.
+    InFile(Arc<dyn File>, Range<u64>),
+    /// Parts of whole blocks.
+    InMemory(VecDeque<VecDeque<u8>>),
+}
+
 /// Runs, one after another in one file.
 pub(super) struct RunFile {
-    file: Arc<dyn File>,
-    runs: Vec<Range<u64>>,
+    file: Option<Arc<dyn File>>,
+    runs: Vec<Run>,
+    end: u64,
 }
 
 impl RunFile {
-    pub fn create(index: &IndexFile) -> Result<Self> {
-        let file = index.create_side_file().doing("make a sort file beside it", &index.path)?;
-        Ok(Self { file, runs: Vec::new() })
+    pub fn create(pager: &Pager) -> Result<Self> {
+        let file = pager.file.as_ref().map(|index| index.create_side_file()).transpose();
+        let file = file.doing("make a sort file beside it", pager.path())?;
+        Ok(Self { file, runs: Vec::new(), end: 0 })
     }
 
     pub fn len(&self) -> usize {
@@ -37,9 +49,8 @@ impl RunFile {
         schema: Schema,
         pager: &Pager,
     ) -> Result<()> {
-        let start = self.runs.last().map_or(0, |last| last.end);
         let (mut batch, mut bytes) = (Batch::new(schema), Vec::new());
-        let (mut end, mut has_more) = (start, true);
+        let (mut parts, mut end, mut has_more) = (VecDeque::new(), self.end, true);
         while has_more {
             batch.clear();
             while has_more && batch.weight() < BLOCK_WEIGHT / 2 {
@@ -54,22 +65,29 @@ impl RunFile {
                 encode_block(&batch, rows, &mut bytes);
             }
             if !has_more || bytes.len() >= 4 * BLOCK_WEIGHT {
-                self.file
-                    .write_at(&bytes, end)
-                    .doing("write a sort file beside it", pager.path())?;
+                match &self.file {
+                    Some(file) => file
+                        .write_at(&bytes, end)
+                        .doing("write a sort file beside it", pager.path())?,
+                    None => parts.extend((!bytes.is_empty()).then(|| bytes.clone().into())),
+                }
                 end += bytes.len() as u64;
                 bytes.clear();
             }
         }
-        self.runs.push(start..end);
+        let range = std::mem::replace(&mut self.end, end)..end;
+        self.runs
+            .push(self.file.clone().map_or(Run::InMemory(parts), |file| Run::InFile(file, range)));
         Ok(())
     }
 
-    /// The runs, oldest first.
-    pub fn readers(&self, pager: &Arc<Pager>) -> impl Iterator<Item = RunReader> {
-        self.runs.iter().map(|run| RunReader {
-            file: self.file.clone(),
-            remaining: run.clone(),
+    /// The runs, oldest first. Those in memory can be read once, which cannot fail.
+    pub fn readers(&mut self, pager: &Arc<Pager>) -> impl Iterator<Item = RunReader> {
+        self.runs.iter_mut().map(|run| RunReader {
+            run: match run {
+                Run::InFile(file, range) => Run::InFile(file.clone(), range.clone()),
+                Run::InMemory(parts) => Run::InMemory(std::mem::take(parts)),
+            },
             pager: pager.clone(),
             bytes: Vec::new(),
         })
@@ -108,8 +126,7 @@ fn decode_block<W: Word>(rows: usize, mut bytes: &[u8], out: &mut Batch<W>) -> O
 }
 
 pub(super) struct RunReader {
-    file: Arc<dyn File>,
-    remaining: Range<u64>,
+    run: Run,
     pager: Arc<Pager>,
     bytes: Vec<u8>,
 }
@@ -117,10 +134,26 @@ pub(super) struct RunReader {
 impl RunReader {
     fn read(&mut self, len: usize) -> Result<()> {
         self.bytes.resize(len, 0);
-        let read = self.file.read_at(&mut self.bytes, self.remaining.start);
-        self.remaining.start += len as u64;
+        let read = match &mut self.run {
+            Run::InFile(file, remaining) => {
+                remaining.start += len as u64;
+                file.read_at(&mut self.bytes, remaining.start - len as u64)
+            }
+            Run::InMemory(parts) => {
+                let read = parts.front_mut().map_or(Ok(0), |part| part.read(&mut self.bytes));
+                parts.pop_front_if(|part| part.is_empty());
+                read
+            }
+        };
         let read = read.doing("read a sort file beside it", self.pager.path())?;
         if read == len { Ok(()) } else { Err(self.damaged()) }
+    }
+
+    fn is_over(&self) -> bool {
+        match &self.run {
+            Run::InFile(_, remaining) => remaining.is_empty(),
+            Run::InMemory(parts) => parts.is_empty(),
+        }
     }
 
     fn damaged(&self) -> Error {
@@ -130,7 +163,7 @@ impl RunReader {
 
 impl<W: Word> Source<W> for RunReader {
     fn fill(&mut self, out: &mut Batch<W>, _: usize) -> Result<bool> {
-        if self.remaining.is_empty() {
+        if self.is_over() {
             return Ok(false);
         }
         self.read(BLOCK_HEADER_BYTES)?;
@@ -141,6 +174,6 @@ impl<W: Word> Source<W> for RunReader {
             .then(|| decode_block(rows as usize, &self.bytes, out))
             .flatten()
             .ok_or_else(|| self.damaged())?;
-        Ok(!self.remaining.is_empty())
+        Ok(!self.is_over())
     }
 }

@@ -63,9 +63,9 @@ impl<W: Word> Sorter<W> {
     }
 
     /// Whether the buffer is better applied at once than kept as a run: nothing waits before it,
-    /// and it is in order, or else there is no disk.
+    /// and it is in order.
     pub fn can_pass_through(&self) -> bool {
-        self.levels.is_empty() && (self.pager.file.is_none() || self.buffer.ascends_from(0))
+        self.levels.is_empty() && self.buffer.ascends_from(0)
     }
 
     /// The buffer, sorted.
@@ -84,24 +84,23 @@ impl<W: Word> Sorter<W> {
     /// Writes the buffer out as a run. If this fails, no row has been lost.
     pub fn spill(&mut self) -> Result<()> {
         let (pager, schema) = (self.pager.clone(), self.buffer.schema);
-        let Some(file) = &pager.file else { return Ok(()) };
         for level in 0..self.levels.len().max(1) {
             if self.levels.get(level).is_some_and(|runs| runs.len() < self.fan_in) {
                 continue;
             }
-            if let Some(full) = self.levels.get(level) {
+            if let Some(full) = self.levels.get_mut(level) {
                 let runs = merge::<W>(
                     full.readers(&pager).map(|run| Box::new(run) as _).collect(),
                     schema,
                 );
-                let empty = RunFile::create(file)?;
+                let empty = RunFile::create(&pager)?;
                 if level + 1 == self.levels.len() {
-                    self.levels.push(RunFile::create(file)?);
+                    self.levels.push(RunFile::create(&pager)?);
                 }
                 self.levels[level + 1].append(runs, schema, &pager)?;
                 self.levels[level] = empty;
             } else {
-                self.levels.push(RunFile::create(file)?);
+                self.levels.push(RunFile::create(&pager)?);
             }
         }
         let mut levels = std::mem::take(&mut self.levels);
@@ -118,7 +117,7 @@ impl<W: Word> Sorter<W> {
         self.spill()?;
         // The merge takes over the buffer's memory.
         (self.buffer, self.order) = (Batch::new(self.buffer.schema), Vec::new());
-        let runs = self.levels.iter().rev().flat_map(|level| level.readers(&self.pager));
+        let runs = self.levels.iter_mut().rev().flat_map(|level| level.readers(&self.pager));
         Ok(merge(runs.map(|run| Box::new(run) as _).collect(), self.buffer.schema))
     }
 }

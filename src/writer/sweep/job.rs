@@ -1,4 +1,5 @@
-//! §2's deamortized rebuild, for one set: old body and tail in, new bodies out.
+//! §2's deamortized rebuild, for one set. A merge makes new bodies of all its layers, and a flush
+//! makes a new run of its run and its tail.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -6,6 +7,7 @@ use std::sync::Arc;
 use rotrie_format::Schema;
 use rotrie_format::bits::Word;
 
+use super::Goal;
 use crate::base::error::Result;
 use crate::base::rows::{BoxedSource, partition_point, with_word};
 use crate::base::tuning::ROW_WEIGHT;
@@ -49,6 +51,7 @@ pub(super) trait UntypedJob: Send {
 struct Job<W> {
     place: Place,
     schema: Schema,
+    is_flush: bool,
     /// The set, and its right neighbour if the set alone has become too small.
     inputs: Vec<Input<W>>,
     /// The set after the inputs.
@@ -57,26 +60,36 @@ struct Job<W> {
     spent: usize,
 }
 
-/// The job of rebuilding the set at `place`, if there is one.
+/// The job of rebuilding the set at `place`, if there is one. It is a flush if that is the `goal`,
+/// and the set suits one.
 pub(super) fn begin(
     place: Place,
+    goal: Goal,
     working: &WorkingContents,
     rewrite: &mut SpareRewrite,
 ) -> Option<Box<dyn UntypedJob>> {
     fn typed<W: Word>(
         place: Place,
+        goal: Goal,
         working: &WorkingContents,
         rewrite: &mut SpareRewrite,
     ) -> Option<Box<dyn UntypedJob>> {
         let contents = working.catalog.typed::<W>(place.index);
         let (set, schema) = (contents.directory.get(place.position)?.clone(), contents.schema());
-        rewrite.of(contents).begin(&set);
-        let mut job =
-            Job { place, schema, inputs: Vec::new(), next: None, phase: Phase::Sort, spent: 0 };
-        job.take(set, working);
+        let is_flush = goal == Goal::Flush && set.suits_a_flush(&contents.pager.tuning);
+        let (inputs, phase) = (Vec::new(), Phase::Sort);
+        let mut job = Job { place, schema, is_flush, inputs, next: None, phase, spent: 0 };
+        job.take(set.clone(), working);
+        let weight =
+            job.next.iter().chain([&set]).map(|set| set.body_weight() + set.pending_weight()).sum();
+        match is_flush {
+            true => rewrite.of(contents).begin_run(&set),
+            false => rewrite.of(contents).begin_within(&set, weight),
+        }
         Some(Box::new(job))
     }
-    with_word!(working.catalog.get(place.index)?.shape().schema, typed(place, working, rewrite))
+    let schema = working.catalog.get(place.index)?.shape().schema;
+    with_word!(schema, typed(place, goal, working, rewrite))
 }
 
 impl<W: Word> Job<W> {
@@ -105,7 +118,10 @@ impl<W: Word> UntypedJob for Job<W> {
                 let Input { set, taken } = &self.inputs[self.inputs.len() - 1];
                 let most = pager.tuning.step_rows() as u32 / 2;
                 if set.tail().is_none_or(|tail| tail.sort(*taken, most)) {
-                    self.phase = Phase::Merge(set.entries(self.schema, *taken));
+                    self.phase = Phase::Merge(match self.is_flush {
+                        true => Box::new(set.updates(self.schema, *taken)),
+                        false => set.entries(self.schema, *taken),
+                    });
                 }
                 pager.tuning.step_weight / 2
             }
@@ -113,11 +129,9 @@ impl<W: Word> UntypedJob for Job<W> {
                 let (weight, has_more) = rewrite.feed(rows)?;
                 if !has_more {
                     self.phase = Phase::Freeze;
-                    if let Some(next) = self
-                        .next
-                        .clone()
-                        .filter(|_| self.inputs.len() == 1 && rewrite.is_underfull())
-                    {
+                    if let Some(next) = self.next.clone().filter(|_| {
+                        !self.is_flush && self.inputs.len() == 1 && rewrite.is_underfull()
+                    }) {
                         self.take(next, &current.working.lock());
                     }
                 }
@@ -151,9 +165,9 @@ impl<W: Word> UntypedJob for Job<W> {
                 } else {
                     working.install(index, position..position + self.inputs.len(), sets);
                     current.publish(working);
-                    pager.counters.merges.add(1);
-                    // However small the set, its pages cost a write.
-                    let least = pager.tuning.set_weight / 16 * PASSES;
+                    let counters = &pager.counters;
+                    (if self.is_flush { &counters.flushes } else { &counters.merges }).add(1);
+                    let least = pager.tuning.least_job_weight() * PASSES;
                     return Ok((least.saturating_sub(self.spent).max(LEAST_STEP_WEIGHT), true));
                 }
             }

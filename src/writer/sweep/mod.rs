@@ -17,16 +17,41 @@ use crate::file::Pager;
 /// The sets that one step looks at for one to move down.
 const SHRINK_STEP: usize = 16;
 
+/// What the sweep is to begin, once any job in hand is over.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Goal {
+    /// Fewer pending updates.
+    Merge,
+    /// Less memory in the tails.
+    Flush,
+}
+
+/// Why a job was begun.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Cause {
+    Turn,
+    /// A hot set, or one that is high in the file.
+    AheadOfTurn,
+    Memory,
+}
+
+/// The weight that a step has handled.
+#[derive(Clone, Copy)]
+pub(crate) struct Stepped {
+    pub weight: usize,
+    /// Whether it spends credit. Work for the memory cap does not, so it never holds merging up.
+    pub is_charged: bool,
+}
+
 pub(crate) struct Sweep {
     pager: Arc<Pager>,
-    /// The job, and whether it went ahead of its turn.
-    job: Option<(Box<dyn UntypedJob>, bool)>,
+    job: Option<(Box<dyn UntypedJob>, Cause)>,
     pub rewrite: SpareRewrite,
     /// While a transaction builds on a directory of its own.
     pub is_paused: bool,
     /// How much more has gone to sets ahead of their turn than to the oldest. While it is positive
     /// the oldest is served, so that it gets half the work and the log is recycled.
-    lead: i64,
+    lead: usize,
     /// The next set to consider for moving down.
     shrink_place: Place,
 }
@@ -38,37 +63,48 @@ impl Sweep {
         Self { pager, job: None, rewrite, is_paused: false, lead: 0, shrink_place }
     }
 
-    /// Does one step, and returns the weight that it handled, or `None` if there is nothing to do.
-    pub fn step(&mut self, current: &SharedContents) -> Result<Option<usize>> {
-        let Some((job, is_ahead)) = &mut self.job else {
-            return Ok((!self.is_paused).then(|| self.choose(current)).flatten());
+    /// Does one step, or returns `None` if there is nothing to do.
+    pub fn step(&mut self, current: &SharedContents, goal: Goal) -> Result<Option<Stepped>> {
+        let Some((job, cause)) = &mut self.job else {
+            let has_begun = !self.is_paused && self.choose(current, goal);
+            let is_charged = goal == Goal::Merge;
+            return Ok(has_begun.then_some(Stepped { weight: LEAST_STEP_WEIGHT, is_charged }));
         };
-        let sign = if *is_ahead { 1 } else { -1 };
+        let cause = *cause;
         let stepped = job.step(&mut self.rewrite, current, &self.pager);
         let (weight, is_over) = stepped.inspect_err(|_| _ = self.abandon())?;
-        self.lead = (self.lead + sign * weight as i64).max(0);
+        self.lead = match cause {
+            Cause::Turn => self.lead.saturating_sub(weight),
+            Cause::AheadOfTurn => self.lead + weight,
+            Cause::Memory => self.lead,
+        };
         if is_over {
             self.job = None;
+            if current.working.lock().waiting(Queue::Oldest) == 0 {
+                self.rewrite = SpareRewrite::default();
+            }
         }
-        Ok(Some(weight))
+        Ok(Some(Stepped { weight, is_charged: cause != Cause::Memory }))
     }
 
-    fn choose(&mut self, current: &SharedContents) -> Option<usize> {
-        let high = self.high_set(current);
-        let working = &mut *current.working.lock();
-        let ahead = working.front(Queue::Hot).or(high).map(|place| (place, true));
-        let due = working.oldest_due();
-        let oldest = due.as_ref().ok().copied().flatten().map(|place| (place, false));
-        let Some((place, is_ahead)) =
-            (if self.lead > 0 { oldest.or(ahead) } else { ahead.or(oldest) })
-        else {
-            return (due.is_ok() && !working.is_idle()).then_some(LEAST_STEP_WEIGHT);
-        };
+    /// Returns whether a job has begun.
+    fn choose(&mut self, current: &SharedContents, goal: Goal) -> bool {
+        let high = (goal == Goal::Merge).then(|| self.high_set(current)).flatten();
+        let working = &*current.working.lock();
+        let ahead = || working.front(Queue::Hot).or(high).map(|place| (place, Cause::AheadOfTurn));
+        let oldest = working.oldest_due().map(|place| (place, Cause::Turn));
         if oldest.is_none() {
             self.lead = 0;
         }
-        self.job = job::begin(place, working, &mut self.rewrite).map(|job| (job, is_ahead));
-        Some(LEAST_STEP_WEIGHT)
+        let chosen = match goal {
+            Goal::Flush => working.front(Queue::Tails).map(|place| (place, Cause::Memory)),
+            Goal::Merge if self.lead > 0 => oldest.or_else(ahead),
+            Goal::Merge => ahead().or(oldest),
+        };
+        self.job = chosen.and_then(|(place, cause)| {
+            Some((job::begin(place, goal, working, &mut self.rewrite)?, cause))
+        });
+        self.is_busy()
     }
 
     /// While much of the file is free: a set that keeps its end from being cut off.
@@ -82,8 +118,10 @@ impl Sweep {
         (0..SHRINK_STEP).find_map(|_| {
             let Some(set) = catalog.set_at(*place) else {
                 let after = IndexId(place.index.0.wrapping_add(1));
-                let next =
-                    catalog.from_id(after).chain(catalog.from_id(IndexId::UNNAMED)).next()?;
+                let next = catalog
+                    .onward_from(after)
+                    .chain(catalog.onward_from(IndexId::UNNAMED))
+                    .next()?;
                 *place = Place { index: next.index(), position: 0 };
                 return None;
             };
@@ -97,10 +135,11 @@ impl Sweep {
         })
     }
 
-    /// Drops the job in hand, and returns the weight that was spent on it.
+    /// Drops the job in hand, and returns the credit that was spent on it.
     pub fn abandon(&mut self) -> usize {
         self.rewrite = SpareRewrite::default();
-        self.job.take().map_or(0, |(job, _)| job.spent())
+        let charged = self.job.take().filter(|(_, cause)| *cause != Cause::Memory);
+        charged.map_or(0, |(job, _)| job.spent())
     }
 
     pub fn is_busy(&self) -> bool {
@@ -111,7 +150,7 @@ impl Sweep {
     pub fn finish(&mut self, current: &SharedContents) -> Result<usize> {
         let mut weight = 0;
         while self.is_busy() {
-            weight += self.step(current)?.unwrap_or(0);
+            weight += self.step(current, Goal::Merge)?.map_or(0, |stepped| stepped.weight);
         }
         Ok(weight)
     }
@@ -120,14 +159,15 @@ impl Sweep {
     pub fn rebuild(
         &mut self,
         current: &SharedContents,
-        pick: impl FnOnce(&mut WorkingContents) -> Option<Place>,
+        goal: Goal,
+        pick: impl FnOnce(&WorkingContents) -> Option<Place>,
     ) -> Result<Option<usize>> {
         self.finish(current)?;
-        let mut working = current.working.lock();
+        let working = current.working.lock();
         let job =
-            pick(&mut working).and_then(|place| job::begin(place, &working, &mut self.rewrite));
+            pick(&working).and_then(|place| job::begin(place, goal, &working, &mut self.rewrite));
         drop(working);
-        self.job = job.map(|job| (job, false));
+        self.job = job.map(|job| (job, Cause::Turn));
         self.is_busy().then(|| self.finish(current)).transpose()
     }
 }

@@ -63,13 +63,8 @@ pub(super) trait UntypedPart: Send + Sync {
     fn try_push(&mut self, row: Row<'_>) -> bool;
     /// Empties the load's buffer into a sort file, or returns false if it is better applied.
     fn try_sort_out(&mut self) -> Result<bool>;
-    /// Applies what has been pushed. The load goes on, with this much memory, if any is given.
-    fn apply_load(
-        &mut self,
-        private: Private<'_>,
-        memory_bytes: Option<usize>,
-        watch: Watch<'_>,
-    ) -> Result<()>;
+    /// Applies what has been pushed. The load goes on if it `has_more`.
+    fn apply_load(&mut self, private: Private<'_>, has_more: bool, watch: Watch<'_>) -> Result<()>;
     fn end_load(&mut self);
 
     /// Returns whether the log can take all that it has done.
@@ -227,24 +222,12 @@ impl<W: Word> UntypedPart for Part<W> {
         }
     }
 
-    fn apply_load(
-        &mut self,
-        private: Private<'_>,
-        memory_bytes: Option<usize>,
-        watch: Watch<'_>,
-    ) -> Result<()> {
+    fn apply_load(&mut self, private: Private<'_>, has_more: bool, watch: Watch<'_>) -> Result<()> {
         let Some(mut sorter) = self.sorter.take() else { return Ok(()) };
         let applied = sorter.finish().and_then(|rows| self.load(Watched { rows, watch }, private));
-        match memory_bytes {
-            // Each buffer may rewrite the whole index, so it grows as the default cap does.
-            Some(bytes) if applied.is_ok() && private.writer.pager.file.is_none() => {
-                self.begin_load(bytes)
-            }
-            Some(_) => {
-                applied.iter().for_each(|()| sorter.clear_buffer());
-                self.sorter = Some(sorter);
-            }
-            None => {}
+        if has_more {
+            applied.iter().for_each(|()| sorter.clear_buffer());
+            self.sorter = Some(sorter);
         }
         applied
     }

@@ -87,9 +87,8 @@ impl Transaction {
     pub fn push(&mut self, row: Row<'_>) -> Result<()> {
         while !self.part_mut()?.try_push(row) {
             if !self.part_mut()?.try_sort_out()? {
-                let memory_bytes = Some(self.limit.saturating_sub(self.bytes()));
                 self.privately(self.position()?, |part, it| {
-                    part.apply_load(it, memory_bytes, &mut || false)
+                    part.apply_load(it, true, &mut || false)
                 })?;
             }
         }
@@ -102,7 +101,7 @@ impl Transaction {
     }
 
     pub fn finish_load_watched(&mut self, watch: Watch<'_>) -> Result<()> {
-        self.privately(self.position()?, |part, private| part.apply_load(private, None, watch))
+        self.privately(self.position()?, |part, private| part.apply_load(private, false, watch))
     }
 
     /// Drops the rows that have not been put yet.

@@ -195,6 +195,11 @@ impl SimDisk {
         options.tuning(Tuning::small(set_entries)).sweep(SweepDriver::Caller)
     }
 
+    /// The same, with room for a few tails only, so that they are flushed all the time.
+    pub fn options_short_of_memory(&self, set_entries: usize) -> Options {
+        self.options(set_entries).tuning(Tuning::small(set_entries).with_tail_bytes(8 << 10))
+    }
+
     pub fn paths(&self) -> Vec<PathBuf> {
         self.machine().names.keys().cloned().collect()
     }

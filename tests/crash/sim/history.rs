@@ -61,6 +61,8 @@ pub struct Tally {
     pub joins: usize,
     pub shrinks: usize,
     pub recycled_logs: usize,
+    /// Commits during which a tail became a run.
+    pub flushes: usize,
     /// Commits that changed the entries of more than one named index.
     pub wide_commits: usize,
     /// Commits after which some name was gone.
@@ -73,6 +75,7 @@ pub struct History<'a> {
     random: Random,
     disk: SimDisk,
     set_entries: usize,
+    is_short_of_memory: bool,
     changes: Changes,
     operations: Vec<Operation>,
     db: Option<Database>,
@@ -108,6 +111,7 @@ impl<'a> History<'a> {
         let operations = WEIGHTS.into_iter().flat_map(weigh).collect();
         let mut history = Self {
             changes: Changes::draw(keys, &mut random),
+            is_short_of_memory: random.one_in(3),
             random,
             disk,
             set_entries,
@@ -129,7 +133,10 @@ impl<'a> History<'a> {
     }
 
     fn options(&self) -> Options {
-        self.disk.options(self.set_entries)
+        match self.is_short_of_memory {
+            true => self.disk.options_short_of_memory(self.set_entries),
+            false => self.disk.options(self.set_entries),
+        }
     }
 
     /// One operation, and then the crash points that fell within it.
@@ -327,23 +334,24 @@ impl<'a> History<'a> {
     }
 
     /// The sets, the size of the file, and where replay starts.
-    fn shape(&self) -> (u64, u64, u64) {
+    fn shape(&self) -> (u64, u64, u64, u64) {
         let plan = self.disk.machine().plan.take();
         let stats = self.db.as_ref().unwrap().stats();
         let mut start = [0; 8];
         let file = self.disk.open(INDEX.as_ref(), false);
         let _ = file.and_then(|file| file.read_at(&mut start, 134));
         self.disk.machine().plan = plan;
-        (stats.sets, stats.file_bytes, u64::from_le_bytes(start))
+        (stats.sets, stats.file_bytes, u64::from_le_bytes(start), stats.flushes)
     }
 
-    fn count_changes(&mut self, before: (u64, u64, u64), next: &State) {
+    fn count_changes(&mut self, before: (u64, u64, u64, u64), next: &State) {
         let (after, named) = (self.shape(), &self.current.named);
         let differs =
             |(name, old): &(&String, _)| next.named.get(*name).is_some_and(|new| new != *old);
         self.tally.wide_commits += usize::from(named.iter().filter(differs).count() > 1);
         self.tally.lost_names +=
             usize::from(named.keys().any(|name| !next.named.contains_key(name)));
+        self.tally.flushes += usize::from(after.3 > before.3);
         self.tally.splits += usize::from(after.0 > before.0);
         self.tally.joins += usize::from(after.0 < before.0);
         self.tally.shrinks += usize::from((1..before.1).contains(&after.1));

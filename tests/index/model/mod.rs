@@ -6,6 +6,7 @@ mod operations;
 mod several;
 mod walk;
 
+use rotrie::testing::Tuning;
 use rotrie::{AnyIndex, Construction, KeyType, Schema, SweepDriver, ValueType};
 
 use self::draw::{Draw, Values};
@@ -33,6 +34,8 @@ fn run(
     let construction = random.pick(&[Construction::Amplified, Construction::Budget]);
     let options = small(set_entries).schema(schema).sweep(driver).construction(construction);
     let options = options.seed([seed as u8; 32]).hashes_byte_keys(seed.is_multiple_of(3));
+    let tail_bytes = if seed % 4 == 2 { 16 << 10 } else { 8 << 20 };
+    let options = options.tuning(Tuning::small(set_entries).with_tail_bytes(tail_bytes));
     let path = (seed % 7 != 6).then_some(path);
     let mut index = path
         .as_ref()

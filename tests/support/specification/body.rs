@@ -61,6 +61,21 @@ fn descend(nodes: &[u8], bins: &[u8], node: usize, suffix: u128) -> Range<usize>
     }
 }
 
+fn passes(filter: &[u8], word: u128, key: &[u8]) -> bool {
+    let mix = |x: u64| {
+        let product = u128::from(x) * 0x9e3779b97f4a7c15;
+        product as u64 ^ (product >> 64) as u64
+    };
+    let mut digest = mix(word as u64 ^ mix((word >> 64) as u64));
+    for further in key.chunks(8).skip(1) {
+        let padded = std::array::from_fn(|at| further.get(at).copied().unwrap_or(0));
+        digest = mix(digest ^ u64::from_be_bytes(padded));
+    }
+    let h = mix(digest) as usize;
+    let cell = int(filter, 8 * (((h >> 32) * (filter.len() / 8)) >> 32), 8);
+    [h, h >> 6, h >> 12].iter().all(|bit| cell >> (bit % 64) & 1 == 1)
+}
+
 pub struct Reference {
     first: usize,
     checksum: usize,
@@ -68,6 +83,7 @@ pub struct Reference {
     root_balls: usize,
     nodes: usize,
     group_bins: usize,
+    has_filter: bool,
     /// `blocks`, `numbered_values`, `block_bytes` and `fence_bytes`.
     blocks: Option<[usize; 4]>,
 }
@@ -75,7 +91,7 @@ pub struct Reference {
 impl Reference {
     pub fn parse(fields: &mut Fields<'_>, is_run: bool) -> Option<Self> {
         let form = Some(fields.int(1)).filter(|&form| form > 0)?;
-        assert!(form == 1 || form == 2 && !is_run);
+        assert!(form == 1 || form == 2 && !is_run || form == 3 && is_run);
         let (first, checksum) = (fields.int(4), fields.int(4));
         let (least_word, least_value) = (fields.wide(16), fields.int(8) as u64);
         let [heap_bytes, rows, root_balls, nodes, group_bins, suffix_bits, value_bits] =
@@ -83,7 +99,16 @@ impl Reference {
         let flat =
             Flat { least_word, least_value, rows, heap_bytes, suffix_bits, value_bits, is_run };
         let blocks = (form == 2).then(|| [2, 2, 4, 4].map(|len| fields.int(len)));
-        Some(Self { first, checksum, flat, root_balls, nodes, group_bins, blocks })
+        Some(Self {
+            first,
+            checksum,
+            flat,
+            root_balls,
+            nodes,
+            group_bins,
+            has_filter: form == 3,
+            blocks,
+        })
     }
 
     /// The root, the three parts after the checksums, and the storage region.
@@ -107,7 +132,7 @@ impl Reference {
 
     pub fn read(&self, file: &[u8], types: Types, seen: &mut Encodings) -> Vec<(Row, bool)> {
         let rows = match self.blocks {
-            None => self.read_flat(file, seen),
+            None => self.read_flat(file, types, seen),
             Some(blocks) => self.read_blocks(file, blocks, types, seen),
         };
         assert!(rows.is_sorted_by(|one, next| types.rank(&one.0) < types.rank(&next.0)));
@@ -115,14 +140,21 @@ impl Reference {
         rows
     }
 
-    fn read_flat(&self, file: &[u8], seen: &mut Encodings) -> Vec<(Row, bool)> {
+    fn read_flat(&self, file: &[u8], types: Types, seen: &mut Encodings) -> Vec<(Row, bool)> {
         let flat = self.flat;
         let children = if self.nodes > 0 { flat.rows.div_ceil(128) } else { 0 };
-        let sizes = [2 * children, 4 * self.nodes, 768 * self.group_bins];
+        let cells = if self.has_filter { flat.rows.div_ceil(4) } else { 0 };
+        let sizes = [2 * children, 4 * self.nodes, 768 * self.group_bins + 8 * cells];
         let [root, children, nodes, bins, storage] =
             self.regions(file, sizes, flat.heap_at() + flat.heap_bytes);
         let rows = flat.read(root, storage);
         seen.insert(Encoding::Flat);
+        let (bins, filter) = bins.split_at(768 * self.group_bins);
+        for (row, _) in rows.iter().filter(|_| self.has_filter) {
+            let key_bytes = if types.value == BYTES { row.value as usize } else { row.bytes.len() };
+            assert!(passes(filter, row.word, &row.bytes[..key_bytes]));
+            seen.insert(Encoding::Filter);
+        }
         for ball in balls(root).filter(|ball| ball.len() > 128 && self.nodes > 0) {
             let node = int(children, ball.start / 128 * 2, 2);
             for number in ball.filter(|_| node != 0xffff) {

@@ -20,6 +20,7 @@ use types::Types;
 pub enum Encoding {
     Flat,
     Nodes,
+    Filter,
     Stride,
     EliasFano,
     OneHole,

@@ -203,6 +203,9 @@ fn skeleton_fields(body: &Body) -> Vec<Field> {
         let meaning = format!("bin {bin}:{}", balls.collect::<String>());
         fields.push((layout.bins_at() + bin * BIN_BYTES, meaning));
     }
+    if layout.has_filter {
+        fields.push((layout.filter_at(), format!("the filter: {} cells", layout.filter_cells())));
+    }
     fields.push((layout.skeleton_bytes(), "padding".into()));
     fields.retain(|(at, _)| *at < layout.storage_at());
     fields
