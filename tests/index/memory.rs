@@ -118,3 +118,12 @@ fn a_backup_keeps_to_its_part_of_the_cap() {
     let heap = with_peak(|| index.backup(&copy).unwrap()).1;
     assert!(heap < 9 << 19, "{heap}");
 }
+
+#[test]
+fn an_ascending_load_leaves_no_holes() {
+    let (_folder, path) = scratch();
+    let index = Index::<u64, u64>::create_with(&path, &capped()).unwrap();
+    index.bulk_load((0..500_000).map(|key| (key << 40, scatter(key)))).unwrap();
+    let stats = index.stats();
+    assert!(stats.merged_entries == 500_000 && stats.free_bytes <= 8192, "{stats:?}");
+}

@@ -12,7 +12,7 @@ use rotrie_format::bits::Word;
 pub(crate) use sorter::Sorter;
 
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::rows::{Batch, BoxedSource, Feed, Overlay, Source, Span, Tombstones};
+use crate::base::rows::{Batch, BoxedSource, Feed, Overlay, OwnedRow, Source, Span, Tombstones};
 use crate::dictionary::{Contents, Rewrite, Set, UntypedSet};
 
 /// Applies `updates` in new bodies that nothing else names, a set at a time, so that each old one
@@ -25,8 +25,26 @@ pub(crate) fn apply<W: Word>(
     let mut feed = Feed::new(contents.schema(), updates);
     while !feed.is_done() {
         if feed.prime(contents.pager.tuning.step_weight)? && !feed.is_done() {
+            make_room_for(contents, feed.batch.row(feed.at))?;
             apply_to_next_set(contents, &mut feed, rewrite)?;
         }
+    }
+    Ok(())
+}
+
+/// Starts a fresh set at `first`, if that lies above a last set that is well filled. Rewriting that
+/// one for each part of an ascending load would leave a hole each time.
+fn make_room_for<W: Word>(contents: &mut Contents<W>, first: Row<'_, W>) -> Result<()> {
+    let (directory, schema) = (&contents.directory, contents.schema());
+    let (last, before) = directory.find(first, schema);
+    let is_settled = before.sets + 1 == directory.len()
+        && last.pending_weight() == 0
+        && last.body_weight() >= contents.pager.tuning.set_weight / 2;
+    let Some(body) = last.body.as_ref().filter(|_| is_settled) else { return Ok(()) };
+    let fence = OwnedRow::of_key(first, schema);
+    if body.rank(fence.row())? == body.rows() {
+        let sets = vec![last.clone(), Arc::new(Set::new(fence, None))];
+        contents.directory = directory.splice(before.sets..before.sets + 1, sets);
     }
     Ok(())
 }
