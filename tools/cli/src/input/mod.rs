@@ -162,6 +162,13 @@ impl Reader<'_> {
         self.database.as_ref()
     }
 
+    /// Whether another database follows that one. Finding out may put that one's text in `folder`.
+    pub fn has_further_database(&mut self, folder: &Path) -> Result<bool> {
+        let found = tempfile::tempfile_in(folder)
+            .and_then(|spool| self.window.has_line_ahead(b"VERSION=", spool));
+        found.with_context(|| format!("{}: looking for a second database", self.name))
+    }
+
     /// Gives the next run of rows to `sink`, and stops at the first error of either.
     pub fn read(
         &mut self,

@@ -1,9 +1,10 @@
 //! A bounded window on the input that counts lines, whether they end in LF, CRLF or CR.
 
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
 
 use anyhow::{Context, Result, bail};
-use memchr::{memchr2, memchr2_iter};
+use memchr::{memchr2, memchr2_iter, memmem};
 
 /// The longest row. The longest key and value take 16 KiB in hex; the rest is for wide tables.
 pub const MAX_ROW_BYTES: usize = 1 << 20;
@@ -83,6 +84,25 @@ impl<'a> Window<'a> {
             self.fill()?;
         }
         Ok(())
+    }
+
+    /// Whether a later line starts with `text`. What is read to find out is kept in `spool`, and
+    /// read again from there.
+    pub fn has_line_ahead(&mut self, text: &[u8], mut spool: File) -> io::Result<bool> {
+        let starts_line = |seen: &[u8]| {
+            memmem::find_iter(seen, text).any(|at| at > 0 && b"\r\n".contains(&seen[at - 1]))
+        };
+        let (mut seen, mut has_ended) = (self.rest().to_vec(), self.ended);
+        while !has_ended && !starts_line(&seen) {
+            seen.drain(..seen.len().saturating_sub(text.len()));
+            let count = self.source.by_ref().take(READ_BYTES as u64).read_to_end(&mut seen)?;
+            spool.write_all(&seen[seen.len() - count..])?;
+            has_ended = count < READ_BYTES;
+        }
+        spool.rewind()?;
+        let unread = std::mem::replace(&mut self.source, Box::new(io::empty()));
+        self.source = if has_ended { Box::new(spool) } else { Box::new(spool.chain(unread)) };
+        Ok(starts_line(&seen))
     }
 
     /// Uses up `count` bytes, which are `lines` whole lines.

@@ -154,6 +154,7 @@ fn the_databases_of_a_dump_load_together_or_not_at_all() {
     let sandbox = Sandbox::with("--index first", "1\t2\n");
     let cut = database("a") + database("b").trim_end_matches("DATA=END\n");
     let unreadable = [b"VERSION=3\ndatabase=\xff", &database("").as_bytes()[19..]].concat();
+    let unreadable = [database("a").as_bytes(), &unreadable].concat();
     for file in ["i", "new"] {
         sandbox.pipe(&format!("load {file}"), &cut).fails(&["cut off"]);
         sandbox.pipe(&format!("load {file}"), &unreadable).fails(&["UTF-8"]);
@@ -161,4 +162,18 @@ fn the_databases_of_a_dump_load_together_or_not_at_all() {
     sandbox.pipe("load i --key bytes", database("first")).fails(&["`first` has u64 keys"]);
     assert_eq!(names(&sandbox, "i"), json!(["first"]));
     assert_eq!(sandbox.files(), ["i"]);
+}
+
+#[test]
+fn a_lone_database_becomes_the_unnamed_index_of_a_new_file() {
+    let rows: String = (0..60_000_u64).map(|key| format!(" {key:016x}\n {key:016x}\n")).collect();
+    let long = format!("VERSION=3\ndatabase=ids\nHEADER=END\n{rows}DATA=END\n");
+    let sandbox = Sandbox::new();
+    sandbox.pipe("load lone", &long).ok();
+    assert_eq!(names(&sandbox, "lone"), json!([""]));
+    assert_eq!(sandbox.run("dump lone --from 59999").ok(), "59999\t59999\n");
+    sandbox.pipe("load both", long + &database("more")).ok();
+    assert_eq!(names(&sandbox, "both"), json!(["ids", "more"]));
+    assert_eq!(sandbox.run("dump both --index more").ok(), "a\tb\n");
+    assert_eq!(sandbox.files(), ["both", "lone"]);
 }

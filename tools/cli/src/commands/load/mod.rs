@@ -19,8 +19,11 @@ pub fn run(args: &Load, asked: Option<&str>) -> Result<()> {
     interrupt::defer()?;
     let (mut database, is_new) = target::open_or_create(args, asked)?;
     let pace = if args.commit_every.is_some() { Pace::Prompt } else { Pace::Bulk };
-    let reader = input.start(&args.reading, pace, &|| Ok(()));
-    if is_new && asked.is_none() && reader.as_ref().is_ok_and(|it| next_name(it).is_some()) {
+    let reader = input.start(&args.reading, pace, &|| Ok(())).and_then(|mut reader| {
+        let keeps_names = is_new && asked.is_none() && has_named_databases(&mut reader, args)?;
+        Ok((reader, keeps_names))
+    });
+    if let Ok((_, true)) = reader {
         database = target::without_unnamed(database, args)?;
     }
     let mut loading = Loading {
@@ -31,7 +34,7 @@ pub fn run(args: &Load, asked: Option<&str>) -> Result<()> {
         committed_rows: 0,
         notes: vec![],
     };
-    let result = reader.and_then(|reader| loading.all(reader, asked));
+    let result = reader.and_then(|(reader, _)| loading.all(reader, asked));
     let committed_rows = loading.committed_rows;
     drop(loading);
     match result {
@@ -46,6 +49,17 @@ pub fn run(args: &Load, asked: Option<&str>) -> Result<()> {
             Err(error)
         }
     }
+}
+
+/// A lone database becomes a new file's unnamed index, which is what a program's `Index` opens.
+fn has_named_databases(reader: &mut Reader<'_>, args: &Load) -> Result<bool> {
+    let Some(name) = next_name(reader) else { return Ok(false) };
+    let has_several =
+        reader.has_further_database(&std::path::absolute(&args.file)?.with_file_name(""))?;
+    if !has_several {
+        console::note(format_args!("the lone database `{name}` loses its name; --index keeps it"));
+    }
+    Ok(has_several)
 }
 
 fn next_name(reader: &Reader<'_>) -> Option<String> {
