@@ -18,7 +18,7 @@ const LAYERS: [(&str, &[&str]); 9] = [
 ];
 
 /// From the lowest, each with what the crate's root exports of it.
-const FORMAT_MODULES: [(&str, &[&str]); 13] = [
+const FORMAT_MODULES: &[(&str, &[&str])] = &[
     ("psi", &[]),
     ("bits", &[]),
     ("units", &["Extent", "Generation", "IndexId", "PAGE_BYTES", "PageNo", "Seq", "pages_for"]),
@@ -111,7 +111,7 @@ fn the_format_has_no_import_cycle() {
     let src = root().join("format/src");
     assert_eq!(modules(&src), FORMAT_MODULES.iter().map(|(name, _)| name.to_string()).collect());
     let mut lower = BTreeSet::from(["checksum"]);
-    for (module, exports) in FORMAT_MODULES {
+    for &(module, exports) in FORMAT_MODULES {
         lower.extend(exports.iter().chain([&module]));
         let path = Some(src.join(module)).filter(|folder| folder.is_dir());
         for (name, file) in imports(&path.unwrap_or(src.join(format!("{module}.rs"))), 1) {

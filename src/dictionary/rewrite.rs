@@ -121,7 +121,7 @@ impl<W: Word> Rewrite<W> {
         // What is left after this cut is enough for a set, wherever the stream ends.
         let (set_weight, before) = (self.pager.tuning.set_weight, self.staged.len());
         if self.staged.weight() >= set_weight * 3 / 2 && before > 1 {
-            self.freeze(self.staged.prefix(0..before - 1, set_weight * 3 / 4).end);
+            self.freeze(self.staged.prefix(0..before - 1, set_weight * 7 / 8).end);
             return Ok((LEAST_STEP_WEIGHT, true));
         }
         let has_more = source.fill(&mut self.staged, self.pager.tuning.step_weight)?;
