@@ -181,6 +181,20 @@ impl Database {
         unsafe { self.ask(ffi::FCNTL_DATA_VERSION, 0) }
     }
 
+    /// Whether `sqlite3_deserialize` may have made it. That starts the data version again, and
+    /// leaves prepared statements with the virtual tables of the database that it replaced.
+    pub fn may_be_deserialized(&self) -> bool {
+        self.vfs_name() == Some(c"memdb")
+    }
+
+    /// Whether it may be in a shared cache, where only a lock on a table keeps out the commits of
+    /// others. SQLite tells this only by taking such locks.
+    pub fn may_share_cache(&self) -> bool {
+        let sql = format!("EXPLAIN SELECT 1 FROM {}", self.qualify("sqlite_schema"));
+        let locks = self.connection.statement(sql).collect(|it| it.bytes(1) == b"TableLock");
+        !locks.is_ok_and(|locks| !locks.contains(&true))
+    }
+
     /// # Safety
     /// The file control `operation` writes one `T`.
     unsafe fn ask<T>(&self, operation: c_int, mut answer: T) -> Option<T> {

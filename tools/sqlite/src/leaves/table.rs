@@ -27,6 +27,8 @@ struct State {
     version: Option<u32>,
     /// Through a shared cache, it may see writes that change no data version.
     reads_uncommitted: bool,
+    /// Every cursor must then read the stamp, which locks the table against writers.
+    may_share_cache: bool,
     /// The open transaction made the table. SQLite does not say if a savepoint undoes that.
     is_new: bool,
     /// Counts up from a random start, so that no two connections write the same.
@@ -49,6 +51,7 @@ pub fn names(database: &Database) -> Result<Vec<String>> {
 impl LeafTable {
     pub fn open(shadow: Shadow, id: i64, layout: Layout) -> Result<Self> {
         let state = RefCell::new(State {
+            may_share_cache: shadow.database.may_share_cache(),
             cache: Cache::new(shadow, layout),
             cursors: 0,
             version: None,
@@ -76,6 +79,7 @@ impl LeafTable {
         if layout != self.layout {
             return Err(shadow.damaged("it has the identity of a table with other columns"));
         }
+        state.may_share_cache = shadow.database.may_share_cache();
         state.cache.shadow = shadow;
         // `VACUUM` may have changed the size of a page.
         if !state.cache.is_dirty() {
@@ -109,8 +113,10 @@ impl LeafTable {
 
     /// Makes the cache true. The caller is inside a transaction on the database.
     fn refresh(&self, state: &mut State) -> Result<()> {
-        let version = state.cache.shadow.database.data_version();
-        let is_current = version.is_some() && version == state.version;
+        let database = &state.cache.shadow.database;
+        let version = database.data_version();
+        let is_enough = !state.may_share_cache && !database.may_be_deserialized();
+        let is_current = is_enough && version.is_some() && version == state.version;
         if !is_current && !state.cache.is_dirty() {
             let meta = state.cache.shadow.with_meta(Ok)?;
             if meta.stamp != state.cache.meta.stamp {

@@ -125,7 +125,8 @@ impl Table {
     fn refresh(&self, state: &mut State) -> Result<Arc<Base>> {
         let log = self.log();
         let version = log.database.data_version();
-        let is_current = version.is_some() && version == state.version;
+        let is_current =
+            version.is_some() && version == state.version && !log.database.may_be_deserialized();
         let has_buffer = state.view.buffer().count > 0;
         if (is_current || has_buffer)
             && let Some(base) = state.view.base.upgrade()

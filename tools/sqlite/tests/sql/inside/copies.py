@@ -44,3 +44,15 @@ reader.execute("SELECT 1 FROM t LIMIT 1").fetchall()
 db.execute("DELETE FROM t")
 db.commit()
 check(reader)
+
+# Python keeps its statements prepared through `deserialize`, and they keep their tables.
+for module in "rotrie_table(k INTEGER PRIMARY KEY, v INTEGER)", "rotrie(k INTEGER, v INTEGER)":
+    source, target, images = connect(":memory:"), connect(":memory:"), []
+    source.execute(f"CREATE VIRTUAL TABLE t USING {module}")
+    for value in 0, 1:
+        source.execute("REPLACE INTO t VALUES (7, ?)", (value,))
+        source.commit()
+        images.append(source.serialize())
+    for value in 0, 1, 0:
+        target.deserialize(images[value])
+        assert target.execute("SELECT * FROM t").fetchall() == [(7, value)], module

@@ -107,6 +107,24 @@ fn a_dirty_read_through_a_shared_cache_is_never_built_upon() {
 }
 
 #[test]
+fn a_scan_of_cached_leaves_keeps_out_a_writer_that_shares_its_cache() {
+    let folder = Folder::new();
+    drop(folder.create("delete", &filled()));
+    let [writer, reader] =
+        [(); 2].map(|()| Db::open(format!("file:{}?cache=shared", folder.path("db").display())));
+    reader.ok("SELECT min(k) FROM t");
+    let keys = scan(&reader, "", |key| {
+        if key == 1 {
+            let (code, _) = writer.attempt("DELETE FROM t WHERE k % 8").unwrap_err();
+            assert_eq!(code & 0xff, SQLITE_LOCKED);
+        }
+    });
+    assert_eq!(keys, (1..=5000).map(|i| i * i * i).collect::<Vec<i64>>());
+    writer.ok("DELETE FROM t WHERE k % 8");
+    assert_eq!(reader.ok("SELECT count(*) FROM t"), "2500");
+}
+
+#[test]
 fn a_finished_or_abandoned_scan_holds_no_lock() {
     let folder = Folder::new();
     let writer = folder.create("delete", &filled());
