@@ -4,7 +4,8 @@
 //! it is by then, so the order in which it and the user's own triggers run does not matter.
 //!
 //! `REPLACE` deletes rows without firing triggers. So the rows that a write may displace are noted
-//! in a small table first, and those that have gone afterwards lose their entries.
+//! in a small table first, and those that have gone afterwards lose their entries. A nested
+//! write to the table may clear those notes early; `docs/sqlite.md` lists such limits.
 
 use super::columns::type_named;
 use super::definition::invalid;
