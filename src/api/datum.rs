@@ -11,7 +11,7 @@ use rotrie_format::{FieldTypes, KeyType, MAX_FIELDS};
 use crate::base::error::{Error, ErrorKind, Result};
 
 /// A key or a value whose type is known only at run time: what an [`AnyIndex`](crate::AnyIndex)
-/// takes and gives. Its variant must be the one that the index's [`Schema`] names.
+/// takes and gives. Its variant must be the one that the index's [`Schema`](crate::Schema) names.
 ///
 /// ```
 /// use rotrie::Datum;

@@ -284,7 +284,7 @@ impl<K: Key + ?Sized, V: Value + ?Sized, M: Multiplicity> Index<K, V, M> {
         Ok(Transaction::new(self.begin(true)?, self.codec))
     }
 
-    /// As [`write`](Self::write), but fails with [`ErrorKind::Busy`] instead of waiting.
+    /// As [`write`](Self::write), but fails with [`Busy`](crate::ErrorKind::Busy) instead of waiting.
     ///
     /// ```
     /// # use rotrie::ErrorKind;
