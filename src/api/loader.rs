@@ -14,9 +14,7 @@ use crate::writer::Transaction;
 /// It keeps within the memory cap by sorting in unnamed files beside the index, which take about
 /// 16 bytes an entry plus any key and value bytes; ascending integer keys need none. Each set that
 /// gets an entry is rewritten, so a few scattered entries are cheaper in a transaction.
-/// An index in memory has no such files: it is rewritten for each capful of unsorted entries. Under
-/// the default cap, pairs of 64-bit words are written about 16 times in all. Wider entries, or a
-/// lower cap, raise that in proportion.
+/// An index in memory holds those bytes on the heap, outside the cap, until they are merged.
 ///
 /// ```
 /// let index = rotrie::BytesIndex::<u32>::in_memory()?;

@@ -71,7 +71,8 @@ impl Options {
     }
 
     /// The most heap that a writer uses, apart from what open snapshots pin: at least 8 MiB, and by
-    /// default 16 MiB plus 4 bytes an entry. A lower cap makes each update pay for more merging.
+    /// default 16 MiB plus 4 bytes an entry and an eighth of all byte keys and values. Under a lower
+    /// cap, recent updates are written out sooner.
     pub fn memory_cap(self, bytes: usize) -> Self {
         Self { writer: Settings { memory_cap: Some(bytes), ..self.writer }, ..self }
     }

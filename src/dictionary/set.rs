@@ -83,7 +83,8 @@ pub(crate) trait UntypedSet: Send + Sync {
     /// Whether a flush of the tail would cost so much less than a merge that it is worth making.
     fn suits_a_flush(&self, tuning: &Tuning) -> bool {
         let least = self.pending_weight() * LEAST_BODY_PER_RUN + tuning.set_weight / 64;
-        self.tail_slots() > 0 && self.body_weight() > least
+        // A run is one piece, even over a body that is larger than sets now are.
+        self.tail_slots() > 0 && self.body_weight().min(tuning.set_weight) > least
     }
 
     /// The last commit, up to `seq`, that the frozen layers hold in full.

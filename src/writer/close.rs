@@ -52,6 +52,8 @@ impl Writer {
             self.saved_credit.store(credit, Relaxed);
             self.spend_credit(journal)?;
             while self.settle_set(journal, Goal::Flush, |working| working.front(Queue::Tails))? {}
+            let is_written = self.current.catalog().sets().all(|(of, _)| of.set.tail_slots() == 0);
+            assert!(is_written, "a tail that is in no queue would be lost with the log");
             journal.checkpoint(|| self.current.catalog(), Purpose::Close, self.unspent_credit())?;
             journal.remove_log()?;
         }

@@ -47,6 +47,8 @@ impl Writer {
     }
 
     fn rebuild_some(&self, stage: Stage) -> Result<Option<Stage>> {
+        // The new bodies of a job in hand would count as pinned.
+        self.rebuild(Goal::Merge, |_| None)?;
         let usage = self.pager.space.exact_usage();
         let room = ROOM_SETS * (self.pager.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
         // Rebuilding what a snapshot pins frees nothing, and would double the file.

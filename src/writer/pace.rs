@@ -75,9 +75,9 @@ impl Writer {
             .min(1 << 48)
     }
 
-    /// One step, of a checkpoint if allowed and due, else of the sweep. Returns the weight that it
-    /// handled, or `None` if nothing can be done.
-    fn step(&self, goal: Goal, may_checkpoint: bool) -> Option<usize> {
+    /// One step, of a checkpoint if allowed and due, else of the sweep. Returns
+    /// `None` if nothing can be done.
+    fn step(&self, goal: Goal, may_checkpoint: bool) -> Option<Stepped> {
         if self.stall.lock().is_some() {
             return None;
         }
@@ -92,7 +92,7 @@ impl Writer {
             None if goal == Goal::Merge => _ = self.credit.fetch_min(0, Relaxed),
             _ => {}
         }
-        stepped.map(|stepped| stepped.weight)
+        stepped
     }
 
     fn try_step(&self, goal: Goal, may_checkpoint: bool) -> Result<Option<Stepped>> {
@@ -107,10 +107,12 @@ impl Writer {
 
     /// The writer does up to `weight` of work, while the credit is above `floor`.
     fn work_off(&self, weight: usize, floor: i64) {
-        let mut done = 0;
-        while done < weight && self.credit.load(Relaxed) > floor {
-            let Some(weight) = self.step(Goal::Merge, self.helper.is_none()) else { break };
-            done += weight;
+        let (mut charged, mut all) = (0, 0);
+        // A flush in hand must not take the place of all the merging.
+        while charged < weight && all < 2 * weight && self.credit.load(Relaxed) > floor {
+            let Some(done) = self.step(Goal::Merge, self.helper.is_none()) else { break };
+            all += done.weight;
+            charged += if done.is_charged { done.weight } else { 0 };
         }
     }
 
@@ -159,7 +161,7 @@ impl Writer {
         });
         while self.tail_bytes() > if share > 0 { target } else { limit_bytes } {
             let Some(done) = self.step(Goal::Flush, self.helper.is_none()) else { break };
-            share = share.saturating_sub(done);
+            share = share.saturating_sub(done.weight);
         }
     }
 

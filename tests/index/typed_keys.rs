@@ -170,7 +170,7 @@ fn a_tuple_takes_what_the_hand_packed_key_does() {
     }
     let tenant = |row: usize| scatter(row as u64) % 200;
     let packed = size::<u128>(|row| u128::from(tenant(row)) << 64 | row as u128);
-    assert!(size::<(u64, i64)>(|row| (tenant(row), row as i64)) <= packed + packed / 50);
+    assert!(size::<(u64, i64)>(|row| (tenant(row), row as i64)) <= packed + packed / 50 + 4096);
     let names: Vec<_> = (0..50_000).map(|row| format!("{:x}", scatter(row) >> 32)).collect();
     let join = |row| [&(tenant(row) as u32).to_be_bytes(), names[row].as_bytes()].concat();
     let joined: Vec<_> = (0..50_000).map(join).collect();

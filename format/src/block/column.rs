@@ -80,6 +80,11 @@ impl<'a> Column<'a> {
         })
     }
 
+    #[inline(always)]
+    pub fn counts_from_words(&self) -> bool {
+        self.trend.word_mask != 0
+    }
+
     pub fn encoding(&self) -> &'static str {
         match self.trend {
             Trend { word_mask: 1.., .. } => "from the key",

@@ -102,6 +102,10 @@ impl<'a, W: Word> Block<'a, W> {
             false => KeyColumn::Words(Words::parse(&mut parts, rows, least_word)?),
         };
         let values = Column::parse(&mut parts, rows)?;
+        require(
+            !schema.has_bytes() || !values.counts_from_words(),
+            "a block's values have no known encoding",
+        )?;
         if let KeyColumn::Bytes(keys) = &mut keys {
             keys.take_suffixes(&mut parts);
         }

@@ -42,7 +42,10 @@ fn make_room_for<W: Word>(contents: &mut Contents<W>, first: Row<'_, W>) -> Resu
         && last.body_weight() >= contents.pager.tuning.set_weight / 2;
     let Some(body) = last.body.as_ref().filter(|_| is_settled) else { return Ok(()) };
     let fence = OwnedRow::of_key(first, schema);
-    if body.rank(fence.row())? == body.rows() {
+    // A forged body may lie below its own fence.
+    if last.fence.row().compare(fence.row(), schema).is_lt()
+        && body.rank(fence.row())? == body.rows()
+    {
         let sets = vec![last.clone(), Arc::new(Set::new(fence, None))];
         contents.directory = directory.splice(before.sets..before.sets + 1, sets);
     }
