@@ -27,6 +27,13 @@ pub(super) enum Stage {
 }
 
 impl Writer {
+    /// Starts from the first set, since steps that were taken earlier have missed later updates.
+    pub fn compact(&self) -> Result<()> {
+        *self.compaction.lock() = None;
+        while self.compact_step()? {}
+        Ok(())
+    }
+
     /// Rebuilds a few sets and makes a checkpoint. Returns whether there is more to do.
     pub fn compact_step(&self) -> Result<bool> {
         let mut compaction = self.compaction.lock();
@@ -49,15 +56,15 @@ impl Writer {
     fn rebuild_some(&self, stage: Stage) -> Result<Option<Stage>> {
         // The new bodies of a job in hand would count as pinned.
         self.rebuild(Goal::Merge, |_| None)?;
-        let usage = self.pager.space.exact_usage();
         let room = ROOM_SETS * (self.pager.tuning.set_weight as u64).div_ceil(PageNo(1).offset());
         // Rebuilding what a snapshot pins frees nothing, and would double the file.
-        if self.pinned_pages() > 4 * room + usage.end / 8 {
+        let is_pinned = || self.pinned_pages() > 4 * room + self.pager.space.usage().end / 8;
+        // Only a checkpoint learns whether readers in other processes have let go.
+        if is_pinned() && self.shrink().map(|()| is_pinned())? {
             let problem = "snapshots or readers pin the pages that compaction would free";
-            // So that the next attempt learns whether readers in other processes have let go.
-            self.shrink()?;
             return Err(Error::at(ErrorKind::Pinned, self.pager.path(), problem));
         }
+        let usage = self.pager.space.exact_usage();
         let has_room = || self.pager.space.usage().end < usage.end + room;
         match stage {
             Stage::Merge(mut from) => {

@@ -191,8 +191,7 @@ impl Database {
 
     /// As [`Index::compact`](crate::Index::compact).
     pub fn compact(&self) -> Result<()> {
-        while self.compact_step()? {}
-        Ok(())
+        self.role.get()?.writer()?.compact()
     }
 
     /// As [`Index::compact_step`](crate::Index::compact_step).
