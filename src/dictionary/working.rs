@@ -99,9 +99,13 @@ impl WorkingContents {
         Tails { bytes: self.tails.bytes + self.catalog.many_sets.backyard_bytes(), ..self.tails }
     }
 
-    /// Whether the tails are near their share, so that the oldest are to be flushed.
+    /// The size of the tails above which the oldest are to be flushed.
+    pub fn roomy_tail_bytes(&self) -> usize {
+        self.most_tail_bytes / 4 * 3
+    }
+
     pub fn is_short_of_memory(&self) -> bool {
-        self.all_tails().bytes > self.most_tail_bytes / 4 * 3
+        self.all_tails().bytes > self.roomy_tail_bytes()
     }
 
     /// No row of the index has a greater word.
@@ -226,9 +230,7 @@ impl WorkingContents {
         let (weight, most) = (last.body_weight() + last.pending_weight(), pager.tuning.set_weight);
         let added: usize = updates.iter().map(|(row, _)| ROW_WEIGHT + row.bytes.len()).sum();
         if weight + added > most && weight >= most * 3 / 4 {
-            let fresh = Set::new(OwnedRow::of_key(*first, contents.schema()), None);
-            let sets = vec![last.clone(), Arc::new(fresh)];
-            let directory = directory.splice(directory.len() - 1..directory.len(), sets);
+            let directory = directory.with_fresh_set(OwnedRow::of_key(*first, contents.schema()));
             self.catalog.put(Contents { directory, ..contents.clone() });
         }
     }

@@ -154,8 +154,9 @@ impl Writer {
         let runs = working.catalog.totals().weight as usize / RATE;
         let jobs = working.waiting(Queue::Tails) * self.pager.tuning.least_job_weight();
         let mut share = weight * PASSES * (RATE + (runs + jobs) / tails.weight.max(1));
+        let roomy = working.roomy_tail_bytes();
         drop(working);
-        let target = self.helper.as_ref().map_or(most / 4 * 3, |signal| {
+        let target = self.helper.as_ref().map_or(roomy, |signal| {
             signal.invite();
             most / 8 * 7
         });

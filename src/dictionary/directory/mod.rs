@@ -14,7 +14,7 @@ use rotrie_format::{Row, Schema};
 
 use fences::FenceTrie;
 
-use crate::base::rows::partition_point;
+use crate::base::rows::{OwnedRow, partition_point};
 use crate::base::steps;
 use crate::dictionary::{Set, UntypedSet};
 
@@ -249,6 +249,13 @@ impl<W: Word> Directory<W> {
 
     pub fn sets(&self) -> impl Iterator<Item = &Arc<Set<W>>> {
         (0..self.len()).filter_map(|position| self.get(position))
+    }
+
+    /// The directory with an empty set at its end, from a `fence` that is above every row and fence.
+    #[must_use]
+    pub fn with_fresh_set(&self, fence: OwnedRow<W>) -> Self {
+        let sets = vec![self.find_word(W::MAX).clone(), Arc::new(Set::new(fence, None))];
+        self.splice(self.len() - 1..self.len(), sets)
     }
 
     /// The directory with `sets` in place of those at `positions`, whose range they cover.

@@ -46,8 +46,7 @@ fn make_room_for<W: Word>(contents: &mut Contents<W>, first: Row<'_, W>) -> Resu
     if last.fence.row().compare(fence.row(), schema).is_lt()
         && body.rank(fence.row())? == body.rows()
     {
-        let sets = vec![last.clone(), Arc::new(Set::new(fence, None))];
-        contents.directory = directory.splice(before.sets..before.sets + 1, sets);
+        contents.directory = directory.with_fresh_set(fence);
     }
     Ok(())
 }
